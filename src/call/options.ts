@@ -1,0 +1,17 @@
+import { didYouMean, quote } from './text.js';
+
+/** Refuses a mistyped option, which would otherwise be ignored in silence. */
+export function checkOptions(where: string, options: object, known: readonly string[]): void {
+  for (const name of Object.keys(options)) {
+    if (known.includes(name)) continue;
+    const hint = didYouMean(name, known) || ` The options are ${known.join(', ')}.`;
+    throw new TypeError(`${where}: there is no option ${quote(name)}.${hint}`);
+  }
+}
+
+/** Returns the value of an option that must be a whole number within a range. */
+export function wholeNumber(what: string, value: unknown, min: number, max = Number.MAX_SAFE_INTEGER): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value;
+  const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`;
+  throw new TypeError(`${what} must be a whole number ${range}, but got ${String(value)}.`);
+}
