@@ -10,5 +10,10 @@ export default defineConfig({
       { find: /^callbus\/(\w+)$/, replacement: `${src}/$1/index.ts` },
     ],
   },
-  test: { include: ['test/**/*.test.ts'], testTimeout: 60_000, hookTimeout: 120_000 },
+  test: {
+    include: ['test/**/*.test.ts'],
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    globalSetup: 'test/support/global-setup.js',
+  },
 });

@@ -1,0 +1,67 @@
+import js from '@eslint/js';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+
+/** A folder of src imports only from those before it. */
+const LAYERS = 'call contract wire transport ledger producer invoker targets generate http testing cli'.split(' ');
+
+const amqplib = { regex: '^amqplib($|/)', message: 'Only src/transport/rabbitmq knows amqplib.' };
+const fastify = { regex: '^(fastify($|[/-])|@fastify/)', message: 'Only src/http knows Fastify.' };
+const entryPoint = {
+  regex: '^(callbus($|/)|(\\.\\./)+index\\.js$)',
+  message: 'Import the module itself: an entry point brings in later folders.',
+};
+const worker = { regex: '^(\\.\\./)+worker/', message: 'Callers import contracts, so these cannot need the worker.' };
+
+function laterThan(layer) {
+  const later = LAYERS.slice(LAYERS.indexOf(layer) + 1);
+  const message = `src/${layer} may import only from the folders before it in: ${LAYERS.join(', ')}.`;
+  return later.length === 0 ? [] : [{ regex: `^(\\.\\./)+(${later.join('|')})/`, message }, entryPoint];
+}
+
+/** Forbids the patterns in `import` and `export` statements, and also in `import()`, which the first rule overlooks. */
+function forbid(files, patterns) {
+  const dynamic = patterns.map(({ regex, message }) => ({
+    selector: `:matches(ImportExpression, TSImportType)[source.value=/${regex.replaceAll('/', '\\u002F')}/]`,
+    message,
+  }));
+  return {
+    files: [files],
+    rules: { 'no-restricted-imports': ['error', { patterns }], 'no-restricted-syntax': ['error', ...dynamic] },
+  };
+}
+
+export default defineConfig(
+  globalIgnores(['dist/', '.callbus/']),
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  {
+    files: ['**/*.{js,mjs,cjs}'],
+    languageOptions: {
+      globals: Object.fromEntries(Object.getOwnPropertyNames(globalThis).map((name) => [name, 'readonly'])),
+    },
+  },
+  {
+    files: ['{src,contracts,worker}/**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-unnecessary-condition': ['error', { allowConstantLoopConditions: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      'no-warning-comments': 'error',
+    },
+  },
+  {
+    rules: {
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+      eqeqeq: ['error', 'smart'],
+    },
+  },
+  forbid('src/**', [amqplib, fastify]),
+  LAYERS.map((layer) => forbid(`src/${layer}/**`, [...laterThan(layer), amqplib, fastify])),
+  forbid('src/transport/rabbitmq/**', [...laterThan('transport'), fastify]),
+  forbid('src/http/**', [...laterThan('http'), amqplib]),
+  forbid('contracts/**', [worker]),
+);
