@@ -87,7 +87,7 @@ class RabbitNode {
       'listeners.tcp.1': `127.0.0.1:${this.port}`,
       'distribution.listener.interface': '127.0.0.1',
       'log.console': true,
-      'log.console.use_colors': false,
+      'log.console.use_colors': 'off',
       'log.file': false,
       'log.connection.level': 'warning',
       ...(tls && (await this.#tlsSettings(tls))),
