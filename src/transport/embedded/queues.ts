@@ -49,6 +49,7 @@ export class Queues {
       .sql('INSERT INTO callbus_messages (trail, reply_queue, reply_token, body) VALUES (?, ?, ?, ?)')
       .run(trail ? JSON.stringify(trail) : null, replyTo?.queue ?? null, replyTo?.token ?? null, body);
     this.#store.sql('INSERT INTO callbus_waiting VALUES (?, ?, ?, 0)').run(queue, due, seq);
+    this.#count(queue, 1, due === 0 ? 0 : 1);
     this.#store.notify(queue);
   }
 
@@ -75,6 +76,7 @@ export class Queues {
         .sql('DELETE FROM callbus_waiting WHERE queue = ? AND due >= ? AND (due, seq) <= (?, ?)')
         .run(queue, Math.min(due, 1), due, seq);
     }
+    this.#count(queue, -places.length, -places.filter(([, due]) => due > 0).length);
     const seqs = JSON.stringify(places.map(([seq]) => seq));
     this.#store.sql('INSERT INTO callbus_held SELECT ?, value FROM json_each(?)').run(lease, seqs);
     const again = new Set(places.filter(([, , redelivered]) => redelivered).map(([seq]) => seq));
@@ -107,7 +109,10 @@ export class Queues {
     this.#store
       .sql('INSERT INTO callbus_waiting SELECT ?, 0, seq, 1 FROM callbus_held WHERE lease = ?')
       .run(queue, lease);
-    if (this.#store.sql('DELETE FROM callbus_held WHERE lease = ?').run(lease).changes > 0) this.#store.notify(queue);
+    const { changes } = this.#store.sql('DELETE FROM callbus_held WHERE lease = ?').run(lease);
+    if (changes === 0) return;
+    this.#count(queue, changes, 0);
+    this.#store.notify(queue);
   }
 
   /** One snapshot. Of the backlog it counts only the delayed messages that have fallen due. */
@@ -130,6 +135,16 @@ export class Queues {
         now: this.#now(),
         realNow: Date.now(),
       }) as QueueStats;
+  }
+
+  /** Follows every change to callbus_waiting. A trigger would cost each statement a journal of its own. */
+  #count(queue: string, size: number, timed: number): void {
+    this.#store
+      .sql(
+        `INSERT INTO callbus_queues VALUES (?, ?, ?)
+         ON CONFLICT DO UPDATE SET size = size + excluded.size, timed = timed + excluded.timed`,
+      )
+      .run(queue, size, timed);
   }
 
   /** The fronts of the plain and the due messages, merged oldest first so that neither kind starves the other. */

@@ -26,13 +26,6 @@ const MIGRATIONS: readonly string[] = [
 
   -- The rows of callbus_waiting, counted as they come and go: all of them, and those with a due time.
   CREATE TABLE callbus_queues (queue TEXT PRIMARY KEY, size INTEGER NOT NULL, timed INTEGER NOT NULL) WITHOUT ROWID;
-  CREATE TRIGGER callbus_waiting_added AFTER INSERT ON callbus_waiting BEGIN
-    INSERT INTO callbus_queues VALUES (new.queue, 1, new.due > 0)
-    ON CONFLICT DO UPDATE SET size = size + 1, timed = timed + excluded.timed;
-  END;
-  CREATE TRIGGER callbus_waiting_removed AFTER DELETE ON callbus_waiting BEGIN
-    UPDATE callbus_queues SET size = size - 1, timed = timed - (old.due > 0) WHERE queue = old.queue;
-  END;
 
   -- queue is null for the lease on a requester's inbox.
   CREATE TABLE callbus_leases (
