@@ -21,7 +21,6 @@ if (!finished || !locked.every(isInstalled)) {
   const { status } = spawnSync(`${command} --include=dev --no-audit --no-fund`, {
     shell: true,
     stdio: 'inherit',
-    env: { JOBS: 'max', ...process.env },
   });
   process.exitCode = status ?? 1;
 }
