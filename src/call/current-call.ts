@@ -1,0 +1,32 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Logger } from './logger.js';
+
+/** The call that is being served. */
+export interface CurrentCall {
+  readonly id: string;
+  readonly interface: string;
+  readonly method: string;
+  /** The caller's, or else this call's id. Calls made from here inherit it. */
+  readonly correlationId: string;
+  /** 1 for the first attempt. */
+  readonly attempt: number;
+  readonly headers: Readonly<Record<string, string>>;
+  /** On whose behalf the call is made. */
+  readonly principal: string | undefined;
+  readonly deadline: Date | undefined;
+  /** Aborted when the call times out, is cancelled, or outlasts the worker's shutdown. */
+  readonly signal: AbortSignal;
+  /** The names of a generic method's type arguments. */
+  readonly typeArgs: readonly string[];
+  /** A logger that adds the call's id, correlation id, interface, method and attempt. */
+  readonly log: Logger;
+}
+
+export const callStorage = new AsyncLocalStorage<CurrentCall | undefined>();
+
+/** The call that is being served, from anywhere under a service's method. Outside a call it throws. */
+export function currentCall(): CurrentCall {
+  const call = callStorage.getStore();
+  if (!call) throw new Error('currentCall() works only under a method that a callbus worker has invoked.');
+  return call;
+}

@@ -1,0 +1,101 @@
+import { inspect, isDeepStrictEqual } from 'node:util';
+import { LIMITS } from '../call/limits.js';
+import { checkOptions } from '../call/options.js';
+import type { ClientOf, MethodDefinitions, TargetOf } from './infer.js';
+import type { MethodDefinition } from './method.js';
+import { describeSignature, toSignature, type Signature } from './signature.js';
+
+/** What can be called on one interface. It is a JSON document that carries the types of its client and its target. */
+export interface Contract<Client = unknown, Target = unknown> {
+  readonly name: string;
+  readonly aliases: readonly string[];
+  readonly description: string | undefined;
+  /** Each method's signatures, in the order of declaration. */
+  readonly methods: Readonly<Record<string, readonly Signature[]>>;
+  /** Only a type: it is never set. */
+  readonly '~types'?: { client: Client; target: Target };
+}
+
+/** The type of `bus.client(contract)`. */
+export type Client<C extends Contract> = C extends Contract<infer T> ? T : never;
+
+/** The type that implements a contract: `class BillingService implements Implementation<typeof Billing>`. */
+export type Implementation<C extends Contract> = C extends Contract<unknown, infer T> ? T : never;
+
+export interface ContractOptions {
+  /** Former names of the interface, under which queued calls still run. */
+  aliases?: readonly string[];
+  description?: string;
+}
+
+/** Words joined by dots. A name becomes part of a queue's name and of a routing key. */
+const INTERFACE_NAME = /^[\p{L}\p{N}_-]+(\.[\p{L}\p{N}_-]+)*$/u;
+const METHOD_NAME = /^[\p{L}_$][\p{L}\p{N}_$]*$/u;
+
+export function isInterfaceName(name: unknown): name is string {
+  return typeof name === 'string' && Buffer.byteLength(name) <= LIMITS.nameBytes && INTERFACE_NAME.test(name);
+}
+
+/**
+ * Defines what can be called. A contract that could not work is refused here, with a `TypeError`.
+ *
+ * ```ts
+ * const Mailer = contract('shop.Mailer', { send: method({ params: [param('to', t.String())] }) });
+ * ```
+ */
+export function contract<const Methods extends MethodDefinitions>(
+  name: string,
+  methods: Methods,
+  options: ContractOptions = {},
+): Contract<ClientOf<Methods>, TargetOf<Methods>> {
+  checkOptions(`The contract ${name}`, options, ['aliases', 'description']);
+  const { aliases = [], description } = options;
+  for (const given of [name, ...aliases] as unknown[]) {
+    if (isInterfaceName(given)) continue;
+    throw new TypeError(
+      `An interface's name must be words joined by dots, such as "shop.Billing", in at most ${LIMITS.nameBytes} ` +
+        `bytes, but got ${inspect(given)}.`,
+    );
+  }
+
+  const taken = new Set<string>();
+  const entries = Object.entries(methods).map(([method, definition]): [string, Signature[]] => {
+    const signatures = ([definition].flat() as MethodDefinition[]).map((one) => toSignature(name, method, one));
+    checkOverloads(`${name}.${method}`, signatures);
+    for (const word of new Set([method, ...signatures.flatMap((signature) => signature.aliases)])) {
+      checkMethodName(name, word, taken);
+    }
+    return [method, signatures];
+  });
+  return Object.freeze({ name, aliases, description, methods: Object.freeze(Object.fromEntries(entries)) });
+}
+
+/** Refuses anything but a contract, which JavaScript callers and circular imports can pass. */
+export function assertContract(value: unknown, where: string): asserts value is Contract {
+  const { name, methods } = Object(value) as Partial<Contract>;
+  if (typeof name === 'string' && typeof methods === 'object') return;
+  throw new TypeError(`${where} needs a contract made by contract(), but got ${inspect(value, { depth: 0 })}.`);
+}
+
+function checkMethodName(interfaceName: string, name: string, taken: Set<string>): void {
+  const refuse = (reason: string): never => {
+    throw new TypeError(`${interfaceName}: a method cannot be called ${JSON.stringify(name)}: ${reason}.`);
+  };
+  if (name === 'then') refuse('awaiting a client would call it. Rename it');
+  if (name in Object.prototype) refuse('every object already has that member. Rename it');
+  if (!METHOD_NAME.test(name) || Buffer.byteLength(name) > LIMITS.nameBytes) {
+    refuse(`it must be named like a function, in at most ${LIMITS.nameBytes} bytes`);
+  }
+  if (taken.has(name)) refuse('another method has that name or alias');
+  taken.add(name);
+}
+
+function checkOverloads(where: string, signatures: readonly Signature[]): void {
+  if (signatures.length === 0) throw new TypeError(`${where}: the list of overloads is empty.`);
+  const shapes = signatures.map(({ params }) => params.map(({ kind, schema }) => [kind, schema]));
+  for (const [index, signature] of signatures.entries()) {
+    if (shapes.slice(0, index).some((shape) => isDeepStrictEqual(shape, shapes[index]))) {
+      throw new TypeError(`${where}: two overloads take the same arguments, ${describeSignature(signature)}.`);
+    }
+  }
+}

@@ -1,0 +1,82 @@
+import type { AnyFaultClass } from './fault.js';
+import type { Infer, Schema } from './schema.js';
+
+export type ParamKind = 'required' | 'optional' | 'rest';
+
+export interface ParamOptions {
+  /** The value never shows in logs, errors, traces, search or the dashboard. */
+  sensitive?: boolean;
+  description?: string;
+}
+
+/** One parameter, as `param()` describes it. */
+export interface ParamDefinition<Value = unknown, Kind extends ParamKind = ParamKind> {
+  readonly name: string;
+  readonly kind: Kind;
+  readonly schema: Schema;
+  readonly options: ParamOptions;
+  /** Only a type: it is never set. */
+  readonly '~value'?: Value;
+}
+
+type ParamBuilder<Kind extends ParamKind> = <S extends Schema>(
+  name: string,
+  schema: S,
+  options?: ParamOptions,
+) => ParamDefinition<Infer<S>, Kind>;
+
+function paramBuilder<Kind extends ParamKind>(kind: Kind): ParamBuilder<Kind> {
+  return (name, schema, options = {}) => ({ name, kind, schema, options });
+}
+
+/** Describes a required parameter: `param('orderId', t.String())`. */
+export const param: ParamBuilder<'required'> & {
+  /** A parameter that may be left out. */
+  readonly optional: ParamBuilder<'optional'>;
+  /** The last parameter, which takes any number of values of this type. */
+  readonly rest: ParamBuilder<'rest'>;
+} = Object.assign(paramBuilder('required'), { optional: paramBuilder('optional'), rest: paramBuilder('rest') });
+
+/** The argument list that a list of parameters takes. */
+export type ArgsOf<Params> = Params extends readonly [ParamDefinition<infer Value, infer Kind>, ...infer Others]
+  ? Kind extends 'rest'
+    ? Value[]
+    : Kind extends 'optional'
+      ? [Value?, ...ArgsOf<Others>]
+      : [Value, ...ArgsOf<Others>]
+  : [];
+
+export interface MethodOptions<Params, Returns> {
+  params?: Params;
+  /** The result's type. Without it the method returns nothing. */
+  returns?: Returns;
+  faults?: readonly AnyFaultClass[];
+  /** A rule across arguments, run by caller and worker. It returns what is wrong, or nothing. */
+  check?: (...args: NoInfer<ArgsOf<Params>>) => string | undefined | void;
+  /** Former names, under which queued calls still run. */
+  aliases?: readonly string[];
+  /** Running it twice does no harm, so a request is run again when its worker dies. */
+  idempotent?: boolean;
+  /** Lets the SDK carry many concurrent calls in one broker message. */
+  pack?: boolean;
+  description?: string;
+  /** True, or what to use instead. */
+  deprecated?: boolean | string;
+}
+
+/** One signature, as `method()` describes it. */
+export interface MethodDefinition<Args extends unknown[] = unknown[], Result = unknown> {
+  readonly options: MethodOptions<readonly ParamDefinition[], Schema>;
+  /** Only a type: it is never set. */
+  readonly '~types'?: { args: Args; result: Result };
+}
+
+/** Describes a method, or one overload of it. */
+export function method<
+  const Params extends readonly ParamDefinition[] = [],
+  Returns extends Schema | undefined = undefined,
+>(
+  options: MethodOptions<Params, Returns> = {},
+): MethodDefinition<ArgsOf<Params>, Returns extends Schema ? Infer<Returns> : void> {
+  return { options: options as MethodDefinition['options'] };
+}

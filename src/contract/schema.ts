@@ -1,0 +1,156 @@
+import { Kind, TransformKind, type Static, type TSchema } from '@sinclair/typebox';
+import { formatNames } from 'ajv-formats/dist/formats.js';
+import { didYouMean } from '../call/text.js';
+import { mergeIntersection } from './intersection.js';
+import { compilePattern, DEFS, type JsonKind, type JsonSchema } from './json-schema.js';
+import { refuseAmbiguousUnions } from './unions.js';
+
+/** What a contract accepts as a type. */
+export type Schema = TSchema;
+
+/** The TypeScript type of a schema's values. */
+export type Infer<S extends Schema> = Static<S>;
+
+type Draft = Record<string | symbol, unknown>;
+
+const JSON_KINDS: readonly unknown[] = ['null', 'boolean', 'integer', 'number', 'string', 'array', 'object'];
+const ONE_SCHEMA = ['items', 'additionalProperties', 'unevaluatedProperties', 'propertyNames', 'contains', 'not'];
+const SCHEMA_LISTS = ['anyOf', 'oneOf', 'allOf', 'prefixItems'];
+const SCHEMA_MAPS = ['properties', 'patternProperties'];
+const DROPPED = ['$id', '$schema', '$defs', 'definitions', 'additionalItems'];
+const REMEDIES: Record<string, string> = {
+  Date: 'Use t.Date() from callbus.',
+  bigint: 'Use t.BigInt() from callbus.',
+  Uint8Array: 'Use t.Bytes().',
+  RegExp: 'Use t.String({ pattern }).',
+  undefined: 'Use t.Optional() for a field, or param.optional() for a parameter.',
+};
+
+/** Turns a user's schema into the one form that the rest of callbus reads, or says why it cannot travel. */
+export function toJsonSchema(source: Schema, where: string): JsonSchema {
+  const schema = new Converter(where).root(source);
+  refuseAmbiguousUnions(schema, where);
+  return schema;
+}
+
+/** Takes `undefined` out of a result's type. `schema` is absent if nothing else is left. */
+export function splitUndefined(source: Schema | undefined): { schema: Schema | undefined; optional: boolean } {
+  const isNothing = (schema: Schema): boolean => schema.type === 'void' || schema.type === 'undefined';
+  if (source === undefined || isNothing(source)) return { schema: undefined, optional: true };
+  const branches = (source.anyOf ?? []) as Schema[];
+  const rest = branches.filter((branch) => !isNothing(branch));
+  if (rest.length === branches.length) return { schema: source, optional: false };
+  return { schema: rest.length > 1 ? { ...source, anyOf: rest } : rest[0], optional: true };
+}
+
+class Converter {
+  /** What a `$ref` may name, by the text that names it. */
+  private readonly targets = new Map<string, Draft>();
+  private readonly names = new Map<Draft, string>();
+  private readonly defs: Record<string, JsonSchema> = {};
+
+  constructor(private readonly where: string) {}
+
+  root(source: unknown): JsonSchema {
+    if (isDraft(source)) this.targets.set('#', source);
+    const schema = this.convert(source);
+    for (const name of this.names.values()) this.refuseEmptyCycle({ $ref: DEFS + name }, []);
+    return this.names.size > 0 ? { ...schema, $defs: this.defs } : schema;
+  }
+
+  private convert(source: unknown): JsonSchema {
+    if (typeof source === 'boolean') return source ? {} : { not: {} };
+    if (!isDraft(source)) this.refuse(`a type must be a schema such as t.String(), but got ${typeof source}.`);
+    this.check(source);
+    this.noteTargets(source);
+    if (typeof source.$ref === 'string') return this.reference(source.$ref);
+    if (Array.isArray(source.type)) {
+      const { title, description, type, ...rest } = source;
+      return this.convert({ title, description, anyOf: type.map((one: unknown) => ({ ...rest, type: one })) });
+    }
+
+    const draft: Draft = Object.fromEntries(
+      Object.entries(source).filter(([keyword, value]) => value !== undefined && !DROPPED.includes(keyword)),
+    );
+    if (Array.isArray(source.items)) {
+      Object.assign(draft, { prefixItems: source.items, items: source.additionalItems ?? true });
+    }
+    for (const key of ONE_SCHEMA) if (isDraft(draft[key])) draft[key] = this.convert(draft[key]);
+    for (const key of SCHEMA_LISTS) {
+      if (Array.isArray(draft[key])) draft[key] = draft[key].map((part) => this.convert(part));
+    }
+    for (const key of SCHEMA_MAPS) {
+      if (!isDraft(draft[key])) continue;
+      draft[key] = Object.fromEntries(Object.entries(draft[key]).map(([name, part]) => [name, this.convert(part)]));
+    }
+    const kind = draft.type ?? kindOfLiterals('const' in draft ? [draft.const] : draft.enum);
+    if (kind !== undefined) draft.type = kind;
+    const schema = draft as JsonSchema;
+    return schema.allOf ? mergeIntersection(schema, this.defs, (reason) => this.refuse(reason)) : schema;
+  }
+
+  private check(source: Draft): void {
+    const { type, format, pattern } = source;
+    if (TransformKind in source) this.refuse('a transform would change the value on its way. Use the plain type.');
+    if (typeof type === 'string' && !JSON_KINDS.includes(type)) {
+      this.refuse(`a ${type} cannot travel. ${REMEDIES[type] ?? 'Pass plain data instead.'}`);
+    }
+    if (Kind in source && typeof format === 'string' && !(formatNames as string[]).includes(format)) {
+      this.refuse(`there is no format "${format}".${didYouMean(format, formatNames)}`);
+    }
+    try {
+      if (typeof pattern === 'string') compilePattern(pattern);
+    } catch {
+      this.refuse(`the pattern ${JSON.stringify(pattern)} is not a regular expression.`);
+    }
+  }
+
+  private noteTargets(source: Draft): void {
+    if (typeof source.$id === 'string') this.targets.set(source.$id, source);
+    for (const keyword of ['$defs', 'definitions']) {
+      for (const [name, def] of Object.entries(isDraft(source[keyword]) ? source[keyword] : {})) {
+        if (!isDraft(def)) continue;
+        this.targets.set(`#/${keyword}/${name}`, def);
+        if (typeof def.$id === 'string') this.targets.set(def.$id, def);
+      }
+    }
+  }
+
+  private reference(ref: string): JsonSchema {
+    const target = this.targets.get(ref) ?? this.targets.get(decodeURIComponent(ref));
+    if (!target) this.refuse(`the reference "${ref}" leads nowhere. Use the schema itself, or t.Recursive().`);
+    let name = this.names.get(target);
+    if (name === undefined) {
+      // TypeBox numbers recursive types in the order that modules load, which must not show in a snapshot.
+      const given = typeof target.title === 'string' ? target.title : (ref.split('/').pop() ?? '');
+      const base = /^(T\d+|#)$/.test(given) ? 'Self' : given.replace(/\W/g, '_');
+      name = [...this.names.values()].includes(base) ? `${base}${this.names.size}` : base;
+      this.names.set(target, name);
+      this.defs[name] = this.convert(target);
+    }
+    return { $ref: DEFS + name };
+  }
+
+  private refuseEmptyCycle(schema: JsonSchema, trail: readonly string[]): void {
+    if (schema.$ref === undefined) {
+      for (const branch of schema.anyOf ?? schema.oneOf ?? []) this.refuseEmptyCycle(branch, trail);
+      return;
+    }
+    if (trail.includes(schema.$ref)) this.refuse('the type is defined as itself. Recurse through an object or array.');
+    this.refuseEmptyCycle(this.defs[schema.$ref.slice(DEFS.length)] ?? {}, [...trail, schema.$ref]);
+  }
+
+  private refuse(reason: string): never {
+    throw new TypeError(`${this.where}: ${reason}`);
+  }
+}
+
+function isDraft(value: unknown): value is Draft {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function kindOfLiterals(literals: unknown): JsonKind | undefined {
+  if (!Array.isArray(literals)) return undefined;
+  const [kind, ...others] = new Set(literals.map((literal) => (literal === null ? 'null' : typeof literal)));
+  return others.length === 0 && kind !== 'object' && JSON_KINDS.includes(kind) ? (kind as JsonKind) : undefined;
+}

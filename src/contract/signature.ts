@@ -1,0 +1,95 @@
+import { checkOptions } from '../call/options.js';
+import type { AnyFaultClass } from './fault.js';
+import { typeName, type JsonSchema } from './json-schema.js';
+import type { MethodDefinition, ParamDefinition, ParamKind } from './method.js';
+import { splitUndefined, toJsonSchema } from './schema.js';
+
+/** One parameter of a signature. A rest parameter's schema is that of one value. */
+export interface Param {
+  readonly name: string;
+  readonly kind: ParamKind;
+  readonly schema: JsonSchema;
+  readonly sensitive: boolean;
+  readonly description: string | undefined;
+}
+
+/** One way to call a method. A method without overloads has exactly one. */
+export interface Signature {
+  readonly interface: string;
+  readonly method: string;
+  readonly params: readonly Param[];
+  /** Absent if the method returns nothing. */
+  readonly returns: JsonSchema | undefined;
+  /** The result may be `undefined`. */
+  readonly optionalResult: boolean;
+  readonly faults: readonly AnyFaultClass[];
+  readonly check: ((...args: unknown[]) => unknown) | undefined;
+  readonly aliases: readonly string[];
+  readonly idempotent: boolean;
+  readonly pack: boolean;
+  readonly description: string | undefined;
+  readonly deprecated: boolean | string;
+}
+
+const METHOD_OPTIONS = 'params returns faults check aliases idempotent pack description deprecated'.split(' ');
+const ORDER: readonly ParamKind[] = ['required', 'optional', 'rest'];
+
+/** Checks a method's definition and gives it its run-time form. */
+export function toSignature(interfaceName: string, method: string, definition: MethodDefinition): Signature {
+  const where = `${interfaceName}.${method}`;
+  const options = (definition as Partial<MethodDefinition> | undefined)?.options;
+  if (!options) throw new TypeError(`${where}: describe it with method({ params, returns }).`);
+  checkOptions(where, options, METHOD_OPTIONS);
+
+  const faults = options.faults ?? [];
+  for (const [index, declared] of faults.entries()) {
+    if (typeof declared !== 'function' || !('schema' in declared)) {
+      throw new TypeError(`${where}: every entry of "faults" must be a class made by fault().`);
+    }
+    if (faults.findIndex(({ name }) => name === declared.name) < index) {
+      throw new TypeError(`${where}: two faults are called ${declared.name}. Rename one.`);
+    }
+  }
+  const result = splitUndefined(options.returns);
+  return {
+    interface: interfaceName,
+    method,
+    params: (options.params ?? []).map((one, index, all) => toParam(where, one, all.slice(0, index))),
+    returns: result.schema && toJsonSchema(result.schema, `${where}: the result`),
+    optionalResult: result.optional,
+    faults,
+    check: options.check as Signature['check'],
+    aliases: options.aliases ?? [],
+    idempotent: options.idempotent ?? false,
+    pack: options.pack ?? false,
+    description: options.description,
+    deprecated: options.deprecated ?? false,
+  };
+}
+
+function toParam(where: string, definition: ParamDefinition, earlier: readonly ParamDefinition[]): Param {
+  const { name, kind, schema, options } = definition;
+  if (!ORDER.includes(kind)) throw new TypeError(`${where}: describe each parameter with param(name, type).`);
+  const here = `${where}: parameter ${JSON.stringify(name)}`;
+  if (typeof name !== 'string' || !/^[\p{L}_$][\p{L}\p{N}_$]*$/u.test(name) || name === '__proto__') {
+    throw new TypeError(`${here} must be named like a variable.`);
+  }
+  if (earlier.some((other) => other.name === name)) throw new TypeError(`${here} is declared twice.`);
+  const previous = earlier.at(-1);
+  if (previous && (previous.kind === 'rest' || ORDER.indexOf(previous.kind) > ORDER.indexOf(kind))) {
+    throw new TypeError(`${here} cannot follow the ${previous.kind} parameter "${previous.name}". Move it forward.`);
+  }
+  checkOptions(here, options, ['sensitive', 'description']);
+  const { sensitive = false, description } = options;
+  return { name, kind, schema: toJsonSchema(schema, here), sensitive, description };
+}
+
+/** A signature as people read it: `charge(orderId: string, cents: bigint, at?: date)`. */
+export function describeSignature({ method, params }: Signature): string {
+  const described = params.map(({ name, kind, schema }) =>
+    kind === 'rest'
+      ? `...${name}: ${typeName({ type: 'array', items: schema }, schema)}`
+      : `${name}${kind === 'optional' ? '?' : ''}: ${typeName(schema)}`,
+  );
+  return `${method}(${described.join(', ')})`;
+}

@@ -1,0 +1,53 @@
+import { Type, type SchemaOptions, type TUnsafe } from '@sinclair/typebox';
+
+export interface BigIntOptions extends SchemaOptions {
+  minimum?: bigint;
+  maximum?: bigint;
+}
+
+export interface BytesOptions extends SchemaOptions {
+  minByteLength?: number;
+  maxByteLength?: number;
+}
+
+/** The types that callbus adds to TypeBox, or replaces with ones that can travel as JSON. */
+export interface TravellingTypes {
+  /** A `Date`. It travels as RFC 3339 text. */
+  Date(options?: SchemaOptions): TUnsafe<Date>;
+  /** A `bigint`. It travels as decimal text. */
+  BigInt(options?: BigIntOptions): TUnsafe<bigint>;
+  /** A `Uint8Array` or a `Buffer`. It travels as base64, and arrives as a `Uint8Array`. */
+  Bytes(options?: BytesOptions): TUnsafe<Uint8Array>;
+  /** A decimal number held as text, such as `'19.99'`. A JSON number of any length is read into it exactly. */
+  Decimal(options?: SchemaOptions): TUnsafe<string>;
+}
+
+const travelling: TravellingTypes = {
+  Date: (options) => Type.Unsafe({ ...options, type: 'string', format: 'date-time', 'x-type': 'date' }),
+  BigInt: ({ minimum, maximum, ...options } = {}) =>
+    Type.Unsafe({
+      ...options,
+      type: 'string',
+      pattern: '^-?[0-9]+$',
+      'x-type': 'bigint',
+      'x-minimum': minimum?.toString(),
+      'x-maximum': maximum?.toString(),
+    }),
+  Bytes: ({ minByteLength, maxByteLength, ...options } = {}) =>
+    Type.Unsafe({
+      ...options,
+      type: 'string',
+      contentEncoding: 'base64',
+      'x-type': 'bytes',
+      'x-minimum': minByteLength?.toString(),
+      'x-maximum': maxByteLength?.toString(),
+    }),
+  Decimal: (options) =>
+    Type.Unsafe({ pattern: '^-?[0-9]+(\\.[0-9]+)?$', ...options, type: 'string', 'x-type': 'decimal' }),
+};
+
+// TypeBox declares its builder as a class, but it is a module of plain functions.
+const typebox = Type as Omit<typeof Type, keyof TravellingTypes>;
+
+/** TypeBox's type builder, with `Date`, `BigInt`, `Bytes` and `Decimal` in forms that can travel. */
+export const t: Omit<typeof Type, keyof TravellingTypes> & TravellingTypes = { ...typebox, ...travelling };

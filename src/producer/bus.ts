@@ -1,0 +1,52 @@
+import type { Contract } from '../contract/contract.js';
+import type { Health } from '../transport/transport.js';
+import type { Descriptor } from '../wire/descriptor.js';
+import type { Recording } from './capture.js';
+import type { RequestOptions, SendOptions } from './envelope.js';
+
+/** A call that is stored. */
+export interface CallHandle<Result = unknown> {
+  readonly id: string;
+  /** Only a type: it is never set. */
+  readonly '~result'?: Result;
+}
+
+/** What every request of one client carries. */
+export type ClientOptions = Pick<RequestOptions, 'timeout' | 'headers' | 'correlationId' | 'priority' | 'signal'>;
+
+/** A connection to the bus, from which calls are made. */
+export interface Bus {
+  readonly namespace: string;
+
+  /**
+   * Stores a call for a worker to run. Once it resolves the call will not be lost.
+   *
+   * ```ts
+   * await bus.send(Billing, (b) => b.charge('o-1', 1200n), { delay: '5m' });
+   * ```
+   */
+  send<Client, Result>(
+    contract: Contract<Client>,
+    call: Recording<NoInfer<Client>, Result>,
+    options?: SendOptions,
+  ): Promise<CallHandle<Result>>;
+
+  /** Makes one call and waits for its result. A declared fault is thrown as its class. */
+  request<Client, Result>(
+    contract: Contract<Client>,
+    call: Recording<NoInfer<Client>, Result>,
+    options?: RequestOptions,
+  ): Promise<Result>;
+
+  /** An object with the contract's methods, each of which makes a request. */
+  client<Client>(contract: Contract<Client>, options?: ClientOptions): Client;
+
+  /** Stores a call that is plain JSON, such as one from `capture`. Its arguments are validated by the worker. */
+  sendDescriptor(descriptor: Descriptor, options?: SendOptions): Promise<CallHandle>;
+
+  /** Whether calls can be sent right now, and if not, why. */
+  health(): Health;
+
+  /** Waits for sends in flight, then lets go of the broker. Requests that still wait fail with `outcome_unknown`. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,44 @@
+import { CallError } from '../call/errors.js';
+import { checkOptions } from '../call/options.js';
+import { createTransport } from '../transport/create.js';
+import type { Bus } from './bus.js';
+import { Producer } from './producer.js';
+import { ProducerBus } from './producer-bus.js';
+import { BUS_OPTIONS, readSettings, type BusOptions, type Settings } from './settings.js';
+
+export interface ConnectOptions extends BusOptions {
+  /** Gives up connecting. */
+  signal?: AbortSignal | undefined;
+}
+
+/** Connects to the bus. It rejects if the broker cannot be reached; once connected, it reconnects by itself. */
+export async function connect(options: ConnectOptions = {}): Promise<Bus> {
+  checkOptions('connect', options, [...BUS_OPTIONS, 'signal']);
+  const producer = await createProducer(readSettings(options, 'warn'));
+  await openProducer(producer, { patient: false, signal: options.signal });
+  return new ProducerBus(producer);
+}
+
+/** A producer that has not connected yet. */
+export async function createProducer(settings: Settings): Promise<Producer> {
+  return new Producer(settings, await createTransport(settings));
+}
+
+/** Connects a producer, or closes it and rejects. A patient one waits for a broker that is away. */
+export async function openProducer(
+  producer: Producer,
+  { patient, signal }: { patient: boolean; signal?: AbortSignal | undefined },
+): Promise<void> {
+  const giveUp = (): void => void producer.close();
+  signal?.addEventListener('abort', giveUp);
+  try {
+    signal?.throwIfAborted();
+    await producer.transport.open({ patient });
+    signal?.throwIfAborted();
+  } catch (error) {
+    await producer.close();
+    throw signal?.aborted ? new CallError('cancelled', 'Connecting was given up: its signal was aborted.') : error;
+  } finally {
+    signal?.removeEventListener('abort', giveUp);
+  }
+}

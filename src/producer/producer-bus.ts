@@ -1,0 +1,80 @@
+import { assertContract, type Contract } from '../contract/contract.js';
+import type { Health } from '../transport/transport.js';
+import { describeCall, overloadsOf } from '../wire/catalog.js';
+import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
+import { hasTypes, type Resolved } from '../wire/overloads.js';
+import { fromReplyError } from '../wire/reply.js';
+import type { Bus, CallHandle, ClientOptions } from './bus.js';
+import { record, resolveCall, standIn, type Recording } from './capture.js';
+import type { RequestOptions, SendOptions } from './envelope.js';
+import type { Producer } from './producer.js';
+
+/** The typed face of a producer. */
+export class ProducerBus implements Bus {
+  readonly namespace: string;
+  // Private to the language too: it holds the broker's password, and a bus may be logged.
+  readonly #producer: Producer;
+
+  constructor(producer: Producer) {
+    this.#producer = producer;
+    this.namespace = producer.settings.namespace;
+  }
+
+  /** The producer behind a bus, for the worker, the HTTP endpoint and the command. */
+  static producerOf(bus: Bus): Producer {
+    if (bus instanceof ProducerBus) return bus.#producer;
+    throw new TypeError('"bus" must be what `await connect()` returned.');
+  }
+
+  async send<Client, Result>(
+    contract: Contract<Client>,
+    call: Recording<Client, Result>,
+    options?: SendOptions,
+  ): Promise<CallHandle<Result>> {
+    const prepared = this.#producer.prepare(describeCall(record(contract, call)), 'send', options);
+    await this.#producer.send(prepared, options?.signal);
+    return { id: prepared.descriptor.id };
+  }
+
+  async sendDescriptor(descriptor: Descriptor, options?: SendOptions): Promise<CallHandle> {
+    const prepared = this.#producer.prepare(plainDescriptor(descriptor), 'send', options);
+    await this.#producer.send(prepared, options?.signal);
+    return { id: prepared.descriptor.id };
+  }
+
+  async request<Client, Result>(
+    contract: Contract<Client>,
+    call: Recording<Client, Result>,
+    options?: RequestOptions,
+  ): Promise<Result> {
+    return (await this.#ask(contract, record(contract, call), options)) as Result;
+  }
+
+  client<Client>(contract: Contract<Client>, options?: ClientOptions): Client {
+    assertContract(contract, 'bus.client');
+    return standIn(contract, async (method, args) =>
+      this.#ask(contract, resolveCall(contract, method, args), options),
+    ) as Client;
+  }
+
+  health(): Health {
+    return this.#producer.transport.health();
+  }
+
+  close(): Promise<void> {
+    return this.#producer.close();
+  }
+
+  async #ask(contract: Contract, call: Resolved, options: RequestOptions | undefined): Promise<unknown> {
+    const prepared = this.#producer.prepare(describeCall(call), 'request', options);
+    const reply = await this.#producer.request(prepared, options?.signal);
+    const { argTypes } = reply;
+    const ran =
+      argTypes && !hasTypes(call.codec, argTypes)
+        ? overloadsOf(contract, call.codec.signature.method).find((codec) => hasTypes(codec, argTypes))
+        : undefined;
+    const codec = ran ?? call.codec;
+    if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);
+    return codec.decodeResult(reply.result);
+  }
+}

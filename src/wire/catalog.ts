@@ -1,0 +1,80 @@
+import { CallError } from '../call/errors.js';
+import { didYouMean, quote } from '../call/text.js';
+import { assertContract, type Contract } from '../contract/contract.js';
+import type { Descriptor } from './descriptor.js';
+import { chooseOverload, type Resolved } from './overloads.js';
+import { SignatureCodec } from './signature-codec.js';
+
+type Methods = ReadonlyMap<string, readonly SignatureCodec[]>;
+
+const compiled = new WeakMap<Contract, Methods>();
+
+/** A contract's overloads by the name, and each former name, of their method. Built once for each contract. */
+export function methodsOf(contract: Contract): Methods {
+  let methods = compiled.get(contract);
+  if (!methods) {
+    const entries = Object.entries(contract.methods).flatMap(([name, signatures]) => {
+      const codecs = signatures.map((signature, index) => new SignatureCodec(signature, index));
+      return [name, ...signatures.flatMap(({ aliases }) => aliases)].map((word) => [word, codecs] as const);
+    });
+    compiled.set(contract, (methods = new Map(entries)));
+  }
+  return methods;
+}
+
+export function overloadsOf(contract: Contract, method: string): readonly SignatureCodec[] {
+  const overloads = methodsOf(contract).get(method);
+  if (overloads) return overloads;
+  const names = Object.keys(contract.methods);
+  const hint = didYouMean(method, names) || ` Its methods are ${names.slice(0, 20).join(', ')}.`;
+  throw new CallError('unknown_method', `${contract.name} has no method ${quote(method)}.${hint}`);
+}
+
+/** The contracts that a process knows. A descriptor can reach nothing else. */
+export class Catalog {
+  readonly contracts: readonly Contract[];
+  private readonly byName = new Map<string, Contract>();
+
+  constructor(contracts: Iterable<Contract>) {
+    this.contracts = [...new Set(contracts)];
+    for (const contract of this.contracts) {
+      assertContract(contract, 'A list of contracts');
+      for (const name of new Set([contract.name, ...contract.aliases])) {
+        if (this.byName.has(name)) throw new TypeError(`Two contracts have the name or alias ${name}. Keep one.`);
+        this.byName.set(name, contract);
+      }
+    }
+  }
+
+  /** The contract with this name or alias, if there is one. */
+  find(name: string): Contract | undefined {
+    return this.byName.get(name);
+  }
+
+  /** The signature that a descriptor means, with its arguments read and validated. */
+  resolve(descriptor: Descriptor): Resolved {
+    const contract = this.find(descriptor.interface);
+    if (!contract) {
+      const hint = didYouMean(descriptor.interface, this.byName.keys()) || ' Check the name, or add its contract.';
+      throw new CallError('unknown_interface', `There is no interface ${quote(descriptor.interface)}.${hint}`);
+    }
+    return chooseOverload(overloadsOf(contract, descriptor.method), descriptor.args ?? [], 'json', descriptor.argTypes);
+  }
+
+  /** The descriptor as the SDK would have written it: validated, with current names and canonical arguments. */
+  normalize(descriptor: Descriptor): Descriptor {
+    return { ...descriptor, ...describeCall(this.resolve(descriptor)) };
+  }
+}
+
+/** The fields of a descriptor that say what is called. */
+export function describeCall({ codec, wire }: Resolved): Descriptor {
+  const { signature } = codec;
+  return {
+    v: 1,
+    interface: signature.interface,
+    method: signature.method,
+    argTypes: codec.argTypes(wire.length),
+    args: codec.toWireArgs(wire),
+  };
+}

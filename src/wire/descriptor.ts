@@ -1,0 +1,129 @@
+import { CallError } from '../call/errors.js';
+import { LIMITS } from '../call/limits.js';
+import { quote } from '../call/text.js';
+import { isInterfaceName } from '../contract/contract.js';
+import { DESCRIPTOR_SCHEMA } from './descriptor-schema.js';
+import { readInstant } from './instant.js';
+import { isRecord, parseJson, setField, stringifyJson } from './json.js';
+import { PLAIN_JSON } from './shape.js';
+import { decodeText } from './text.js';
+import { validatorFor } from './validator.js';
+import { describeValue, formatPath, Walk } from './walk.js';
+
+/** Arguments as JSON: by position, or by parameter name. */
+export type WireArgs = unknown[] | Record<string, unknown>;
+
+/** One method call as plain JSON. `contracts/descriptor.schema.json` describes each field. */
+export interface Descriptor {
+  v?: 1;
+  id?: string;
+  interface: string;
+  method: string;
+  argTypes?: string[];
+  typeArgs?: string[];
+  args?: WireArgs;
+  mode?: 'send' | 'request';
+  correlationId?: string;
+  parentId?: string;
+  /** RFC 3339. */
+  deadline?: string;
+  /** RFC 3339. */
+  notBefore?: string;
+  key?: string;
+  priority?: 'normal' | 'high';
+  idempotencyKey?: string;
+  principal?: string;
+  headers?: Record<string, string>;
+  /** Unknown fields are kept. */
+  [field: string]: unknown;
+}
+
+const validate = validatorFor(DESCRIPTOR_SCHEMA);
+const SHORT_FIELDS = ['id', 'correlationId', 'parentId', 'key', 'idempotencyKey', 'principal'] as const;
+const INSTANT_FIELDS = ['deadline', 'notBefore'] as const;
+
+/** Any bytes at all give a descriptor or a `CallError`. */
+export function decodeDescriptor(body: Buffer, maxBytes: number): Descriptor {
+  checkSize('The descriptor', body.length, maxBytes);
+  return readDescriptor(parseJson(decodeText(body, 'The descriptor'), 'The descriptor'));
+}
+
+export function encodeDescriptor(descriptor: Descriptor, maxBytes: number): Buffer {
+  const body = Buffer.from(stringifyJson(descriptor));
+  if (body.length > maxBytes)
+    checkSize(`${descriptor.interface}.${descriptor.method}: the call`, body.length, maxBytes);
+  return body;
+}
+
+export function checkSize(what: string, bytes: number, maxBytes: number): void {
+  if (bytes <= maxBytes) return;
+  throw new CallError(
+    'too_large',
+    `${what} has ${bytes} bytes, and the limit is ${maxBytes}. Pass a reference to large data, or raise "maxBytes".`,
+  );
+}
+
+/** Holds parsed JSON to the descriptor's schema. The arguments are left to the contract. */
+export function readDescriptor(json: unknown): Descriptor {
+  if (!isRecord(json)) {
+    throw invalid(`it must be an object with "interface" and "method", but got ${describeValue(json, true)}`);
+  }
+  const fields: Record<string, unknown> = {};
+  for (const key of Object.keys(json)) {
+    const value = json[key];
+    // Many serializers write null for a field that is not set.
+    if (value === undefined || (value === null && Object.hasOwn(DESCRIPTOR_SCHEMA.properties, key))) continue;
+    setField(fields, key, value);
+  }
+  if (typeof fields.v === 'number' && fields.v > 1) {
+    throw invalid(`it has version ${fields.v}, and this callbus reads version 1. Upgrade callbus, then replay it`);
+  }
+  for (const name of INSTANT_FIELDS)
+    if (fields[name] !== undefined) fields[name] = canonicalInstant(name, fields[name]);
+  if (fields.args !== undefined && !isRecord(fields.args) && !Array.isArray(fields.args)) {
+    throw invalid(`"args" must be an array or an object, but got ${describeValue(fields.args, true)}`);
+  }
+  checkLengths(fields);
+
+  const mismatch = validate(fields);
+  if (mismatch) throw invalid(`"${formatPath(mismatch.path)}" ${mismatch.text}`);
+  const descriptor = fields as Descriptor;
+  if (!isInterfaceName(descriptor.interface)) {
+    throw invalid(`"interface" must be words joined by dots, but got ${quote(descriptor.interface)}`);
+  }
+  return descriptor;
+}
+
+/** A descriptor that a program made. With no contract at hand, only plain JSON is sure to arrive as it was sent. */
+export function plainDescriptor(value: unknown): Descriptor {
+  const descriptor = readDescriptor(value);
+  const walk = new Walk('value', true, 2);
+  const copy = PLAIN_JSON.toWire(descriptor, walk) as Descriptor;
+  if (!walk.mismatch) return copy;
+  const { path, text, tooLarge } = walk.mismatch;
+  const code = tooLarge ? 'too_large' : path[0] === 'args' ? 'invalid_arguments' : 'invalid_descriptor';
+  const subject = path.length > 0 ? `"${formatPath(path)}"` : 'the descriptor';
+  throw new CallError(code, `${descriptor.interface}.${descriptor.method}: ${subject} ${text}. Use capture().`);
+}
+
+function canonicalInstant(name: string, value: unknown): string {
+  const instant = readInstant(typeof value === 'string' ? value : '');
+  if (typeof instant === 'number') return new Date(instant).toISOString();
+  throw invalid(`"${name}" must be a date, but got ${describeValue(value)}. ${instant}`);
+}
+
+function checkLengths(fields: Record<string, unknown>): void {
+  for (const name of SHORT_FIELDS) checkLength(name, fields[name], LIMITS.idBytes);
+  checkLength('interface', fields.interface, LIMITS.nameBytes);
+  checkLength('method', fields.method, LIMITS.nameBytes);
+  if (isRecord(fields.headers)) checkLength('headers', Object.entries(fields.headers).join(), LIMITS.headerBytes);
+}
+
+function checkLength(name: string, value: unknown, limit: number): void {
+  if (typeof value !== 'string' || value.length * 3 <= limit || Buffer.byteLength(value) <= limit) return;
+  throw new CallError('too_large', `The descriptor's "${name}" is longer than ${limit} bytes. Shorten it.`);
+}
+
+function invalid(reason: string): CallError {
+  return new CallError('invalid_descriptor', `The descriptor cannot be read: ${reason}.`);
+}

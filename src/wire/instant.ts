@@ -1,0 +1,37 @@
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/i;
+/** What .NET's DataContractJsonSerializer writes. The number is UTC, and the offset only says where it was made. */
+const DOT_NET = /^\\?\/Date\((-?\d{1,15})(?:[+-]\d{4})?\)\\?\/$/;
+const EARLIEST = Date.parse('0000-01-01T00:00:00.000Z');
+const LATEST = Date.parse('9999-12-31T23:59:59.999Z');
+
+/** Whether RFC 3339 can write this time. */
+export function isWritableInstant(ms: number): boolean {
+  return ms >= EARLIEST && ms <= LATEST;
+}
+
+/** Reads an instant as epoch milliseconds, or returns advice on what is wrong. Finer digits are cut off. */
+export function readInstant(text: string): number | string {
+  const ms = readForm(text);
+  return typeof ms === 'string' || isWritableInstant(ms) ? ms : 'The year must be from 0 to 9999';
+}
+
+function readForm(text: string): number | string {
+  const match = RFC_3339.exec(text);
+  if (!match) {
+    const dotNet = DOT_NET.exec(text);
+    if (dotNet) return Number(dotNet[1]);
+    if (/^\d{4}-\d\d-\d\d$/.test(text)) return 'It has no time and no zone: add them, as in T00:00:00Z';
+    const unordered = /^\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/.test(text);
+    return `${unordered ? 'Its day and month could be either way round: write' : 'Write'} it as 2026-03-04T09:30:00Z`;
+  }
+  const [, day = '', time = '', seconds = '00', fraction = '', zone] = match;
+  if (zone === undefined) return 'It has no time zone: add Z for UTC, or an offset such as +01:00';
+  const local = `${day}T${time}:${seconds}.${fraction.padEnd(3, '0').slice(0, 3)}Z`;
+  const ms = Date.parse(local);
+  const [hours, minutes] = [Number(zone.slice(1, 3)), Number(zone.slice(3).replace(':', ''))];
+  // Date.parse moves 30 February into March.
+  if (Number.isNaN(ms) || new Date(ms).toISOString() !== local || hours > 23 || minutes > 59) {
+    return 'There is no such day or time';
+  }
+  return ms - (zone.startsWith('-') ? -1 : 1) * (hours * 60 + minutes) * 60_000;
+}

@@ -1,0 +1,143 @@
+import { randomUUID } from 'node:crypto';
+import { CallError } from '../call/errors.js';
+import { LIMITS } from '../call/limits.js';
+import { quote } from '../call/text.js';
+
+/** A JSON number with more digits than a JavaScript number holds. The schema decides what becomes of it. */
+export class LongNumber {
+  constructor(readonly text: string) {}
+}
+
+/** Room for a batch, a descriptor and its argument list around a value that is nested to the limit. */
+const MAX_DEPTH = LIMITS.nesting + 4;
+/** Any literal shorter than this is held exactly by a double. */
+const LONG_LITERAL = 16;
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+
+/**
+ * `JSON.parse`, except that nothing is lost in silence: a long number becomes a `LongNumber`, and a key that is given
+ * twice is an error. `what` starts the sentence of an error, which never quotes a value.
+ */
+export function parseJson(text: string, what: string): unknown {
+  const { keys, longNumbers } = survey(text, what);
+  let value = parseOrExplain(text, what);
+  if (countKeys(value) !== keys) {
+    throw new CallError('invalid_descriptor', `${what} gives the field ${quote(repeatedKey(text))} twice. Keep one.`);
+  }
+  if (longNumbers.length > 0) {
+    const mark = randomUUID();
+    let marked = '';
+    let from = 0;
+    for (const [start, end] of longNumbers) {
+      marked += `${text.slice(from, start)}"${mark}${text.slice(start, end)}"`;
+      from = end;
+    }
+    value = JSON.parse(marked + text.slice(from), (_key, part: unknown) =>
+      typeof part === 'string' && part.startsWith(mark) ? new LongNumber(part.slice(mark.length)) : part,
+    );
+  }
+  return value;
+}
+
+/** `JSON.stringify`, except that a `LongNumber` keeps its digits and negative zero its sign. */
+export function stringifyJson(value: unknown, indent?: number): string {
+  if (!hasLiteral(value)) return JSON.stringify(value, undefined, indent);
+  const mark = randomUUID();
+  const replace = (_key: string, part: unknown): unknown =>
+    part instanceof LongNumber ? mark + part.text : Object.is(part, -0) ? `${mark}-0` : part;
+  return JSON.stringify(value, replace, indent).replace(new RegExp(`"${mark}([^"]*)"`, 'g'), '$1');
+}
+
+/** Whether a value is an object with fields, as JSON has them. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof LongNumber);
+}
+
+/** Sets a field even if it is called `__proto__`, which plain assignment would take for the prototype. */
+export function setField(object: Record<string, unknown>, key: string, value: unknown): void {
+  if (key !== '__proto__') object[key] = value;
+  else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
+function parseOrExplain(text: string, what: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    if (text.trim() === '') throw new CallError('invalid_descriptor', `${what} is empty. It must be JSON.`);
+    // V8 quotes the text around the fault, which may hold a secret.
+    const reason = (error as Error).message.replace(/, (\.\.\.)?".*$|^".*$/s, '').replace(' in JSON', '');
+    throw new CallError('invalid_descriptor', `${what} is not JSON${reason ? `: ${reason}` : ''}.`);
+  }
+}
+
+/** One pass over text that may not be JSON: it bounds the depth, counts the keys and finds the long numbers. */
+function survey(text: string, what: string): { keys: number; longNumbers: [number, number][] } {
+  const longNumbers: [number, number][] = [];
+  let keys = 0;
+  let depth = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = text.charCodeAt(at);
+    if (char === 0x22) at = endOfString(text, at);
+    else if (char === 0x3a) keys++;
+    else if (char === 0x5d || char === 0x7d) depth--;
+    else if (char === 0x5b || char === 0x7b) {
+      if (++depth > MAX_DEPTH) throw new CallError('too_large', `${what} is nested deeper than ${LIMITS.nesting}.`);
+    } else if (char === 0x2d || isDigit(char)) {
+      const start = at;
+      while (isNumberPart(text.charCodeAt(at + 1))) at++;
+      if (at + 1 - start < LONG_LITERAL) continue;
+      if (at - start > LIMITS.digits) {
+        throw new CallError('too_large', `${what} holds a number of more than ${LIMITS.digits} digits.`);
+      }
+      const literal = text.slice(start, at + 1);
+      if (String(Number(literal)) !== literal && NUMBER.test(literal)) longNumbers.push([start, at + 1]);
+    }
+  }
+  return { keys, longNumbers };
+}
+
+function endOfString(text: string, start: number): number {
+  for (let end = text.indexOf('"', start + 1); end !== -1; end = text.indexOf('"', end + 1)) {
+    let before = end - 1;
+    while (text.charCodeAt(before) === 0x5c) before--;
+    if ((end - before) % 2 === 1) return end;
+  }
+  return text.length;
+}
+
+function isDigit(char: number): boolean {
+  return char >= 0x30 && char <= 0x39;
+}
+
+function isNumberPart(char: number): boolean {
+  return isDigit(char) || char === 0x2e || char === 0x2d || char === 0x2b || (char | 0x20) === 0x65;
+}
+
+function countKeys(value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 0;
+  const parts: unknown[] = Array.isArray(value) ? value : Object.values(value);
+  let count = parts === value ? 0 : parts.length;
+  for (const part of parts) if (typeof part === 'object') count += countKeys(part);
+  return count;
+}
+
+function repeatedKey(text: string): string {
+  const open: Set<string>[] = [];
+  let last = '""';
+  for (let at = 0; at < text.length; at++) {
+    if (text[at] === '{') open.push(new Set());
+    else if (text[at] === '}') open.pop();
+    else if (text[at] === '"') last = text.slice(at, (at = endOfString(text, at)) + 1);
+    else if (text[at] === ':') {
+      const key = JSON.parse(last) as string;
+      if (open.at(-1)?.has(key)) return key;
+      open.at(-1)?.add(key);
+    }
+  }
+  return '';
+}
+
+function hasLiteral(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return Object.is(value, -0);
+  return value instanceof LongNumber || (Array.isArray(value) ? value : Object.values(value)).some(hasLiteral);
+}

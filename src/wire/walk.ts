@@ -1,0 +1,67 @@
+import { types } from 'node:util';
+import { quote, truncate } from '../call/text.js';
+import { LongNumber } from './json.js';
+
+export type Path = readonly (string | number)[];
+
+/** Why a value does not fit its schema. `text` finishes a sentence that starts with the value's path. */
+export interface Mismatch {
+  readonly path: Path;
+  readonly text: string;
+  readonly tooLarge?: boolean;
+}
+
+/** One pass over a value, which stops at the first mismatch. */
+export class Walk {
+  readonly path: (string | number)[] = [];
+  mismatch: Mismatch | undefined;
+
+  constructor(
+    /** `value` is what a program passed, with its dates and bigints; `json` is what was read from text. */
+    readonly from: 'value' | 'json',
+    /** No part of the value may show in a message. */
+    readonly secret: boolean,
+    /** The levels around the value proper, which do not count toward the limit on nesting. */
+    readonly wrapping = 0,
+  ) {}
+
+  /** A method, because the compiler would take the field for unchanged across a call. */
+  failed(): boolean {
+    return this.mismatch !== undefined;
+  }
+
+  fail(text: string, tooLarge = false): undefined {
+    this.mismatch = { path: [...this.path], text, tooLarge };
+  }
+
+  expected(what: string, value: unknown, advice = ''): undefined {
+    this.fail(`must be ${what}, but got ${describeValue(value, this.secret)}${advice && `. ${advice}`}`);
+  }
+}
+
+/** `order.lines[2].cents`. */
+export function formatPath(path: Path): string {
+  const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${truncate(step, 60)}`));
+  return truncate(steps.join('').replace(/^\./, ''), 300);
+}
+
+/** `the string "12,00"`, `an array`, `a Map`. */
+export function describeValue(value: unknown, secret = false): string {
+  if (value === null || value === undefined) return String(value);
+  if (value instanceof LongNumber) return secret ? 'a number' : `the number ${truncate(value.text, 60)}`;
+  if (secret && typeof value !== 'object') return withArticle(typeof value);
+  if (typeof value === 'string') return `the string ${quote(value, 60)}`;
+  if (typeof value === 'number') return Number.isFinite(value) ? `the number ${value}` : String(value);
+  if (typeof value === 'boolean') return String(value);
+  if (typeof value === 'bigint') return BigInt.asIntN(192, value) === value ? `the bigint ${value}` : 'a bigint';
+  if (typeof value !== 'object') return withArticle(typeof value);
+  if (Array.isArray(value)) return 'an array';
+  if (types.isDate(value) && Number.isNaN(value.getTime())) return 'an invalid Date';
+  const name: unknown = (Object.getPrototypeOf(value) as { constructor?: { name?: unknown } } | null)?.constructor
+    ?.name;
+  return withArticle(typeof name === 'string' && name !== '' && name !== 'Object' ? truncate(name, 60) : 'object');
+}
+
+export function withArticle(noun: string): string {
+  return `${/^[aeio]/i.test(noun) ? 'an' : 'a'} ${noun}`;
+}
