@@ -1,0 +1,51 @@
+import type { Channel, Message } from 'amqplib';
+
+/** The deliveries of one AMQP channel, acknowledged once a tick in as few frames as is safe. */
+export class Acks {
+  /** How many frames have been sent. */
+  frames = 0;
+  readonly #amqpChannel: Pick<Channel, 'ack'>;
+  /** Tags rise, so the first of these is the lowest. */
+  readonly #unsettled = new Set<number>();
+  #settled: number[] = [];
+
+  constructor(amqpChannel: Pick<Channel, 'ack'>) {
+    this.#amqpChannel = amqpChannel;
+  }
+
+  get unsettled(): number {
+    return this.#unsettled.size;
+  }
+
+  received(tag: number): void {
+    this.#unsettled.add(tag);
+  }
+
+  /** Acknowledges a tag at the end of this tick. A tag is never acknowledged twice, which would close the channel. */
+  settle(tag: number): void {
+    if (this.#unsettled.delete(tag) && this.#settled.push(tag) === 1) setImmediate(this.send);
+  }
+
+  /** Sends what has been settled: one frame for all that lies below every unsettled tag, and one each for the rest. */
+  readonly send = (): void => {
+    const settled = this.#settled;
+    if (settled.length === 0) return;
+    this.#settled = [];
+    const [lowestUnsettled = Infinity] = this.#unsettled;
+    let upTo = 0;
+    for (const tag of settled) {
+      if (tag > lowestUnsettled) this.#ack(tag, false);
+      else if (tag > upTo) upTo = tag;
+    }
+    if (upTo > 0) this.#ack(upTo, true);
+  };
+
+  #ack(deliveryTag: number, multiple: boolean): void {
+    this.frames++;
+    try {
+      this.#amqpChannel.ack({ fields: { deliveryTag } } as Message, multiple);
+    } catch {
+      // The channel has closed. Its owner hears of that, and the broker delivers the message again.
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import type { Message } from 'amqplib';
+import { messageOf } from '../../call/error-record.js';
+import { CallError } from '../../call/errors.js';
+import type { Logger } from '../../call/logger.js';
+import type { Delivery, ReplyAddress, Settlement, Trail } from '../transport.js';
+import { backOff } from './backoff.js';
+import { readReplyAddress, readTrail } from './headers.js';
+import type { Publisher } from './publisher.js';
+import type { Replier } from './replier.js';
+
+const SETTLED = Promise.resolve(true);
+const LOST = Promise.resolve(false);
+
+/** Where the things that take a delivery's place are sent. */
+export interface Outlets {
+  readonly publisher: Publisher;
+  readonly replier: Replier;
+  readonly logger: Logger;
+}
+
+/** The AMQP channel that a delivery came on. A tag means nothing on any other. */
+export interface Origin {
+  readonly outlets: Outlets;
+  /** Aborted once the channel is gone. */
+  readonly gone: AbortSignal;
+  acknowledge(tag: number): void;
+  /** Resolves as `settling` does, or to false as soon as the channel is gone. */
+  track(settling: Promise<boolean>): Promise<boolean>;
+  /** Gives up the channel, and with it every delivery that it holds. */
+  drop(reason: string): void;
+}
+
+export class RabbitDelivery implements Delivery {
+  readonly body: Buffer;
+  readonly trail: Trail;
+  readonly replyTo: ReplyAddress | undefined;
+  readonly redelivered: boolean;
+  readonly #tag: number;
+  readonly #origin: Origin;
+
+  constructor({ content, fields, properties }: Message, origin: Origin) {
+    this.body = content;
+    this.trail = readTrail(properties.headers);
+    this.replyTo = readReplyAddress(properties);
+    this.redelivered = fields.redelivered;
+    this.#tag = fields.deliveryTag;
+    this.#origin = origin;
+  }
+
+  get lost(): boolean {
+    return this.#origin.gone.aborted;
+  }
+
+  settle(settlement: Settlement): Promise<boolean> {
+    if (this.lost) return LOST;
+    if (settlement.publish?.length || settlement.park?.length) return this.#origin.track(this.#replace(settlement));
+    this.#finish(settlement);
+    return SETTLED;
+  }
+
+  async #replace(settlement: Settlement): Promise<boolean> {
+    const { gone, outlets } = this.#origin;
+    const { publish = [], park = [] } = settlement;
+    await Promise.all([
+      ...publish.map((copy) => this.#store(copy.id, () => outlets.publisher.publish(copy, gone, true))),
+      ...park.map((parked) => this.#store(parked.id, () => outlets.publisher.park(parked, gone))),
+    ]);
+    if (this.lost) return false;
+    this.#finish(settlement);
+    return true;
+  }
+
+  /** Resolves once the copy is stored, or the delivery is lost. */
+  async #store(id: string, write: () => Promise<void>): Promise<void> {
+    const { gone, outlets } = this.#origin;
+    for (let failures = 0; !gone.aborted; failures++) {
+      try {
+        return await write();
+      } catch (error) {
+        // It may not be written twice, and may not be stored. Only a redelivery of the original honours both.
+        if (error instanceof CallError && error.code === 'outcome_unknown') this.#origin.drop(messageOf(error));
+        if (failures === 0 && !this.lost) {
+          outlets.logger.warn({ id }, `A call is held until its copy can be stored. ${messageOf(error)}`);
+        }
+        await backOff(failures, gone);
+      }
+    }
+  }
+
+  #finish({ replies }: Settlement): void {
+    if (replies) for (const reply of replies) this.#origin.outlets.replier.send(reply);
+    this.#origin.acknowledge(this.#tag);
+  }
+}

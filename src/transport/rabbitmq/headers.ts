@@ -1,0 +1,59 @@
+import type { MessageProperties, Options } from 'amqplib';
+import { FRESH_TRAIL } from '../transport.js';
+import type { Outgoing, ReplyAddress, Trail } from '../transport.js';
+
+/** RabbitMQ's pseudo-queue, whose messages go straight to the AMQP channel that published the request. */
+export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
+export const JSON_TYPE = 'application/json';
+
+export const ID = 'callbus-id';
+export const ATTEMPTS = 'callbus-attempts';
+const STRIKES = 'callbus-strikes';
+const UNKNOWN_SINCE = 'callbus-unknown-since';
+
+/** Headers as anyone may have written them. */
+export type Headers = Readonly<Record<string, unknown>>;
+
+/** A message's AMQP properties. Nothing of an earlier delivery is among them: no `user_id`, `expiration` or `x-death`. */
+export function propertiesOf({ id, trail, replyToken, replyTo }: Outgoing): Options.Publish {
+  return {
+    persistent: true,
+    mandatory: true,
+    contentType: JSON_TYPE,
+    messageId: shortString(id),
+    replyTo: replyToken === undefined ? replyTo?.queue : DIRECT_REPLY_TO,
+    correlationId: replyToken ?? replyTo?.token,
+    headers: trail && {
+      [ID]: trail.id,
+      [ATTEMPTS]: trail.attempts || undefined,
+      [STRIKES]: trail.strikes || undefined,
+      [UNKNOWN_SINCE]: trail.unknownSince,
+    },
+  };
+}
+
+/** The trail in a message's headers. A header that makes no sense counts as absent. */
+export function readTrail(headers: Headers | undefined): Trail {
+  if (!headers) return FRESH_TRAIL;
+  const id = shortString(headers[ID]) || undefined;
+  const attempts = count(headers[ATTEMPTS]) ?? 0;
+  const strikes = count(headers[STRIKES]) ?? 0;
+  const unknownSince = count(headers[UNKNOWN_SINCE]);
+  if (id === undefined && attempts === 0 && strikes === 0 && unknownSince === undefined) return FRESH_TRAIL;
+  return { attempts, strikes, ...(id !== undefined && { id }), ...(unknownSince !== undefined && { unknownSince }) };
+}
+
+export function readReplyAddress({ replyTo, correlationId }: MessageProperties): ReplyAddress | undefined {
+  const queue = shortString(replyTo);
+  return queue ? { queue, token: shortString(correlationId) } : undefined;
+}
+
+/** The value, if it is text that fits an AMQP property. Bytes that were not UTF-8 may have outgrown one when read. */
+export function shortString(value: unknown): string | undefined {
+  return typeof value === 'string' && (value.length <= 85 || Buffer.byteLength(value) <= 255) ? value : undefined;
+}
+
+/** The value, if it is a number that could be a count or a time. */
+export function count(value: unknown): number | undefined {
+  return typeof value === 'number' && value >= 0 && value <= Number.MAX_SAFE_INTEGER ? Math.floor(value) : undefined;
+}

@@ -1,0 +1,184 @@
+import type { Options } from 'amqplib';
+import { formatDuration } from '../../call/duration.js';
+import { CallError } from '../../call/errors.js';
+import type { ErrorCode } from '../../call/errors.js';
+import type { Route } from './topology.js';
+
+/** What may wait while the broker is away or blocked. */
+const MAX_COUNT = 50_000;
+const MAX_BYTES = 64 * 1024 * 1024;
+
+/** A message as the publisher takes it. */
+export interface Letter {
+  readonly id: string;
+  /** Where it goes once it is due. */
+  readonly route: Route;
+  readonly body: Buffer;
+  readonly properties: Options.Publish;
+  readonly notBefore: number | undefined;
+  readonly once: boolean;
+  readonly signal: AbortSignal | undefined;
+  /** A copy of a delivery. Prefetch bounds these, and giving up on one would only have it written twice. */
+  readonly patient: boolean;
+}
+
+/** A letter whose outcome is not known yet. */
+export interface Pending {
+  readonly letter: Letter;
+  readonly resolve: () => void;
+  readonly reject: (error: CallError) => void;
+  state: 'waiting' | 'written' | 'done';
+  /** An earlier write of it may have been stored. */
+  doubtful: boolean;
+  /** Times that it found no queue. */
+  bounces: number;
+  /** When its wait began, on the outbox's clock. */
+  since: number;
+}
+
+/**
+ * Every letter that has no outcome yet, and the one timer that ends those that wait too long.
+ *
+ * A wait counts from the last confirmation of any letter. So a long line in front of a healthy broker is
+ * back-pressure, and only a broker that takes nothing for `timeout` fails it.
+ */
+export class Outbox {
+  readonly #all = new Set<Pending>();
+  readonly #timeout: number;
+  readonly #tick: number;
+  readonly #trouble: () => string | undefined;
+  #line: (Pending | undefined)[] = [];
+  #head = 0;
+  #bytes = 0;
+  #clock = 0;
+  #progressAt = 0;
+  #sweptAt = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #onEmpty: (() => void) | undefined;
+
+  /** `trouble` says why the broker takes nothing, if that is known. */
+  constructor(timeout: number, trouble: () => string | undefined) {
+    this.#timeout = timeout;
+    this.#tick = Math.max(1, Math.min(100, timeout / 20));
+    this.#trouble = trouble;
+  }
+
+  /** Puts a letter at the end of the line. The promise settles with its outcome. */
+  add(letter: Letter): Promise<void> {
+    const full = this.#all.size >= MAX_COUNT || this.#bytes >= MAX_BYTES;
+    const trouble = full && !letter.patient ? this.#trouble() : undefined;
+    if (trouble !== undefined) {
+      const message = `The call was not sent: too many others are waiting for the broker. ${trouble}`;
+      return Promise.reject(new CallError('unavailable', message, { id: letter.id }));
+    }
+    if (!this.#timer) {
+      this.#sweptAt = performance.now();
+      this.#timer = setInterval(() => this.#sweep(), this.#tick);
+    }
+    return new Promise((resolve, reject) => {
+      const since = this.#clock;
+      const pending: Pending = { letter, resolve, reject, state: 'waiting', doubtful: false, bounces: 0, since };
+      this.#all.add(pending);
+      this.#line.push(pending);
+      this.#bytes += letter.body.length;
+    });
+  }
+
+  /** The first in line that is still to be written. */
+  peek(): Pending | undefined {
+    for (; this.#head < this.#line.length; this.shift()) {
+      const pending = this.#line[this.#head];
+      if (pending && !this.#withdrawn(pending) && pending.state === 'waiting') return pending;
+    }
+    return undefined;
+  }
+
+  /** Takes the first out of the line. From here on, the progress of others no longer extends its time. */
+  shift(): void {
+    const pending = this.#line[this.#head];
+    if (pending) pending.since = Math.max(pending.since, this.#progressAt);
+    this.#line[this.#head++] = undefined;
+    if (this.#head >= 1024 && this.#head * 2 >= this.#line.length) {
+      this.#line = this.#line.slice(this.#head);
+      this.#head = 0;
+    }
+  }
+
+  /** Puts letters back at the front of the line. */
+  putBack(letters: readonly Pending[]): void {
+    const live = letters.filter((pending) => pending.state !== 'done');
+    for (const pending of live) pending.state = 'waiting';
+    this.#line = [...live, ...this.#line.slice(this.#head)];
+    this.#head = 0;
+  }
+
+  confirm(pending: Pending): void {
+    this.#progressAt = this.#clock;
+    if (this.#remove(pending)) pending.resolve();
+  }
+
+  /** Ends a letter with `code`, or with `outcome_unknown` if it may be stored all the same. */
+  fail(pending: Pending, code: ErrorCode, cause: string): void {
+    const unknown = pending.doubtful || pending.state === 'written';
+    if (!this.#remove(pending)) return;
+    const outcome = unknown
+      ? 'The broker did not confirm the call, so it may or may not run.'
+      : 'The call was not sent.';
+    pending.reject(new CallError(unknown ? 'outcome_unknown' : code, `${outcome} ${cause}`, { id: pending.letter.id }));
+  }
+
+  failAll(code: ErrorCode, cause: string): void {
+    for (const pending of this.#all) this.fail(pending, code, cause);
+    this.#stop();
+  }
+
+  /** Resolves once every letter has its outcome. Meanwhile the patient ones time out like any other. */
+  async drain(): Promise<void> {
+    if (this.#all.size > 0) await new Promise<void>((resolve) => (this.#onEmpty = resolve));
+    this.#stop();
+  }
+
+  #remove(pending: Pending): boolean {
+    if (!this.#all.delete(pending)) return false;
+    pending.state = 'done';
+    this.#bytes -= pending.letter.body.length;
+    if (this.#all.size === 0) this.#onEmpty?.();
+    return true;
+  }
+
+  /** Signals are looked at, not listened to: many sends may share one, and each listener makes the next dearer. */
+  #withdrawn(pending: Pending): boolean {
+    const { signal, patient } = pending.letter;
+    if (!signal?.aborted || pending.state !== 'waiting' || (pending.doubtful && !patient)) return false;
+    this.fail(pending, 'cancelled', 'Its signal was aborted.');
+    return true;
+  }
+
+  #sweep(): void {
+    const trouble = this.#trouble();
+    const now = performance.now();
+    // While this process hogs its own event loop, a healthy broker has no chance to be heard.
+    this.#clock += trouble === undefined ? Math.min(now - this.#sweptAt, 2 * this.#tick) : now - this.#sweptAt;
+    this.#sweptAt = now;
+    const cause = trouble ?? `The broker did not take it within ${formatDuration(this.#timeout)}. Check its health.`;
+    const limit = this.#clock - this.#timeout;
+    const before = this.#all.size;
+    for (const pending of this.#all) {
+      if (this.#withdrawn(pending) || (pending.letter.patient && !this.#onEmpty)) continue;
+      const since = pending.state === 'waiting' ? Math.max(pending.since, this.#progressAt) : pending.since;
+      if (since <= limit) this.fail(pending, 'unavailable', cause);
+    }
+    if (this.#all.size === 0) this.#stop();
+    else if (this.#all.size < before) {
+      this.#line = this.#line.filter((pending) => pending?.state === 'waiting');
+      this.#head = 0;
+    }
+  }
+
+  #stop(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+    this.#line = [];
+    this.#head = 0;
+  }
+}

@@ -1,0 +1,176 @@
+import { messageOf } from '../../call/error-record.js';
+import { CallError } from '../../call/errors.js';
+import type { Outgoing, Parked, ReplyListener, TransportOptions } from '../transport.js';
+import { backOff } from './backoff.js';
+import { closedError, Refusal, undeclared } from './errors.js';
+import { propertiesOf } from './headers.js';
+import { entryLevel, ladderKey, stepsFor } from './ladder.js';
+import type { Line, Link } from './link.js';
+import { Outbox } from './outbox.js';
+import type { Letter, Pending } from './outbox.js';
+import { parkedProperties } from './parked-message.js';
+import type { Route, Topology } from './topology.js';
+import { Upkeep } from './upkeep.js';
+import { Writer } from './writer.js';
+import type { Verdict, Write } from './writer.js';
+
+/** A letter that finds no queue this often, though the queue was declared each time, is given up. */
+const MAX_BOUNCES = 5;
+
+/** Gets messages into queues: it declares their routes, writes them, and writes them again where that is right. */
+export class Publisher {
+  listener: ReplyListener | undefined;
+  readonly #link: Link;
+  readonly #topology: Topology;
+  readonly #options: TransportOptions;
+  readonly #outbox: Outbox;
+  readonly #upkeep: Upkeep;
+  /** The routes that are believed to exist. */
+  readonly #declared = new Set<Route>();
+  /** The routes that are being declared, each with the letters that wait for it. */
+  readonly #held = new Map<Route, Pending[]>();
+  readonly #again: Pending[] = [];
+  #writer: Writer | undefined;
+  #openingWriter = false;
+  #pumpQueued = false;
+  #closed = false;
+
+  constructor(link: Link, topology: Topology, options: TransportOptions) {
+    this.#link = link;
+    this.#topology = topology;
+    this.#options = options;
+    this.#outbox = new Outbox(options.sendTimeout, () => link.trouble);
+    this.#upkeep = new Upkeep(link, options.logger);
+  }
+
+  /** A `patient` message waits for the broker with no time limit, until its signal is aborted. */
+  publish(message: Outgoing, signal: AbortSignal | undefined, patient: boolean): Promise<void> {
+    const { id, body, notBefore, once = false } = message;
+    const route = this.#topology.direct(message.interface, message.lane);
+    return this.#post({ id, route, body, properties: propertiesOf(message), notBefore, once, signal, patient });
+  }
+
+  park(parked: Parked, signal: AbortSignal): Promise<void> {
+    const { id, body } = parked;
+    const properties = parkedProperties(parked);
+    const route = this.#topology.dead;
+    return this.#post({ id, route, body, properties, notBefore: undefined, once: false, signal, patient: true });
+  }
+
+  /** Writes as much as can be written now. */
+  pump(): void {
+    if (this.#again.length > 0) this.#outbox.putBack(this.#again.splice(0));
+    for (let pending = this.#outbox.peek(); pending; pending = this.#outbox.peek()) {
+      const { line } = this.#link;
+      if (!line || line.session.blocked !== undefined) return;
+      if (!this.#writer) return void this.#openWriter(line);
+      if (!this.#writer.hasRoomFor(pending.letter.body.length)) return;
+      this.#outbox.shift();
+      this.#write(pending, this.#writer, line);
+    }
+  }
+
+  /** Fails all that waits, because the broker will not be reached. */
+  abandon(error: unknown): void {
+    this.#outbox.failAll(error instanceof CallError ? error.code : 'unavailable', messageOf(error));
+  }
+
+  /** Takes no more, and resolves once all that it took has an outcome. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#outbox.drain();
+  }
+
+  #post(letter: Letter): Promise<void> {
+    if (this.#closed) return Promise.reject(Object.assign(closedError(), { id: letter.id }));
+    const outcome = this.#outbox.add(letter);
+    this.pump();
+    return outcome;
+  }
+
+  #write(pending: Pending, writer: Writer, line: Line): void {
+    const { route: direct, notBefore } = pending.letter;
+    // The delay is worked out at each write, so that time spent waiting for the broker counts towards it.
+    const steps = notBefore === undefined ? 0 : stepsFor(notBefore - this.#options.now());
+    const route = steps === 0 ? direct : this.#topology.delayed(direct, entryLevel(steps));
+    if (!this.#declared.has(route)) return this.#hold(pending, route, line);
+    if (route.delayed) this.#upkeep.inspectSoon(route.bindings);
+    try {
+      writer.write(pending, route, steps === 0 ? route.routingKey : ladderKey(steps, route.queue.name));
+    } catch (error) {
+      this.#outbox.fail(pending, 'invalid_descriptor', `AMQP cannot carry it: ${messageOf(error)}`);
+    }
+  }
+
+  #hold(pending: Pending, route: Route, line: Line): void {
+    const held = this.#held.get(route);
+    if (held) held.push(pending);
+    else void this.#declare(route, [pending], line);
+  }
+
+  async #declare(route: Route, held: Pending[], { declarer }: Line): Promise<void> {
+    this.#held.set(route, held);
+    try {
+      await declarer.ensure(route.bindings, { afresh: true });
+      this.#declared.add(route);
+      if (route.delayed) this.#upkeep.keep(route.bindings);
+    } catch (error) {
+      if (error instanceof Refusal) for (const pending of held) this.#outbox.fail(pending, error.code, error.message);
+      else await backOff(1, this.#link.closing);
+    }
+    this.#held.delete(route);
+    this.#outbox.putBack(held);
+    this.pump();
+  }
+
+  async #openWriter({ session }: Line): Promise<void> {
+    if (this.#openingWriter) return;
+    this.#openingWriter = true;
+    try {
+      this.#writer = new Writer(await session.confirmChannel(), {
+        onVerdict: (write, verdict): void => this.#judge(write, verdict),
+        listener: (): ReplyListener | undefined => this.listener,
+        onEnd: (): void => {
+          this.#writer = undefined;
+          this.#pumpSoon();
+        },
+      });
+    } catch {
+      await backOff(1, this.#link.closing);
+    }
+    this.#openingWriter = false;
+    this.pump();
+  }
+
+  #judge({ pending, route }: Write, verdict: Verdict): void {
+    if (verdict.is === 'stored') this.#outbox.confirm(pending);
+    else if (pending.state !== 'done') {
+      pending.state = 'waiting';
+      if (verdict.is === 'doubtful') pending.doubtful = true;
+      if (verdict.is === 'refused') this.#outbox.fail(pending, verdict.code, verdict.cause);
+      else if (verdict.is === 'unroutable') this.#bounce(pending, route);
+      else if (verdict.is === 'doubtful' && pending.letter.once) {
+        this.#outbox.fail(pending, 'outcome_unknown', 'The connection or its AMQP channel was lost meanwhile.');
+      } else this.#again.push(pending);
+    }
+    this.#pumpSoon();
+  }
+
+  #bounce(pending: Pending, route: Route): void {
+    const way = `a way from the exchange "${route.exchange}" to the queue "${route.queue.name}"`;
+    if (!this.#options.declare) return this.#outbox.fail(pending, 'not_found', undeclared(way).message);
+    this.#declared.delete(route);
+    if (++pending.bounces < MAX_BOUNCES) this.#again.push(pending);
+    else this.#outbox.fail(pending, 'unavailable', `The broker keeps losing ${way}. Find out what deletes it.`);
+  }
+
+  /** Verdicts come in batches, and amqplib tells of a lost connection only after its channels. This waits for both. */
+  #pumpSoon(): void {
+    if (this.#pumpQueued) return;
+    this.#pumpQueued = true;
+    queueMicrotask(() => {
+      this.#pumpQueued = false;
+      this.pump();
+    });
+  }
+}

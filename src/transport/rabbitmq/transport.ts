@@ -1,0 +1,159 @@
+import { formatDuration, settlesWithin } from '../../call/duration.js';
+import type {
+  Consumer,
+  Delivery,
+  Health,
+  Outgoing,
+  ParkedEntry,
+  ParkedQuery,
+  QueueStats,
+  ReplyListener,
+  Source,
+  Transport,
+  TransportOptions,
+} from '../transport.js';
+import { RabbitConsumer } from './consumer.js';
+import type { ConsumerContext } from './consumer.js';
+import { closedError, failedTo } from './errors.js';
+import { Link } from './link.js';
+import { Publisher } from './publisher.js';
+import { Replier } from './replier.js';
+import { Scan } from './scan.js';
+import { ignore } from './session.js';
+import { LANES, Topology } from './topology.js';
+import { Upkeep } from './upkeep.js';
+import { parseNodes } from './urls.js';
+
+/**
+ * The transport over RabbitMQ. It publishes on one connection and consumes on another, because a broker that is short
+ * of memory stops reading from whoever publishes, and only acknowledgements can relieve it.
+ */
+export class RabbitTransport implements Transport {
+  readonly #options: TransportOptions;
+  readonly #topology: Topology;
+  readonly #publishing: Link;
+  readonly #consuming: Link;
+  readonly #publisher: Publisher;
+  readonly #replier: Replier;
+  readonly #context: ConsumerContext;
+  readonly #scans = new Set<Scan>();
+  #opening: Promise<void> | undefined;
+  #opened = false;
+  #closing: Promise<void> | undefined;
+
+  constructor(options: TransportOptions) {
+    const { broker, namespace, logger, declare } = options;
+    const nodes = parseNodes(broker);
+    this.#options = options;
+    this.#topology = new Topology(namespace);
+    this.#publishing = new Link('publishing', nodes, options);
+    this.#consuming = new Link('consuming', nodes, options);
+    this.#publisher = new Publisher(this.#publishing, this.#topology, options);
+    this.#replier = new Replier(this.#publishing, logger);
+    this.#context = {
+      link: this.#consuming,
+      topology: this.#topology,
+      upkeep: new Upkeep(this.#consuming, logger),
+      outlets: { publisher: this.#publisher, replier: this.#replier, logger },
+      declare,
+      consumers: new Set(),
+    };
+    this.#publishing.onWritable = (): void => {
+      this.#opened = true;
+      this.#publisher.pump();
+      this.#replier.pump();
+      if (this.#context.consumers.size > 0) void this.#replier.prepare();
+    };
+  }
+
+  open({ patient }: { patient: boolean }): Promise<void> {
+    if (this.#closing) return Promise.reject(closedError());
+    this.#opening = this.#publishing.open(patient).catch((error: unknown) => {
+      this.#publisher.abandon(error);
+      throw error;
+    });
+    return this.#opening;
+  }
+
+  publish(message: Outgoing, signal?: AbortSignal): Promise<void> {
+    return this.#publisher.publish(message, signal, false);
+  }
+
+  listen(listener: ReplyListener): void {
+    this.#publisher.listener = listener;
+  }
+
+  async consume(source: Source, prefetch: number, onDelivery: (delivery: Delivery) => void): Promise<Consumer> {
+    await this.#opening;
+    if (this.#closing) throw closedError();
+    const consumer = new RabbitConsumer(this.#context, source, prefetch, onDelivery);
+    try {
+      await Promise.all([this.#consuming.open(true), this.#replier.prepare()]);
+      await consumer.start();
+      return consumer;
+    } catch (error) {
+      await consumer.close();
+      throw error;
+    }
+  }
+
+  async *scanParked(query: ParkedQuery): AsyncGenerator<ParkedEntry> {
+    await this.#publishing.ready(this.#options.sendTimeout);
+    const scan = new Scan(await this.#publishing.dial('scanning'), this.#topology, (message) => this.publish(message));
+    this.#scans.add(scan);
+    try {
+      if (this.#closing) await scan.abort();
+      yield* scan.walk(query);
+    } finally {
+      this.#scans.delete(scan);
+    }
+  }
+
+  /** The broker does not count what a scan holds, so this falls short while another process scans. */
+  async countParked(): Promise<number> {
+    const { waiting } = await this.#count(this.#topology.dead.queue.name);
+    return [...this.#scans].reduce((sum, scan) => sum + scan.held, waiting);
+  }
+
+  async stats(interfaceName: string): Promise<QueueStats> {
+    const queues = LANES.map((lane) => this.#topology.direct(interfaceName, lane).queue.name);
+    const lanes = await Promise.all(queues.map((queue) => this.#count(queue)));
+    return { waiting: lanes.reduce((sum, lane) => sum + lane.waiting, 0), consumers: lanes[0]?.consumers ?? 0 };
+  }
+
+  health(): Health {
+    let reason = this.#closing ? closedError().message : this.#publishing.trouble;
+    for (const consumer of this.#context.consumers) reason ??= consumer.trouble;
+    return reason === undefined ? { ok: true } : { ok: false, reason };
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    if (!this.#opened) this.#publisher.abandon(closedError());
+    await this.#publisher.close();
+    await Promise.all([
+      ...[...this.#context.consumers].map((consumer) => consumer.close()),
+      ...[...this.#scans].map((scan) => scan.abort()),
+    ]);
+    await Promise.all([this.#consuming.close(), this.#replier.close().then(() => this.#publishing.close())]);
+  }
+
+  async #count(queue: string): Promise<QueueStats> {
+    const { sendTimeout } = this.#options;
+    // A blocked connection answers nothing, and the consuming one is never blocked.
+    const link = this.#publishing.line?.session.blocked === undefined ? this.#publishing : this.#consuming;
+    if (link === this.#consuming) link.open(true).catch(ignore);
+    const asking = link.ready(sendTimeout).then(({ session }) => session.inspect(queue));
+    try {
+      if (!(await settlesWithin(asking, sendTimeout))) throw new Error(`no answer in ${formatDuration(sendTimeout)}`);
+      const counts = await asking;
+      return { waiting: counts?.messageCount ?? 0, consumers: counts?.consumerCount ?? 0 };
+    } catch (error) {
+      throw failedTo(`count the calls in the queue "${queue}"`, error);
+    }
+  }
+}
