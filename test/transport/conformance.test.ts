@@ -13,6 +13,7 @@ import {
   numbers,
   opened,
   parkedCall,
+  program,
   publishAll,
   quietSpell,
   texts,
@@ -45,19 +46,7 @@ describeEachBroker('a transport', (site) => {
   }
 
   /** A process with an open transport of its own, `t`, that runs `code`. */
-  const inChild = (code) =>
-    spawnNode([
-      '--input-type=module',
-      '-e',
-      `import { createTransport } from './dist/transport/create.js';
-       const t = await createTransport({
-         ...${JSON.stringify(place)}, sendTimeout: 20000, declare: true, now: Date.now,
-         logger: (await import('pino')).pino({ level: 'silent' }),
-       });
-       await t.open({ patient: false });
-       const source = ${JSON.stringify(NORMAL)};
-       ${code}`,
-    ]);
+  const inChild = (code) => spawnNode(program(place, `await open(); ${code}`));
 
   describe('publishing', () => {
     test('keeps messages, in order, for a consumer that comes after the publisher has gone', async () => {
@@ -435,14 +424,8 @@ describeEachBroker('a transport', (site) => {
     });
 
     test('lets the process end when it is closed while opening', async () => {
-      const child = inChild(`
-        await t.close();
-        const second = await createTransport({
-          ...${JSON.stringify(place)}, sendTimeout: 20000, declare: true, now: Date.now,
-          logger: (await import('pino')).pino({ level: 'silent' }),
-        });
-        await Promise.all([second.open({ patient: true }).catch(() => {}), second.close()]);
-        console.log('closed');`);
+      const code = `await Promise.all([t.open({ patient: true }).catch(() => {}), t.close()]); console.log('closed');`;
+      const child = spawnNode(program(place, code));
       expect(await child.succeeded()).toContain('closed');
     });
   });

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../../call/logger.js';
 import type { Consumer, Delivery, Settlement } from '../transport.js';
+import { HeldMessage } from './delivery.js';
 import { nameFailure } from './failures.js';
 import type { Lease, Leases } from './leases.js';
 import type { ParkedCalls } from './parked.js';
@@ -33,6 +34,7 @@ export class EmbeddedConsumer implements Consumer {
   #lease: Lease;
   /** Deliveries under the present lease that are not settled. */
   #held = 0;
+  #acks: { readonly lease: Lease; readonly seqs: number[]; readonly settled: Promise<boolean> } | undefined;
   #paused = false;
   #claiming = false;
   #failure: string | undefined;
@@ -58,6 +60,7 @@ export class EmbeddedConsumer implements Consumer {
     const { store, leases } = this.#context;
     const lease = this.#lease;
     this.#claiming = true;
+    await store.opening;
     await store.write(() => leases.hold(lease), { durable: false });
     lease.stored = true;
     this.#claiming = false;
@@ -156,19 +159,38 @@ export class EmbeddedConsumer implements Consumer {
 
   #delivery(lease: Lease, message: Claimed): Delivery {
     return new HeldMessage(message, this.#context.leases, lease, (settlement) => {
-      const settling = this.#settle(lease, message.seq, settlement);
-      this.#settling.add(settling);
-      void settling.then(() => this.#settling.delete(settling));
-      // The claim for the room that this makes goes into the same transaction.
-      if (!this.#paused && !this.#claiming && lease === this.#lease && !lease.ended) void this.#claim();
-      return settling;
+      if (lease.ended) return Promise.resolve(false);
+      const { publish, park, replies } = settlement;
+      const plain = !publish?.length && !park?.length && !replies?.length;
+      return plain ? this.#acknowledge(lease, message.seq) : this.#settle(lease, [message.seq], settlement);
     });
   }
 
-  async #settle(lease: Lease, seq: number, { publish = [], park = [], replies = [] }: Settlement): Promise<boolean> {
+  /** Plain acknowledgements share one write, until that write is first tried. */
+  #acknowledge(lease: Lease, seq: number): Promise<boolean> {
+    if (this.#acks?.lease === lease) this.#acks.seqs.push(seq);
+    else {
+      const seqs = [seq];
+      this.#acks = { lease, seqs, settled: this.#settle(lease, seqs, {}) };
+    }
+    return this.#acks.settled;
+  }
+
+  #settle(lease: Lease, seqs: readonly number[], settlement: Settlement): Promise<boolean> {
+    const settling = this.#writeSettlement(lease, seqs, settlement);
+    this.#settling.add(settling);
+    void settling.then(() => this.#settling.delete(settling));
+    // The claim for the room that this makes goes into the same transaction.
+    if (!this.#paused && !this.#claiming) void this.#claim();
+    return settling;
+  }
+
+  async #writeSettlement(lease: Lease, seqs: readonly number[], settlement: Settlement): Promise<boolean> {
     const { store, queues, leases, parked, logger } = this.#context;
+    const { publish = [], park = [], replies = [] } = settlement;
     const settle = (): boolean => {
-      if (lease.ended || !queues.remove(lease.id, seq)) return false;
+      if (this.#acks?.seqs === seqs) this.#acks = undefined;
+      if (lease.ended || !queues.remove(lease.id, seqs)) return false;
       for (const message of publish) queues.add(message);
       for (const call of park) parked.add(call);
       for (const { to, body } of replies) addReply(store, to, body);
@@ -178,7 +200,7 @@ export class EmbeddedConsumer implements Consumer {
       try {
         const settled = await store.write(settle, { durable: publish.length + park.length > 0 });
         if (!settled && !this.#closing) leases.lose(lease);
-        if (lease === this.#lease) this.#held--;
+        if (lease === this.#lease) this.#held -= seqs.length;
         this.wake();
         return settled;
       } catch (error) {
@@ -189,35 +211,5 @@ export class EmbeddedConsumer implements Consumer {
       }
     }
     return false;
-  }
-}
-
-class HeldMessage implements Delivery {
-  readonly body: Buffer;
-  readonly trail: Delivery['trail'];
-  readonly replyTo: Delivery['replyTo'];
-  readonly redelivered: boolean;
-  readonly #leases: Leases;
-  readonly #lease: Lease;
-  readonly #settle: Delivery['settle'];
-  #settling: Promise<boolean> | undefined;
-
-  constructor(message: Claimed, leases: Leases, lease: Lease, settle: Delivery['settle']) {
-    this.body = message.body;
-    this.trail = message.trail;
-    this.replyTo = message.replyTo;
-    this.redelivered = message.redelivered;
-    this.#leases = leases;
-    this.#lease = lease;
-    this.#settle = settle;
-  }
-
-  get lost(): boolean {
-    return this.#leases.isLost(this.#lease);
-  }
-
-  /** Only the first call counts: by a second, the message's number may belong to another. */
-  settle(settlement: Settlement): Promise<boolean> {
-    return (this.#settling ??= this.#settle(settlement));
   }
 }

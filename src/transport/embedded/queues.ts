@@ -96,11 +96,13 @@ export class Queues {
       }));
   }
 
-  /** Deletes a message. False, with nothing changed, if the lease no longer holds it. */
-  remove(lease: number, seq: number): boolean {
-    const { changes } = this.#store.sql('DELETE FROM callbus_held WHERE lease = ? AND seq = ?').run(lease, seq);
+  /** Deletes messages. False, with nothing changed, if the lease was taken away: it loses all that it holds at once. */
+  remove(lease: number, seqs: readonly number[]): boolean {
+    const [test, value] =
+      seqs.length === 1 ? ['= ?', seqs[0]] : ['IN (SELECT value FROM json_each(?))', JSON.stringify(seqs)];
+    const { changes } = this.#store.sql(`DELETE FROM callbus_held WHERE lease = ? AND seq ${test}`).run(lease, value);
     if (changes === 0) return false;
-    this.#store.sql('DELETE FROM callbus_messages WHERE seq = ?').run(seq);
+    this.#store.sql(`DELETE FROM callbus_messages WHERE seq ${test}`).run(value);
     return true;
   }
 
@@ -127,7 +129,7 @@ export class Queues {
            )
          SELECT size - delayed AS waiting, delayed,
            (SELECT count(*) FROM callbus_leases WHERE queue = @normal AND consuming AND expires > @realNow) AS consumers,
-           (SELECT count(*) FROM callbus_leases JOIN callbus_held ON lease = id WHERE queue IN lanes) AS running
+           (SELECT count(*) FROM callbus_leases CROSS JOIN callbus_held ON lease = id WHERE queue IN lanes) AS running
          FROM counts`,
       )
       .get({

@@ -55,6 +55,11 @@ export class Store implements SharedStore {
     return this.#db;
   }
 
+  /** The pending or finished `open`, if it has been called. */
+  get opening(): Promise<void> | undefined {
+    return this.#opening;
+  }
+
   get pendingWrites(): number {
     return this.#commits.pending;
   }
@@ -71,6 +76,15 @@ export class Store implements SharedStore {
       this.#commits.fail(this.#ended);
       throw this.#ended;
     }));
+  }
+
+  /** Tries a write that changes nothing, so that trouble is seen to end even when nobody else writes. */
+  probe(): void {
+    if (!this.#db || this.pendingWrites > 0) return;
+    const touch = (): unknown =>
+      this.db.exec(`UPDATE callbus_transport_version SET version = -version;
+                    UPDATE callbus_transport_version SET version = -version`);
+    this.write(touch, { durable: true }).catch(() => undefined);
   }
 
   /** A statement, prepared once. */

@@ -108,6 +108,7 @@ export class EmbeddedTransport implements Transport {
   health(): Health {
     const { store } = this.#context;
     const trouble = this.#closing ? closedError(store.path) : store.trouble;
+    if (trouble) store.probe();
     const reason = trouble?.message ?? [...this.#consumers].find(({ failure }) => failure)?.failure;
     return reason === undefined ? { ok: true } : { ok: false, reason };
   }

@@ -1,7 +1,8 @@
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 import { createTransport } from '../../../src/transport/create.js';
-import { collectingLogger, waitFor } from '../../support/index.js';
+import { collectingLogger, tempDir, waitFor } from '../../support/index.js';
 
 export const NAME = 'seam.Main';
 export const NORMAL = { interface: NAME, lane: 'normal' };
@@ -69,3 +70,25 @@ export function listenTo(transport) {
 
 /** Time for something that must not happen to happen. No condition can be waited on for that. */
 export const quietSpell = () => sleep(150);
+
+/** Source for a child process: it makes a transport, `t`, that is not open yet, and then runs `code`. */
+export const program = (place, code) => [
+  '--input-type=module',
+  '-e',
+  `import { pino } from 'pino';
+   import { createTransport } from './dist/transport/create.js';
+   const defaults = { sendTimeout: 20000, declare: true, now: Date.now, logger: pino({ level: 'silent' }) };
+   const t = await createTransport({ ...defaults, ...${JSON.stringify(place)} });
+   const open = () => t.open({ patient: false });
+   const source = ${JSON.stringify(NORMAL)};
+   const message = (text, fields) => ({ id: text, ...source, body: Buffer.from(text), ...fields });
+   ${code}`,
+];
+
+/** A place in a new file, whose `path` is given too. */
+export function freshFile() {
+  const path = join(tempDir(), 'bus.db');
+  return { path, broker: `file:${path}`, namespace: 'test' };
+}
+
+export const rowsIn = (transport, table) => transport.store.db.prepare(`SELECT count(*) FROM ${table}`).pluck().get();
