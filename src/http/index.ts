@@ -1,0 +1,2 @@
+export { callbusHttp, type CallbusHttpOptions } from './plugin.js';
+export type { Token } from './tokens.js';

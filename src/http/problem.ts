@@ -1,0 +1,93 @@
+import { STATUS_CODES } from 'node:http';
+import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { CallError, type ErrorCode } from '../call/errors.js';
+import type { Logger } from '../call/logger.js';
+import { quote } from '../call/text.js';
+import { stringifyJson } from '../wire/json.js';
+import type { ReplyError } from '../wire/reply.js';
+
+export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8';
+
+const STATUS: Record<ErrorCode, number> = {
+  invalid_descriptor: 400,
+  unauthenticated: 401,
+  forbidden: 403,
+  unknown_interface: 404,
+  unknown_method: 404,
+  not_found: 404,
+  conflict: 409,
+  cancelled: 409,
+  too_large: 413,
+  invalid_arguments: 422,
+  ambiguous_call: 422,
+  fault: 422,
+  needs_store: 501,
+  target_failed: 502,
+  invalid_result: 502,
+  crashed: 502,
+  unavailable: 503,
+  outcome_unknown: 503,
+  deadline_exceeded: 504,
+};
+
+/** An RFC 9457 problem document. */
+export interface ProblemDocument {
+  readonly title: string | undefined;
+  readonly status: number;
+  readonly code: ErrorCode;
+  readonly detail: string;
+  readonly [member: string]: unknown;
+}
+
+/** A failure, whether it was thrown here or came in a worker's reply. */
+export type Failure = ReplyError & { readonly id?: string | undefined };
+
+export function problemOf(failure: Failure, status = STATUS[failure.code]): ProblemDocument {
+  const { code, message, id, name, data, errors } = failure;
+  const title = STATUS_CODES[status];
+  return { title, status, code, detail: message, id, name: name === 'CallError' ? undefined : name, data, errors };
+}
+
+export function sendProblem(reply: FastifyReply, problem: ProblemDocument): void {
+  if (problem.status === 401) reply.header('www-authenticate', 'Bearer');
+  if (problem.status === 503) reply.header('retry-after', '1');
+  reply.code(problem.status).type(PROBLEM_TYPE).send(stringifyJson(problem));
+}
+
+export function wrongContentType({ headers }: FastifyRequest): ProblemDocument {
+  const type = headers['content-type'];
+  const got = type === undefined ? 'no content type' : `the content type ${quote(type)}`;
+  const message = `The request has ${got}. Send JSON, with the header "Content-Type: application/json".`;
+  return problemOf({ code: 'invalid_descriptor', message }, 415);
+}
+
+export function answerNotFound({ method, url }: FastifyRequest, reply: FastifyReply): void {
+  const message = `There is no route ${method} ${quote(url.replace(/\?.*/s, ''))}. Check the method and the path.`;
+  sendProblem(reply, problemOf({ code: 'not_found', message }));
+}
+
+/** Answers whatever a route or Fastify throws. What was not foreseen is logged, and not shown to the caller. */
+export function errorHandler(logger: Logger): (error: unknown, request: FastifyRequest, reply: FastifyReply) => void {
+  return (error, request, reply) => {
+    const foreseen = error instanceof CallError ? problemOf(error) : fromFastify(error, request);
+    if (!foreseen) logger.error({ err: error, route: request.routeOptions.url }, 'An HTTP request failed.');
+    const message = 'The endpoint failed, and a call may have been stored. The cause is in its log.';
+    sendProblem(reply, foreseen ?? problemOf({ code: 'outcome_unknown', message }, 500));
+  };
+}
+
+function fromFastify(error: unknown, request: FastifyRequest): ProblemDocument | undefined {
+  const { statusCode = 500, message } = Object(error) as FastifyError;
+  if (statusCode < 400 || statusCode >= 500) return undefined;
+  if (statusCode === 415) return wrongContentType(request);
+  if (statusCode === 413) {
+    const limit = request.routeOptions.bodyLimit;
+    return problemOf({
+      code: 'too_large',
+      message: `The body has more than ${limit} bytes. Pass a reference to large data, or split a batch.`,
+    });
+  }
+  // A host app's own hooks throw these two.
+  const code = statusCode === 401 ? 'unauthenticated' : statusCode === 403 ? 'forbidden' : 'invalid_descriptor';
+  return problemOf({ code, message: `The request was refused: ${message.replace(/\.$/, '')}.` }, statusCode);
+}

@@ -1,0 +1,79 @@
+import type { FastifyInstance } from 'fastify';
+import { CallError } from '../call/errors.js';
+import { LIMITS } from '../call/limits.js';
+import type { Logger } from '../call/logger.js';
+import type { Contract } from '../contract/contract.js';
+import type { Bus } from '../producer/bus.js';
+import { ProducerBus } from '../producer/producer-bus.js';
+import type { Health } from '../transport/transport.js';
+import { Catalog } from '../wire/catalog.js';
+import { Enqueuer } from './enqueue.js';
+import { sendJson, type Route } from './route.js';
+import { describeServices, warnOfIdleScopes } from './services.js';
+import type { Tokens } from './tokens.js';
+import { Waits } from './waits.js';
+
+export interface ApiOptions {
+  readonly bus: Bus;
+  readonly contracts: readonly Contract[];
+  readonly tokens: Tokens;
+  readonly logger: Logger;
+}
+
+/** Every route that makes or shows calls, and who may use it. */
+export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger }: ApiOptions): Route[] {
+  const producer = ProducerBus.producerOf(bus);
+  const catalog = new Catalog(contracts);
+  const waits = new Waits();
+  const enqueuer = new Enqueuer(producer, catalog, waits);
+  warnOfIdleScopes(catalog, tokens, logger);
+  app.addHook('preClose', (done) => {
+    waits.drain();
+    done();
+  });
+
+  return [
+    {
+      method: 'POST',
+      url: '/v1/calls',
+      access: 'token',
+      bodyLimit: LIMITS.mostBytes,
+      handle: (request, reply, caller) => enqueuer.postDescriptors(request, reply, caller),
+    },
+    {
+      method: 'POST',
+      url: '/v1/services/:interface/:method',
+      access: 'token',
+      bodyLimit: producer.settings.maxBytes,
+      handle: (request, reply, caller) => enqueuer.postArguments(request, reply, caller),
+    },
+    {
+      method: 'GET',
+      url: '/v1/services',
+      access: 'token',
+      handle: (_request, reply, caller) => sendJson(reply, 200, describeServices(catalog, caller)),
+    },
+  ];
+}
+
+/** The routes that an orchestrator asks: whether the process lives, and whether calls can flow. */
+export function healthRoutes(health: () => Health): Route[] {
+  return [
+    {
+      method: 'GET',
+      url: '/healthz',
+      access: 'public',
+      handle: (_request, reply) => sendJson(reply, 200, { status: 'ok' }),
+    },
+    {
+      method: 'GET',
+      url: '/readyz',
+      access: 'public',
+      handle(_request, reply): void {
+        const state = health();
+        if (!state.ok) throw new CallError('unavailable', state.reason);
+        sendJson(reply, 200, { status: 'ok' });
+      },
+    },
+  ];
+}

@@ -1,0 +1,123 @@
+import { BlockList, isIP, type AddressInfo, type Socket } from 'node:net';
+import { fastify, type ConnectionError, type FastifyInstance } from 'fastify';
+import { settlesWithin } from '../call/duration.js';
+import type { Logger } from '../call/logger.js';
+import { quote } from '../call/text.js';
+import type { Contract } from '../contract/contract.js';
+import type { Bus } from '../producer/bus.js';
+import { ProducerBus } from '../producer/producer-bus.js';
+import type { Health } from '../transport/transport.js';
+import { answerNotFound, errorHandler, PROBLEM_TYPE, problemOf, type ProblemDocument } from './problem.js';
+import { mount } from './route.js';
+import { apiRoutes, healthRoutes } from './routes.js';
+import { Tokens, type TokensOption } from './tokens.js';
+
+export interface HttpOptions {
+  bus: Bus;
+  contracts: readonly Contract[];
+  /** Default: `CALLBUS_TOKENS`. */
+  tokens?: TokensOption | undefined;
+  host: string;
+  port: number;
+  logger: Logger;
+  /** What `/readyz` reports. Default: the bus's health. */
+  health?: (() => Health) | undefined;
+  /** False serves only the health routes, which any address may do with no tokens. */
+  api: boolean;
+}
+
+export interface HttpServer {
+  readonly url: string;
+  /** Answers waiting requests with 202 and lets the others finish, in bounded time. The bus stays open. */
+  close(): Promise<void>;
+}
+
+/** The time in which a client must have sent its whole request. */
+const REQUEST_TIMEOUT = 60_000;
+
+/** The endpoint as a server of its own, for the command. */
+export async function startHttp(options: HttpOptions): Promise<HttpServer> {
+  const { bus, contracts, port, logger, api, health = (): Health => bus.health() } = options;
+  // For this name Fastify would open a second server, whose connections `drain` could not reach.
+  const host = options.host === 'localhost' ? '127.0.0.1' : options.host;
+  const tokens = new Tokens(api ? options.tokens : []);
+  if (api && tokens.open && !isLoopback(host)) {
+    throw new TypeError(
+      `Anyone who can reach ${quote(host)} could make calls, since no tokens are set. ` +
+        'Set CALLBUS_TOKENS (such as ops:SECRET:admin), or bind 127.0.0.1.',
+    );
+  }
+  // A request in flight is answered once its send is confirmed or has timed out.
+  const grace = ProducerBus.producerOf(bus).settings.sendTimeout + 1000;
+
+  const app = fastify({
+    requestTimeout: REQUEST_TIMEOUT,
+    return503OnClosing: false,
+    routerOptions: { maxParamLength: 1024 },
+    frameworkErrors: errorHandler(logger),
+    clientErrorHandler: answerUnreadable,
+  });
+  const routes = api ? apiRoutes(app, { bus, contracts, tokens, logger }) : [];
+  mount(app, [...routes, ...healthRoutes(health)], { tokens, logger });
+  app.setNotFoundHandler(answerNotFound);
+  await listen(app, host, port);
+
+  let closing: Promise<void> | undefined;
+  return {
+    url: `http://${isIP(host) === 6 ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`,
+    close: () => (closing ??= drain(app, grace)),
+  };
+}
+
+function isLoopback(host: string): boolean {
+  const loopback = new BlockList();
+  loopback.addSubnet('127.0.0.0', 8);
+  loopback.addAddress('::1', 'ipv6');
+  return isIP(host) !== 0 && loopback.check(host, isIP(host) === 6 ? 'ipv6' : 'ipv4');
+}
+
+async function listen(app: FastifyInstance, host: string, port: number): Promise<void> {
+  try {
+    await app.listen({ host, port });
+  } catch (cause) {
+    await app.close();
+    const { code, message } = cause as NodeJS.ErrnoException;
+    const reason =
+      code === 'EADDRINUSE'
+        ? 'it is in use. Stop what uses it, or choose another with PORT or --port'
+        : `${message}. Check HOST and PORT`;
+    throw new Error(`Cannot listen on port ${port} of ${host}: ${reason}.`, { cause });
+  }
+}
+
+async function drain(app: FastifyInstance, grace: number): Promise<void> {
+  const closed = app.close();
+  // Node closes idle connections only once, and so misses those whose answer comes later.
+  const sweep = setInterval(() => app.server.closeIdleConnections(), 50);
+  if (!(await settlesWithin(closed, grace))) app.server.closeAllConnections();
+  clearInterval(sweep);
+  await closed;
+}
+
+/** Node's parser gave up on the request, so there is only a socket to write to. */
+function answerUnreadable({ code }: ConnectionError, socket: Socket): void {
+  if (socket.writable && code !== 'ECONNRESET') {
+    const problem = unreadable(code);
+    const body = JSON.stringify(problem);
+    socket.write(
+      `HTTP/1.1 ${problem.status} ${problem.title ?? ''}\r\nContent-Type: ${PROBLEM_TYPE}\r\n` +
+        `Content-Length: ${Buffer.byteLength(body)}\r\nConnection: close\r\n\r\n${body}`,
+    );
+  }
+  socket.destroy();
+}
+
+function unreadable(code: string): ProblemDocument {
+  if (code === 'HPE_HEADER_OVERFLOW') {
+    return problemOf({ code: 'too_large', message: "The request's headers are too long. Shorten them." }, 431);
+  }
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
+    return problemOf({ code: 'invalid_descriptor', message: 'The request came too slowly. Send it again.' }, 408);
+  }
+  return problemOf({ code: 'invalid_descriptor', message: 'The request cannot be read. Send plain HTTP/1.1.' });
+}

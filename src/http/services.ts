@@ -1,0 +1,46 @@
+import type { Logger } from '../call/logger.js';
+import { matcherOf } from '../call/pattern.js';
+import { typeName } from '../contract/json-schema.js';
+import { describeSignature, type Signature } from '../contract/signature.js';
+import type { Catalog } from '../wire/catalog.js';
+import type { Caller, Tokens } from './tokens.js';
+
+/** The body of `GET /v1/services`: what this caller may call, with one entry for each overload. */
+export function describeServices(catalog: Catalog, caller: Caller): object[] {
+  return catalog.contracts.flatMap(({ name, aliases, description, methods }) => {
+    const allowed = Object.values(methods)
+      .flat()
+      .filter(({ method }) => caller.mayCall(`${name}.${method}`));
+    return allowed.length > 0 ? [{ name, aliases, description, methods: allowed.map(describeMethod) }] : [];
+  });
+}
+
+/** A scope that matches nothing is a slip, or names what has since been renamed. An exclusion then guards nothing. */
+export function warnOfIdleScopes(catalog: Catalog, tokens: Tokens, logger: Logger): void {
+  const names = catalog.contracts.flatMap(({ name, methods }) => Object.keys(methods).map((one) => `${name}.${one}`));
+  for (const { name, scopes } of tokens.callers) {
+    for (const scope of scopes) {
+      if (scope === 'admin' || names.some(matcherOf([scope.replace(/^!/, '')]))) continue;
+      logger.warn(
+        { token: name, scope },
+        'A scope matches no method. Write it with current names, as interface.method or interface.*.',
+      );
+    }
+  }
+}
+
+function describeMethod(signature: Signature): object {
+  const { method, aliases, description, deprecated, idempotent, params, returns, optionalResult, faults } = signature;
+  return {
+    name: method,
+    signature: describeSignature(signature),
+    aliases,
+    description,
+    deprecated,
+    idempotent,
+    params: params.map((param) => ({ ...param, type: typeName(param.schema) })),
+    returns,
+    optionalResult,
+    faults: faults.map(({ name, schema }) => ({ name, schema })),
+  };
+}
