@@ -27,10 +27,11 @@ export interface Pending {
   readonly letter: Letter;
   readonly resolve: () => void;
   readonly reject: (error: CallError) => void;
-  state: 'waiting' | 'written' | 'done';
+  /** It is `waiting` in line, or `held` while its route is declared. */
+  state: 'waiting' | 'held' | 'written' | 'done';
   /** An earlier write of it may have been stored. */
   doubtful: boolean;
-  /** Times that it found no queue. */
+  /** Times that it found no queue, or that its route could not be declared. */
   bounces: number;
   /** When its wait began, on the outbox's clock. */
   since: number;
@@ -69,7 +70,7 @@ export class Outbox {
     const trouble = full && !letter.patient ? this.#trouble() : undefined;
     if (trouble !== undefined) {
       const message = `The call was not sent: too many others are waiting for the broker. ${trouble}`;
-      return Promise.reject(new CallError('unavailable', message, { id: letter.id }));
+      return Promise.reject(failure('unavailable', message, letter.id));
     }
     if (!this.#timer) {
       this.#sweptAt = performance.now();
@@ -124,7 +125,7 @@ export class Outbox {
     const outcome = unknown
       ? 'The broker did not confirm the call, so it may or may not run.'
       : 'The call was not sent.';
-    pending.reject(new CallError(unknown ? 'outcome_unknown' : code, `${outcome} ${cause}`, { id: pending.letter.id }));
+    pending.reject(failure(unknown ? 'outcome_unknown' : code, `${outcome} ${cause}`, pending.letter.id));
   }
 
   failAll(code: ErrorCode, cause: string): void {
@@ -149,7 +150,7 @@ export class Outbox {
   /** Signals are looked at, not listened to: many sends may share one, and each listener makes the next dearer. */
   #withdrawn(pending: Pending): boolean {
     const { signal, patient } = pending.letter;
-    if (!signal?.aborted || pending.state !== 'waiting' || (pending.doubtful && !patient)) return false;
+    if (!signal?.aborted || pending.state === 'written' || (pending.doubtful && !patient)) return false;
     this.fail(pending, 'cancelled', 'Its signal was aborted.');
     return true;
   }
@@ -181,4 +182,13 @@ export class Outbox {
     this.#line = [];
     this.#head = 0;
   }
+}
+
+/** An outage fails sends by the hundred thousand. A stack would be most of their cost, and show only a timer. */
+function failure(code: ErrorCode, message: string, id: string): CallError {
+  const { stackTraceLimit } = Error;
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  const error = new CallError(code, message, { id });
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  return error;
 }

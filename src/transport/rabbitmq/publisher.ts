@@ -2,7 +2,7 @@ import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import type { Outgoing, Parked, ReplyListener, TransportOptions } from '../transport.js';
 import { backOff } from './backoff.js';
-import { closedError, Refusal, undeclared } from './errors.js';
+import { closedError, failedTo, Refusal, undeclared } from './errors.js';
 import { propertiesOf } from './headers.js';
 import { entryLevel, ladderKey, stepsFor } from './ladder.js';
 import type { Line, Link } from './link.js';
@@ -14,8 +14,8 @@ import { Upkeep } from './upkeep.js';
 import { Writer } from './writer.js';
 import type { Verdict, Write } from './writer.js';
 
-/** A letter that finds no queue this often, though the queue was declared each time, is given up. */
-const MAX_BOUNCES = 5;
+/** A letter whose route fails this often is given up. */
+const MAX_BOUNCES = 8;
 
 /** Gets messages into queues: it declares their routes, writes them, and writes them again where that is right. */
 export class Publisher {
@@ -103,6 +103,7 @@ export class Publisher {
   }
 
   #hold(pending: Pending, route: Route, line: Line): void {
+    pending.state = 'held';
     const held = this.#held.get(route);
     if (held) held.push(pending);
     else void this.#declare(route, [pending], line);
@@ -115,8 +116,11 @@ export class Publisher {
       this.#declared.add(route);
       if (route.delayed) this.#upkeep.keep(route.bindings);
     } catch (error) {
-      if (error instanceof Refusal) for (const pending of held) this.#outbox.fail(pending, error.code, error.message);
-      else await backOff(1, this.#link.closing);
+      const { code, message } = failedTo(`declare the queue "${route.queue.name}"`, error);
+      for (const pending of held) {
+        if (error instanceof Refusal || ++pending.bounces >= MAX_BOUNCES) this.#outbox.fail(pending, code, message);
+      }
+      if (!(error instanceof Refusal)) await backOff(held[0]?.bounces ?? 0, this.#link.closing);
     }
     this.#held.delete(route);
     this.#outbox.putBack(held);

@@ -62,7 +62,11 @@ export class Writer {
   hasRoomFor(size: number): boolean {
     if (this.#ended) return false;
     if (this.#unconfirmed.size === 0) return true;
-    return this.#unconfirmed.size < WINDOW_COUNT && this.#bytes < WINDOW_BYTES && size <= this.#largest;
+    if (this.#unconfirmed.size >= WINDOW_COUNT || this.#bytes >= WINDOW_BYTES) return false;
+    if (size <= this.#largest) return true;
+    // A write that has timed out may never be confirmed, and must not hold up the line for ever.
+    for (const { pending } of this.#unconfirmed) if (pending.state !== 'done') return false;
+    return true;
   }
 
   /** Throws, having written nothing, if amqplib cannot encode the message. */
