@@ -72,6 +72,7 @@ export function recordError(error: CallError, data?: unknown): ErrorRecord {
     if (stack !== undefined) record.stack = stack;
     record.cause = cause;
   }
+  if (error.code === 'fault' && error.stack !== undefined) record.stack = truncate(error.stack, 4000);
   const largestFirst = (['data', 'errors', 'cause', 'stack'] as const).toSorted(
     (a, b) => jsonBytes(record[b]) - jsonBytes(record[a]),
   );

@@ -12,8 +12,14 @@ export type Reply = { v: 1; id: string; argTypes?: string[] | undefined } & (
   { ok: true; result?: unknown } | { ok: false; error: ReplyError }
 );
 
-export function encodeReply(reply: Reply): Buffer {
-  return Buffer.from(stringifyJson(reply));
+/** `result` is JSON text, which was written before the channel closed. */
+export function encodeSuccess(id: string, result: string | undefined, argTypes: string[] | undefined): Buffer {
+  const head = JSON.stringify({ v: 1, id, ok: true, argTypes });
+  return Buffer.from(result === undefined ? head : `${head.slice(0, -1)},"result":${result}}`);
+}
+
+export function encodeFailure(id: string, error: ReplyError, argTypes: string[] | undefined): Buffer {
+  return Buffer.from(stringifyJson({ v: 1, id, ok: false, argTypes, error: toReplyError(error) }));
 }
 
 export function decodeReply(body: Buffer): Reply {

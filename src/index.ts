@@ -1,0 +1,30 @@
+export { currentCall, type CurrentCall } from './call/current-call.js';
+export type { Duration } from './call/duration.js';
+export { CallError, type ErrorCode, type Problem } from './call/errors.js';
+export type { Logger } from './call/logger.js';
+
+export {
+  contract,
+  type Client,
+  type Contract,
+  type ContractOptions,
+  type Implementation,
+} from './contract/contract.js';
+export { fault, type Fault, type FaultClass } from './contract/fault.js';
+export { method, param, type MethodDefinition, type ParamDefinition } from './contract/method.js';
+export type { Infer, Schema } from './contract/schema.js';
+export { t } from './contract/t.js';
+
+export type { Descriptor } from './wire/descriptor.js';
+export type { Health, TlsOptions } from './transport/transport.js';
+
+export type { Bus, CallHandle, ClientOptions } from './producer/bus.js';
+export { capture } from './producer/capture.js';
+export { connect, type ConnectOptions } from './producer/connect.js';
+export type { RequestOptions, SendOptions } from './producer/envelope.js';
+
+export { defineApp, type App, type AppOptions } from './invoker/app.js';
+export { resource, type Resource, type Scope } from './invoker/resource.js';
+export { permanent, retryAfter, type RetryOptions } from './invoker/retry.js';
+export { implement, type Service, type ServiceOptions } from './invoker/service.js';
+export { startWorker, type Worker, type WorkerOptions } from './invoker/worker.js';

@@ -1,0 +1,144 @@
+import { callStorage } from '../call/current-call.js';
+import { formatDuration, settlesWithin } from '../call/duration.js';
+import { CallError } from '../call/errors.js';
+import type { Bus } from '../producer/bus.js';
+import type { Settings } from '../producer/settings.js';
+import type { Resolved } from '../wire/overloads.js';
+import { Channel } from './channel.js';
+import type { HeldCall } from './held-call.js';
+import { encodeResult, failed, failureOf, type Failure, type Outcome, type Stage } from './outcome.js';
+import type { Scope } from './resource.js';
+import { ServedCall } from './served-call.js';
+import type { MethodPolicy } from './service.js';
+import { invokeTarget } from './target.js';
+
+/** A call that is resolved, and ready to be attempted. */
+export interface Job {
+  readonly held: HeldCall;
+  readonly resolved: Resolved;
+  readonly target: unknown;
+  readonly policy: MethodPolicy;
+  /** Which overload was chosen, where there are several. */
+  readonly argTypes: string[] | undefined;
+  onSettled?: () => void;
+}
+
+interface Interruption {
+  readonly error: CallError;
+  readonly grace: number;
+  readonly outcome: Outcome;
+}
+
+/** At shutdown the grace is already spent. This only lets a method that heeds its signal unwind. */
+const LAST_MOMENT = 250;
+
+/** One try at a call: open the channel, invoke, then close or abort. */
+export class Attempt {
+  private readonly call: ServedCall;
+  private readonly channel: Channel;
+  private interruption: Interruption | undefined;
+  /** Once the method has settled, nothing can interrupt the attempt. */
+  private running = true;
+  private wake: (() => void) | undefined;
+  private giveUp: (() => void) | undefined;
+
+  constructor(
+    private readonly job: Job,
+    bus: Bus,
+    private readonly settings: Settings,
+  ) {
+    this.call = new ServedCall(job.held, job.resolved.codec.signature, settings.logger);
+    this.channel = new Channel(this.call, bus);
+  }
+
+  /** Never rejects. */
+  run(): Promise<Outcome> {
+    return callStorage.run(this.call, () => this.perform());
+  }
+
+  /** Cuts the attempt short because the worker is stopping. */
+  stop(): void {
+    const error = new CallError('unavailable', `${this.job.held.name}: the worker stopped before the call ended.`);
+    if (this.interruption) this.giveUp?.();
+    else this.interrupt({ error, grace: LAST_MOMENT, outcome: { kind: 'stopped' } });
+  }
+
+  private async perform(): Promise<Outcome> {
+    const { channel } = this;
+    let stage: Stage = 'invoke';
+    try {
+      let value = this.invoke();
+      if (isThenable(value) || channel.hasResources) value = await this.supervise(value);
+      this.running = false;
+      if (this.interruption) throw this.interruption.error;
+      stage = 'encode';
+      const result = encodeResult(this.job.resolved.codec, value, this.settings.maxBytes);
+      stage = 'close';
+      if (channel.hasResources) await channel.close(value);
+      else channel.closeEmpty();
+      return { kind: 'succeeded', result, children: channel.children, argTypes: this.job.argTypes };
+    } catch (thrown) {
+      const stillRunning = this.interruption !== undefined && this.running;
+      this.running = false;
+      const outcome =
+        this.interruption?.outcome ?? failureOf(thrown, stage, this.job.resolved.codec, this.settings.maxBytes);
+      await channel.abort(this.interruption?.error ?? (outcome as Failure).thrown, stillRunning);
+      return outcome.kind === 'failed' ? { ...outcome, argTypes: this.job.argTypes } : outcome;
+    }
+  }
+
+  private invoke(): unknown {
+    const { target, resolved } = this.job;
+    const call = (made: unknown): unknown => {
+      if (this.interruption) throw this.interruption.error;
+      return invokeTarget(made, resolved.codec, resolved.values);
+    };
+    if (typeof target !== 'function') return call(target);
+    const made = (target as (scope: Scope) => unknown)(this.channel);
+    return isThenable(made) ? Promise.resolve(made).then(call) : call(made);
+  }
+
+  /** Waits for the method under its timeout. If that strikes, it rejects once the method settles or the grace ends. */
+  private supervise(pending: unknown): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        this.timeOut();
+      }, this.job.policy.timeout);
+      const ended = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
+        clearTimeout(timer);
+        this.running = false;
+        settle(outcome);
+      };
+      const method = Promise.resolve(pending).then((value) =>
+        this.channel.hasResources ? this.channel.finishOpening().then(() => value) : value,
+      );
+      method.then(ended(resolve), ended(reject));
+      this.wake = (): void => {
+        const { error, grace } = this.interruption as Interruption;
+        clearTimeout(timer);
+        const givenUp = new Promise<void>((giveUp) => (this.giveUp = giveUp));
+        void settlesWithin(Promise.race([method, givenUp]), grace).then(() => {
+          reject(error);
+        });
+      };
+    });
+  }
+
+  private timeOut(): void {
+    const { held, policy } = this.job;
+    const message = `${held.name}: it timed out after ${formatDuration(policy.timeout)}. Raise "timeout" if it needs longer.`;
+    const error = new CallError('target_failed', message, { name: 'TimeoutError' });
+    this.interrupt({ error, grace: policy.grace, outcome: failed(error) });
+  }
+
+  private interrupt(interruption: Interruption): void {
+    if (!this.running || this.interruption) return;
+    this.interruption = interruption;
+    this.wake?.();
+    this.call.abort(interruption.error);
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}

@@ -1,0 +1,111 @@
+import { messageOf, recordError } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
+import type { Delivery, Lane } from '../transport/transport.js';
+import { Catalog, methodsOf } from '../wire/catalog.js';
+import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
+import { hasTypes } from '../wire/overloads.js';
+import type { Job } from './attempt.js';
+import { afterRedelivery, afterRefusal, beforeStart, refuse, type Fate } from './fault-policy.js';
+import { HeldCall } from './held-call.js';
+import type { Quarantine } from './quarantine.js';
+import type { Runner, Workplace } from './runner.js';
+import type { MethodPolicy } from './service.js';
+
+/** The front door of a worker: it reads each delivery, and hands the calls that can run to their service. */
+export class Dispatcher {
+  private readonly catalog: Catalog;
+  private readonly runners: ReadonlyMap<string, Runner>;
+
+  constructor(
+    runners: readonly Runner[],
+    private readonly quarantine: Quarantine,
+    private readonly place: Workplace,
+  ) {
+    this.catalog = new Catalog(runners.map(({ service }) => service.contract));
+    this.runners = new Map(runners.map((runner) => [runner.service.contract.name, runner]));
+  }
+
+  /** `queueInterface` is the interface whose queue the delivery came from, if it has one. Never throws. */
+  receive(delivery: Delivery, queueInterface: string, lane: Lane): void {
+    const { settings, settler } = this.place;
+    let descriptor: Descriptor;
+    try {
+      descriptor = decodeDescriptor(delivery.body, settings.maxBytes);
+    } catch (error) {
+      settler.parkUnreadable(delivery, queueInterface, recordError(named(error, 'invalid_descriptor')));
+      return;
+    }
+    const home = this.catalog.find(descriptor.interface)?.name ?? (queueInterface || descriptor.interface);
+    const held = new HeldCall(delivery, descriptor, lane, home);
+    if (delivery.redelivered && settler.recollection.adopt(held)) return;
+    settler.recollection.hold(held);
+
+    const next =
+      this.afterAccident(held) ?? this.needsLedger(held) ?? beforeStart(held, settings.now()) ?? this.resolve(held);
+    if ('kind' in next) void settler.settle(held, next);
+    else this.start(next);
+  }
+
+  private afterAccident(held: HeldCall): Fate | undefined {
+    if (!held.delivery.redelivered) return undefined;
+    const recalled = this.place.settler.recollection.recall(held);
+    if (recalled) return recalled.fate;
+    // The arguments are not read, since the contract's own code may be what crashes.
+    const contract = this.catalog.find(held.descriptor.interface);
+    const overloads = (contract && methodsOf(contract).get(held.descriptor.method)) ?? [];
+    const meant = overloads.filter((codec) => hasTypes(codec, held.descriptor.argTypes ?? ['']));
+    const candidates = meant.length > 0 ? meant : overloads;
+    return afterRedelivery(held, candidates.length > 0 && candidates.every(({ signature }) => signature.idempotent));
+  }
+
+  private needsLedger(held: HeldCall): Fate | undefined {
+    const { key, idempotencyKey } = held.descriptor;
+    if (key === undefined && idempotencyKey === undefined) return undefined;
+    return refuse(held, 'needs_store', 'its key needs the ledger. Set CALLBUS_STORE, then replay it.');
+  }
+
+  private resolve(held: HeldCall): Job | Fate {
+    try {
+      const resolved = this.catalog.resolve(held.descriptor);
+      const { codec, wire } = resolved;
+      const { contract, plan } = this.runnerOf(held).service;
+      const { method } = codec.signature;
+      const argTypes = contract.methods[method]?.length === 1 ? undefined : codec.argTypes(wire.length);
+      return { held, resolved, target: plan.target, policy: plan.methods.get(method) as MethodPolicy, argTypes };
+    } catch (thrown) {
+      const error = recordError(named(thrown, 'invalid_arguments'));
+      const lacking = error.code === 'invalid_arguments' && !held.isRequest && this.lacksSignature(held.descriptor);
+      return afterRefusal(held, lacking ? { ...error, code: 'unknown_method' } : error, this.place.settings.now());
+    }
+  }
+
+  /** The caller's contract has a signature that ours does not. */
+  private lacksSignature({ interface: name, method, argTypes }: Descriptor): boolean {
+    const contract = this.catalog.find(name);
+    const overloads = contract && methodsOf(contract).get(method);
+    return argTypes !== undefined && overloads?.every((codec) => !hasTypes(codec, argTypes)) === true;
+  }
+
+  private start(job: Job): void {
+    const runner = this.runnerOf(job.held);
+    if (job.held.lane === 'suspect') void this.quarantine.admit(job, runner);
+    else if (job.held.delivery.trail.strikes === 0) runner.offer(job);
+    else {
+      const { settler } = this.place;
+      settler.pending.add();
+      void settler.flush().then(() => {
+        runner.offer(job);
+        settler.pending.done();
+      });
+    }
+  }
+
+  private runnerOf(held: HeldCall): Runner {
+    return this.runners.get(held.home) as Runner;
+  }
+}
+
+/** Whatever goes wrong in reading one message, that message is parked and the worker goes on. */
+function named(thrown: unknown, code: CallError['code']): CallError {
+  return thrown instanceof CallError ? thrown : new CallError(code, messageOf(thrown), { cause: thrown });
+}

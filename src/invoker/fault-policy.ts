@@ -1,0 +1,145 @@
+import type { ErrorRecord } from '../call/error-record.js';
+import { CallError, type ErrorCode } from '../call/errors.js';
+import { LIMITS } from '../call/limits.js';
+import type { Lane, Trail } from '../transport/transport.js';
+import type { HeldCall } from './held-call.js';
+import { failed, type Failure, type Success } from './outcome.js';
+import { backoff, type RetryPolicy } from './retry.js';
+
+/** The call has ended in failure: it is parked, or answered if it is a request. */
+export interface Ended {
+  readonly kind: 'failed';
+  readonly error: ErrorRecord;
+  readonly data?: unknown;
+  readonly attempts: number;
+  readonly argTypes?: string[] | undefined;
+}
+
+/** The call goes back on a queue. */
+export interface Again {
+  readonly kind: 'again';
+  readonly why: 'retry' | 'outage' | 'unknown' | 'early' | 'redelivered' | 'returned';
+  readonly lane: Lane;
+  readonly trail: Trail;
+  readonly notBefore?: number | undefined;
+  readonly error?: ErrorRecord | undefined;
+}
+
+/** What becomes of a call that a worker holds. Every such decision is made in this file. */
+export type Fate = Success | Ended | Again;
+
+/**
+ * A crash charges every call that the worker held, so one strike means nothing: the call just goes again, ahead of the
+ * backlog. With two it is a suspect, and runs alone. Three more are then its own doing.
+ */
+const SUSPECT_STRIKES = 2;
+const DEATHS_ALONE = 3;
+const UNKNOWN_METHOD_PATIENCE = 600_000;
+
+/** Ends a call without spending an attempt on it. */
+export function refuse(held: HeldCall, code: ErrorCode, reason: string): Ended {
+  const { error } = failed(new CallError(code, `${held.name}: ${reason}`));
+  return { kind: 'failed', error, attempts: held.delivery.trail.attempts };
+}
+
+/** The fate of a call whose last holder never settled it. */
+export function afterRedelivery(held: HeldCall, idempotent: boolean): Fate {
+  if (held.isRequest && !idempotent) return mayHaveRun(held, 'its worker died or lost the broker');
+  const trail = { ...held.delivery.trail, strikes: held.delivery.trail.strikes + 1 };
+  if (trail.strikes >= SUSPECT_STRIKES + DEATHS_ALONE) {
+    const reason = `the worker died ${DEATHS_ALONE} times while running only this call. Mend the cause, then replay it.`;
+    return refuse(held, 'crashed', reason);
+  }
+  return { kind: 'again', why: 'redelivered', lane: trail.strikes >= SUSPECT_STRIKES ? 'suspect' : 'high', trail };
+}
+
+/** The fate of a call that may not start now, if it may not. */
+export function beforeStart(held: HeldCall, now: number): Fate | undefined {
+  const { deadline, notBefore } = held.descriptor;
+  if (held.deadline !== undefined && now >= held.deadline) {
+    return refuse(held, 'deadline_exceeded', `its deadline, ${deadline ?? ''}, passed before it could start.`);
+  }
+  const due = notBefore === undefined ? now : Date.parse(notBefore);
+  if (due - now > LIMITS.delay) return refuse(held, 'too_large', 'the delay is more than a year. Use a schedule.');
+  return due > now ? { ...giveBack(held), why: 'early', notBefore: due } : undefined;
+}
+
+/** The fate of a call that could not be resolved, or whose target lacks the method. */
+export function afterRefusal(held: HeldCall, error: ErrorRecord, now: number): Fate {
+  const { attempts, unknownSince = now } = held.delivery.trail;
+  const waited = now - unknownSince;
+  if (error.code !== 'unknown_method' || held.isRequest || waited >= UNKNOWN_METHOD_PATIENCE) {
+    return { kind: 'failed', error, attempts };
+  }
+  // A newer worker may be rolling out.
+  const notBefore = now + Math.min(Math.max(waited / 4, 250), 30_000);
+  return {
+    kind: 'again',
+    why: 'unknown',
+    lane: homeLane(held),
+    trail: { attempts, strikes: 0, unknownSince },
+    notBefore,
+    error,
+  };
+}
+
+/** Whether a failure may pass with time, as against one that the same call would meet again. */
+export function isTransient({ error, advice, thrown }: Failure, retry: RetryPolicy): boolean {
+  if (error.code !== 'target_failed' || advice === 'never') return false;
+  try {
+    return advice !== undefined || !retry.when || retry.when(thrown);
+  } catch {
+    // A rule that throws has not said that the call is hopeless.
+    return true;
+  }
+}
+
+export interface Circumstances {
+  readonly transient: boolean;
+  /** The breaker has put the failure down to an outage. */
+  readonly excused: boolean;
+  readonly now: number;
+  /** From 0 to 1. */
+  readonly random: number;
+}
+
+/** The fate of a call whose attempt failed. */
+export function afterFailure(held: HeldCall, failure: Failure, retry: RetryPolicy, given: Circumstances): Fate {
+  const { error, data, advice, argTypes } = failure;
+  if (error.code === 'unknown_method') return afterRefusal(held, error, given.now);
+  const spent = held.delivery.trail.attempts;
+  const once = held.isRequest || held.descriptor.mode === 'request';
+  if (once || !given.transient || (!given.excused && spent + 1 >= retry.attempts)) {
+    return { kind: 'failed', error, data, argTypes, attempts: spent + 1 };
+  }
+
+  const attempts = given.excused ? spent : spent + 1;
+  const wait = typeof advice === 'number' ? advice : given.excused ? 0 : backoff(retry, attempts, given.random);
+  const notBefore = given.now + wait;
+  if (held.deadline !== undefined && notBefore >= held.deadline) {
+    const message = `${error.message.replace(/\.$/, '')}. Its deadline leaves no time for another attempt.`;
+    return { kind: 'failed', error: { ...error, code: 'deadline_exceeded', message }, attempts };
+  }
+  const why = given.excused ? 'outage' : 'retry';
+  return { kind: 'again', why, lane: homeLane(held), trail: { attempts, strikes: 0 }, notBefore, error };
+}
+
+/** The fate of a call that the worker's shutdown cut short. */
+export function afterStop(held: HeldCall, idempotent: boolean): Fate {
+  return held.isRequest && !idempotent ? mayHaveRun(held, 'its worker was stopped') : giveBack(held);
+}
+
+/** Returns a call on purpose. It is published anew, so that only accidents look like crashes. */
+export function giveBack(held: HeldCall, notBefore?: number): Again {
+  const lane = held.lane === 'normal' ? homeLane(held) : held.lane;
+  return { kind: 'again', why: 'returned', lane, trail: held.delivery.trail, notBefore };
+}
+
+function mayHaveRun(held: HeldCall, cause: string): Fate {
+  const remedy = 'Check before you repeat it, or declare the method idempotent.';
+  return refuse(held, 'outcome_unknown', `${cause} before the reply, and it may have run. ${remedy}`);
+}
+
+function homeLane(held: HeldCall): Lane {
+  return held.descriptor.priority ?? 'normal';
+}

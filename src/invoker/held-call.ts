@@ -1,0 +1,39 @@
+import { v7 as uuid } from 'uuid';
+import type { Delivery, Lane } from '../transport/transport.js';
+import type { Descriptor } from '../wire/descriptor.js';
+
+/** A call that this worker holds, from its delivery until it is settled. */
+export class HeldCall {
+  readonly id: string;
+  /** Someone waits for it, so it is attempted once, and its failure goes to them instead of being parked. */
+  readonly isRequest: boolean;
+  /** Epoch milliseconds. */
+  readonly deadline: number | undefined;
+  /** When the delivery came, by `performance.now()`. */
+  heldSince = performance.now();
+
+  constructor(
+    /** It is replaced when a lost delivery comes back to this worker. */
+    public delivery: Delivery,
+    readonly descriptor: Descriptor,
+    readonly lane: Lane,
+    /** The interface on whose queues a copy goes: the descriptor's, under its current name if this worker knows it. */
+    readonly home: string,
+  ) {
+    this.id = descriptor.id ?? delivery.trail.id ?? uuid();
+    this.isRequest = delivery.replyTo !== undefined && descriptor.mode !== 'send';
+    this.deadline = descriptor.deadline === undefined ? undefined : Date.parse(descriptor.deadline);
+  }
+
+  /** `shop.Billing.charge`. */
+  get name(): string {
+    return `${this.descriptor.interface}.${this.descriptor.method}`;
+  }
+
+  /** What every log line about the call carries. */
+  logFields(): Record<string, unknown> {
+    const { correlationId = this.id, interface: interfaceName, method } = this.descriptor;
+    const attempt = this.delivery.trail.attempts + 1;
+    return { callId: this.id, correlationId, interface: interfaceName, method, attempt };
+  }
+}

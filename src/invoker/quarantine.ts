@@ -1,0 +1,89 @@
+import { settlesWithin } from '../call/duration.js';
+import type { Consumer } from '../transport/transport.js';
+import type { Job } from './attempt.js';
+import { giveBack } from './fault-policy.js';
+import type { Runner, Workplace } from './runner.js';
+
+/** Healthy work is held up at most this long for running calls to end, and this long again for the suspect. */
+const LONGEST_HOLD = 5000;
+/** How long a cleared floor waits for a suspect, which another worker may have taken. */
+const INVITATION = 500;
+
+/**
+ * Runs suspects one at a time with nothing beside them, so that a death can be blamed on one call. The worker holds a
+ * suspect only while that is so: one that comes at any other time is given back, with no strike.
+ */
+export class Quarantine {
+  private consumers: Promise<readonly Consumer[]> = Promise.resolve([]);
+  private busy = false;
+  private invitation: NodeJS.Timeout | undefined;
+  private clearedAt = 0;
+  private stopping = false;
+  private readonly stopped: Promise<void>;
+  private endWaits: () => void = () => undefined;
+
+  constructor(private readonly place: Workplace) {
+    this.stopped = new Promise((resolve) => (this.endWaits = resolve));
+  }
+
+  /** The consumers of every suspect lane. A suspect can arrive before they have all started. */
+  watch(consumers: Promise<readonly Consumer[]>): void {
+    this.consumers = consumers.catch(() => []);
+  }
+
+  async admit(job: Job, runner: Runner): Promise<void> {
+    const { floor, settler } = this.place;
+    if (this.busy || this.stopping) return settler.settle(job.held, giveBack(job.held));
+    this.busy = true;
+    const invited = this.invitation !== undefined;
+    clearTimeout(this.invitation);
+    this.invitation = undefined;
+    if (!invited) this.clearedAt = performance.now();
+    floor.cleared = true;
+    const alone = invited || floor.running.count === 0;
+
+    await this.eachConsumer('pause');
+    if (alone) await this.runAlone(job, runner);
+    else await this.clearFloor(job);
+    this.busy = false;
+    await this.eachConsumer('resume');
+  }
+
+  async stop(): Promise<void> {
+    this.stopping = true;
+    clearTimeout(this.invitation);
+    this.endWaits();
+    await this.eachConsumer('pause');
+  }
+
+  private async clearFloor(job: Job): Promise<void> {
+    const { floor, settler } = this.place;
+    const returned = settler.settle(job.held, giveBack(job.held));
+    await this.within(Promise.all([returned, floor.running.idle()]), LONGEST_HOLD);
+    this.invitation = setTimeout(() => {
+      this.invitation = undefined;
+      floor.reopen();
+    }, INVITATION).unref();
+  }
+
+  private async runAlone(job: Job, runner: Runner): Promise<void> {
+    const { floor, settler } = this.place;
+    await settler.flush();
+    const settled = new Promise<void>((resolve) => (job.onSettled = resolve));
+    runner.offer(job);
+    await this.within(settled, LONGEST_HOLD);
+    floor.reopen();
+    // If healthy work was waiting, it now gets as long as it was held up.
+    const rest = floor.running.count > 0 ? performance.now() - this.clearedAt : 0;
+    await Promise.all([settled, this.within(this.stopped, rest)]);
+  }
+
+  private within(promise: Promise<unknown>, ms: number): Promise<boolean> {
+    return settlesWithin(Promise.race([promise, this.stopped]), ms);
+  }
+
+  private async eachConsumer(action: 'pause' | 'resume'): Promise<void> {
+    const consumers = await this.consumers;
+    if (action === 'pause' || !this.stopping) await Promise.allSettled(consumers.map((one) => one[action]()));
+  }
+}

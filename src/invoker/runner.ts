@@ -1,0 +1,135 @@
+import type { Bus } from '../producer/bus.js';
+import type { Settings } from '../producer/settings.js';
+import type { Consumer } from '../transport/transport.js';
+import { Attempt, type Job } from './attempt.js';
+import { Breaker, type BreakerState } from './breaker.js';
+import { afterFailure, afterStop, beforeStart, giveBack, isTransient, type Fate } from './fault-policy.js';
+import type { Floor } from './floor.js';
+import type { Outcome } from './outcome.js';
+import type { Service } from './service.js';
+import type { Settler } from './settler.js';
+import { WaitingRoom } from './waiting-room.js';
+
+/** What the services of one worker share. */
+export interface Workplace {
+  readonly bus: Bus;
+  readonly settings: Settings;
+  readonly settler: Settler;
+  readonly floor: Floor;
+}
+
+/** A call that reaches a service while it takes none waits this long, so that it does not spin. */
+const TURNED_AWAY = 1000;
+
+/** Runs one service's calls within its concurrency. */
+export class Runner {
+  /** Those of its normal and high lanes. */
+  readonly consumers: Consumer[] = [];
+  readonly waiting = new WaitingRoom();
+  readonly breaker: Breaker | undefined;
+  private running = 0;
+  private stopping = false;
+
+  constructor(
+    readonly service: Service,
+    private readonly place: Workplace,
+  ) {
+    const { breaker } = service.plan;
+    this.breaker = breaker && new Breaker(breaker, this.heedBreaker.bind(this));
+    place.floor.onReopen(this.fill.bind(this));
+  }
+
+  /** Takes a call, which starts when a slot is free. */
+  offer(job: Job): void {
+    if (this.stopping || this.breaker?.state === 'open') {
+      const notBefore = job.held.lane === 'suspect' ? this.place.settings.now() + TURNED_AWAY : undefined;
+      void this.finish(job, giveBack(job.held, notBefore));
+      return;
+    }
+    this.waiting.add(job);
+    this.fill();
+  }
+
+  /** Gives back the calls that have waited here since before this time, by `performance.now()`. */
+  giveBackWaiting(heldBefore = Infinity): void {
+    for (const job of this.waiting.remove(heldBefore)) void this.finish(job, giveBack(job.held));
+  }
+
+  /** Starts nothing more. The calls that wait stay until the consumers are paused, or they would only come back. */
+  async stop(): Promise<void> {
+    this.stopping = true;
+    this.breaker?.stop();
+    await Promise.allSettled(this.consumers.map((consumer) => consumer.pause()));
+    this.giveBackWaiting();
+  }
+
+  private fill(): void {
+    while (!this.stopping && this.running < this.slots()) {
+      const job = this.waiting.next(this.place.floor.cleared);
+      if (!job) return;
+      void this.run(job);
+    }
+  }
+
+  private slots(): number {
+    const state = this.breaker?.state;
+    return state === 'open' ? 0 : state === 'probing' ? 1 : this.service.plan.concurrency;
+  }
+
+  private async run(job: Job): Promise<void> {
+    const { bus, settings, settler, floor } = this.place;
+    if (job.held.delivery.lost) {
+      settler.recollection.remember(job.held, undefined);
+      job.onSettled?.();
+      return;
+    }
+    const refusal = beforeStart(job.held, settings.now());
+    if (refusal) return this.finish(job, refusal);
+
+    const attempt = new Attempt(job, bus, settings);
+    this.running++;
+    floor.running.add();
+    floor.attempts.add(attempt);
+    const outcome = await attempt.run();
+    const finishing = this.finish(job, this.fateOf(job, outcome));
+    floor.attempts.delete(attempt);
+    floor.running.done();
+    this.running--;
+    this.fill();
+    return finishing;
+  }
+
+  private fateOf({ held, policy, resolved }: Job, outcome: Outcome): Fate {
+    if (outcome.kind === 'stopped') return afterStop(held, resolved.codec.signature.idempotent);
+    if (outcome.kind === 'succeeded') {
+      this.breaker?.succeeded();
+      return outcome;
+    }
+    const now = this.place.settings.now();
+    const transient = isTransient(outcome, policy.retry);
+    if (!transient) this.breaker?.succeeded();
+    const excused = transient && this.breaker?.failed(now) === true;
+    return afterFailure(held, outcome, policy.retry, { transient, excused, now, random: Math.random() });
+  }
+
+  private finish(job: Job, fate: Fate): Promise<void> {
+    const settling = this.place.settler.settle(job.held, fate);
+    return job.onSettled ? settling.then(job.onSettled) : settling;
+  }
+
+  private heedBreaker(state: BreakerState): void {
+    if (this.stopping) return;
+    const { logger } = this.place.settings;
+    const fields = { interface: this.service.contract.name, breaker: state };
+    if (state === 'open') {
+      logger.warn(fields, 'The breaker is open: this worker takes no calls for the service until it has cooled down.');
+      void Promise.allSettled(this.consumers.map((consumer) => consumer.pause())).then(() => {
+        if (this.breaker?.state === 'open') this.giveBackWaiting();
+      });
+      return;
+    }
+    logger.info(fields, state === 'closed' ? 'The breaker is closed again.' : 'The breaker lets one call through.');
+    if (state === 'probing') void Promise.allSettled(this.consumers.map((consumer) => consumer.resume()));
+    this.fill();
+  }
+}

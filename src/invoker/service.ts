@@ -1,0 +1,90 @@
+import { MAX_TIMER, milliseconds, type Duration } from '../call/duration.js';
+import { checkOptions, wholeNumber } from '../call/options.js';
+import { didYouMean } from '../call/text.js';
+import { assertContract, type Contract } from '../contract/contract.js';
+import { readBreaker, type BreakerOptions, type BreakerPolicy } from './breaker.js';
+import type { Scope } from './resource.js';
+import { readRetry, type RetryOptions, type RetryPolicy } from './retry.js';
+import { checkTarget } from './target.js';
+
+/** What can be set for a whole service, or for one of its methods. */
+export interface MethodSettings {
+  /** How long one attempt may take before its signal is aborted. Default: 5 minutes. */
+  timeout?: Duration;
+  /** How long a method may go on after that before its channel is aborted under it. Default: 10 s. */
+  grace?: Duration;
+  retry?: RetryOptions;
+}
+
+export interface ServiceOptions<Method extends PropertyKey = string> extends MethodSettings {
+  /** Calls that run at once in one worker. Default: 32. */
+  concurrency?: number;
+  /** Calls that one worker holds, running or about to, up to 2,000. Default: twice the concurrency. */
+  prefetch?: number;
+  /** Stops taking this service's calls while its target is down. Default: none. */
+  breaker?: BreakerOptions;
+  methods?: Partial<Record<Method, MethodSettings>>;
+}
+
+export interface MethodPolicy {
+  readonly timeout: number;
+  readonly grace: number;
+  readonly retry: RetryPolicy;
+}
+
+/** A contract with its implementation, for `defineApp`. */
+export interface Service {
+  readonly contract: Contract;
+  /** @internal */
+  readonly plan: ServicePlan;
+}
+
+export interface ServicePlan {
+  /** An object with the methods, or a function that makes one from a scope. */
+  readonly target: unknown;
+  readonly concurrency: number;
+  readonly prefetch: number;
+  readonly breaker: BreakerPolicy | undefined;
+  readonly methods: ReadonlyMap<string, MethodPolicy>;
+}
+
+const METHOD_SETTINGS = ['timeout', 'grace', 'retry'];
+const MAX_PREFETCH = 2000;
+
+/** Binds a contract to its target: an object with its methods, or a factory that makes one for each attempt. */
+export function implement<Target>(
+  contract: Contract<unknown, Target>,
+  target: NoInfer<Target> | ((scope: Scope) => NoInfer<Target> | PromiseLike<NoInfer<Target>>),
+  options: ServiceOptions<keyof NoInfer<Target>> = {},
+): Service {
+  assertContract(contract, 'implement');
+  const where = `implement(${contract.name})`;
+  checkOptions(where, options, [...METHOD_SETTINGS, 'concurrency', 'prefetch', 'breaker', 'methods']);
+  checkTarget(contract, target);
+
+  const names = Object.keys(contract.methods);
+  const overrides = new Map<string, MethodSettings | undefined>(Object.entries(options.methods ?? {}));
+  for (const name of overrides.keys()) {
+    if (!names.includes(name)) throw new TypeError(`${where}: there is no method "${name}".${didYouMean(name, names)}`);
+  }
+  const concurrency = wholeNumber(`${where}: "concurrency"`, options.concurrency ?? 32, 1, MAX_PREFETCH);
+  const prefetch = options.prefetch ?? Math.min(2 * concurrency, MAX_PREFETCH);
+  const plan: ServicePlan = {
+    target,
+    concurrency,
+    prefetch: wholeNumber(`${where}: "prefetch"`, prefetch, concurrency, MAX_PREFETCH),
+    breaker: options.breaker && readBreaker(where, options.breaker),
+    methods: new Map(names.map((name) => [name, readMethod(`${contract.name}.${name}`, options, overrides.get(name))])),
+  };
+  return { contract, plan };
+}
+
+function readMethod(where: string, service: MethodSettings, own: MethodSettings = {}): MethodPolicy {
+  checkOptions(where, own, METHOD_SETTINGS);
+  const timeout = milliseconds(own.timeout ?? service.timeout ?? '5m', `${where}: "timeout"`);
+  return {
+    timeout: wholeNumber(`${where}: "timeout", in milliseconds,`, timeout, 1, MAX_TIMER),
+    grace: milliseconds(own.grace ?? service.grace ?? '10s', `${where}: "grace"`),
+    retry: readRetry(where, { ...service.retry, ...own.retry }),
+  };
+}

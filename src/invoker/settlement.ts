@@ -1,0 +1,49 @@
+import { v7 as uuid } from 'uuid';
+import type { ErrorRecord } from '../call/error-record.js';
+import type { Delivery, Settlement } from '../transport/transport.js';
+import { encodeFailure, encodeSuccess } from '../wire/reply.js';
+import type { Fate } from './fault-policy.js';
+import type { HeldCall } from './held-call.js';
+
+const ACKNOWLEDGE: Settlement = {};
+
+/** What the transport must store and send for a call's fate to be sealed. */
+export function settlementOf(held: HeldCall, fate: Fate, now: number): Settlement {
+  const { id, descriptor, isRequest } = held;
+  const { body, replyTo } = held.delivery;
+  switch (fate.kind) {
+    case 'succeeded':
+      if (!replyTo && fate.children.length === 0) return ACKNOWLEDGE;
+      return {
+        publish: fate.children.map(({ message }) => message),
+        replies: replyTo && [{ to: replyTo, body: encodeSuccess(id, fate.result, fate.argTypes) }],
+      };
+    case 'failed': {
+      const { error, data = error.data, attempts } = fate;
+      const { interface: interfaceName, method } = descriptor;
+      return {
+        park: isRequest ? [] : [{ id, interface: interfaceName, method, body, attempts, failedAt: now, error }],
+        replies: replyTo && [{ to: replyTo, body: encodeFailure(id, { ...error, data }, fate.argTypes) }],
+      };
+    }
+    case 'again': {
+      const { lane, notBefore } = fate;
+      const trail = descriptor.id === undefined ? { ...fate.trail, id } : fate.trail;
+      return { publish: [{ id, interface: held.home, lane, body, trail, notBefore, replyTo }] };
+    }
+  }
+}
+
+/** Bytes that are no descriptor are parked, and whoever gave a reply address is told as well. */
+export function unreadableSettlement(
+  { body, trail, replyTo }: Delivery,
+  interfaceName: string,
+  error: ErrorRecord,
+  now: number,
+): Settlement {
+  const id = trail.id ?? uuid();
+  return {
+    park: [{ id, interface: interfaceName, method: '', body, attempts: trail.attempts, failedAt: now, error }],
+    replies: replyTo && [{ to: replyTo, body: encodeFailure(id, error, undefined) }],
+  };
+}

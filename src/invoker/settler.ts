@@ -1,0 +1,93 @@
+import { settlesWithin } from '../call/duration.js';
+import type { ErrorRecord } from '../call/error-record.js';
+import type { Logger } from '../call/logger.js';
+import type { Settings } from '../producer/settings.js';
+import type { Consumer, Delivery, Settlement } from '../transport/transport.js';
+import type { Again, Fate } from './fault-policy.js';
+import type { HeldCall } from './held-call.js';
+import { Recollection } from './recollection.js';
+import { settlementOf, unreadableSettlement } from './settlement.js';
+import { Tally } from './tally.js';
+
+const SAYINGS: Record<Again['why'], readonly ['debug' | 'warn', string]> = {
+  retry: ['warn', 'The attempt failed, and the call will be retried.'],
+  outage: ['warn', 'The target is down. The call goes back with no attempt spent.'],
+  unknown: ['warn', 'This worker lacks the method. The call is offered again, in case a newer one has it.'],
+  redelivered: ['warn', 'The worker that held the call never settled it. It goes again.'],
+  early: ['debug', 'The call is not due yet.'],
+  returned: ['debug', 'The call was given back.'],
+};
+/** A broker that takes no copies must not hold up calls for good. */
+const FLUSH_PATIENCE = 2000;
+
+/** Carries out the fates of calls, and says what happened. */
+export class Settler {
+  readonly recollection = new Recollection();
+  /** Settlements that the transport has not finished. */
+  readonly pending = new Tally();
+  private readonly copies = new Set<Promise<boolean>>();
+  private readonly logger: Logger;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly consumers: () => readonly Consumer[],
+  ) {
+    this.logger = settings.logger;
+  }
+
+  /** Never rejects. */
+  async settle(held: HeldCall, fate: Fate): Promise<void> {
+    this.report(held, fate);
+    const settlement = settlementOf(held, fate, this.settings.now());
+    let { delivery } = held;
+    // The call may come back to this worker while its lost delivery is still being settled.
+    while (!(await this.store(delivery, settlement))) {
+      if (held.delivery === delivery) {
+        this.recollection.remember(held, fate);
+        return;
+      }
+      delivery = held.delivery;
+    }
+    this.recollection.release(held);
+  }
+
+  parkUnreadable(delivery: Delivery, interfaceName: string, error: ErrorRecord): void {
+    const settlement = unreadableSettlement(delivery, interfaceName, error, this.settings.now());
+    this.logger.error({ callId: settlement.park?.[0]?.id, interface: interfaceName, error }, 'A message was parked.');
+    void this.store(delivery, settlement);
+  }
+
+  /**
+   * Waits until the broker knows of the settlements so far. A call that may kill the process starts only after this:
+   * otherwise its own last copy could come back beside it, and its strikes be split between the two.
+   */
+  async flush(): Promise<void> {
+    const flushed = Promise.all(this.copies).then(() => Promise.all(this.consumers().map((one) => one.flush())));
+    await settlesWithin(flushed, FLUSH_PATIENCE);
+  }
+
+  private async store(delivery: Delivery, settlement: Settlement): Promise<boolean> {
+    this.pending.add();
+    const storing = delivery.settle(settlement);
+    const copies = settlement.publish !== undefined && settlement.publish.length > 0;
+    if (copies) this.copies.add(storing);
+    const stored = await storing;
+    if (copies) this.copies.delete(storing);
+    this.pending.done();
+    return stored;
+  }
+
+  private report(held: HeldCall, fate: Fate): void {
+    if (fate.kind === 'succeeded') {
+      const { level } = this.logger;
+      if (level === 'debug' || level === 'trace') this.logger.debug(held.logFields(), 'The call succeeded.');
+    } else if (fate.kind === 'again') {
+      const [level, saying] = SAYINGS[fate.why];
+      const due = fate.notBefore === undefined ? undefined : new Date(fate.notBefore).toISOString();
+      this.logger[level]({ ...held.logFields(), due, error: fate.error }, saying);
+    } else if (held.isRequest) {
+      const level = fate.error.code === 'fault' ? 'debug' : 'warn';
+      this.logger[level]({ ...held.logFields(), error: fate.error }, 'The request failed, and its caller is told.');
+    } else this.logger.error({ ...held.logFields(), error: fate.error }, 'The call was parked.');
+  }
+}

@@ -1,0 +1,40 @@
+import type { Lane } from '../transport/transport.js';
+import type { Job } from './attempt.js';
+
+/** High calls that may start in a row while a normal one waits. */
+const HIGH_STREAK = 4;
+
+/** The calls that a worker holds for one service while its slots are full. */
+export class WaitingRoom {
+  private readonly lanes: Record<Lane, Job[]> = { suspect: [], high: [], normal: [] };
+  private streak = 0;
+
+  get size(): number {
+    return this.lanes.suspect.length + this.lanes.high.length + this.lanes.normal.length;
+  }
+
+  add(job: Job): void {
+    this.lanes[job.held.lane].push(job);
+  }
+
+  /** A high call passes the normal ones, but not for ever. */
+  next(onlySuspects: boolean): Job | undefined {
+    const { suspect, high, normal } = this.lanes;
+    if (onlySuspects || suspect.length > 0) return suspect.shift();
+    if (high.length > 0 && (this.streak < HIGH_STREAK || normal.length === 0)) {
+      this.streak++;
+      return high.shift();
+    }
+    this.streak = 0;
+    return normal.shift();
+  }
+
+  /** Takes out the calls that were delivered before this time. */
+  remove(heldBefore: number): Job[] {
+    const isOld = (job: Job): boolean => job.held.heldSince < heldBefore;
+    return Object.entries(this.lanes).flatMap(([lane, jobs]) => {
+      this.lanes[lane as Lane] = jobs.filter((job) => !isOld(job));
+      return jobs.filter(isOld);
+    });
+  }
+}

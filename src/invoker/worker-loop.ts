@@ -1,0 +1,88 @@
+import { settlesWithin } from '../call/duration.js';
+import type { Bus } from '../producer/bus.js';
+import type { Settings } from '../producer/settings.js';
+import type { Consumer, Lane, Transport } from '../transport/transport.js';
+import type { App } from './app.js';
+import { Dispatcher } from './dispatcher.js';
+import { Floor } from './floor.js';
+import { Quarantine } from './quarantine.js';
+import { Runner, type Workplace } from './runner.js';
+import { Settler } from './settler.js';
+
+/** After the grace: how long aborts, closes that have begun and the last settlements may take. */
+const WIND_DOWN = 5000;
+
+/** Connects an app's services to their queues, and takes them off again without losing a call. */
+export class WorkerLoop {
+  readonly runners: readonly Runner[];
+  private readonly place: Workplace;
+  private readonly quarantine: Quarantine;
+  private readonly dispatcher: Dispatcher;
+  private readonly consumers: Consumer[] = [];
+  private readonly sweeps: NodeJS.Timeout[] = [];
+
+  constructor(
+    app: App,
+    bus: Bus,
+    private readonly transport: Transport,
+    settings: Settings,
+  ) {
+    this.place = { bus, settings, settler: new Settler(settings, () => this.consumers), floor: new Floor() };
+    this.runners = app.services.map((service) => new Runner(service, this.place));
+    this.quarantine = new Quarantine(this.place);
+    this.dispatcher = new Dispatcher(this.runners, this.quarantine, this.place);
+  }
+
+  async start(ackTimeout: number): Promise<void> {
+    const subscribe = (lane: Lane): Promise<Consumer>[] =>
+      this.runners.flatMap((runner) => {
+        const { name, aliases } = runner.service.contract;
+        return [name, ...aliases].map((queueInterface) => this.consume(runner, queueInterface, lane));
+      });
+    const suspects = subscribe('suspect');
+    this.quarantine.watch(Promise.all(suspects));
+    const all = [...suspects, ...subscribe('high'), ...subscribe('normal')];
+    // Every consumer must be known before a failure is reported, so that stopping closes them all.
+    await Promise.allSettled(all);
+    await Promise.all(all);
+    for (const runner of this.runners) this.limitWaiting(runner, ackTimeout);
+  }
+
+  async stop(grace: number): Promise<void> {
+    const { floor, settler, settings } = this.place;
+    for (const sweep of this.sweeps) clearInterval(sweep);
+    const paused = Promise.all([this.quarantine.stop(), ...this.runners.map((runner) => runner.stop())]);
+    if (!(await settlesWithin(floor.running.idle(), grace))) {
+      settings.logger.warn(
+        { running: floor.running.count },
+        'The grace is over. Running calls are aborted and go back.',
+      );
+      for (const attempt of floor.attempts) attempt.stop();
+    }
+    const settled = Promise.all([paused, floor.running.idle()]).then(() => settler.pending.idle());
+    if (!(await settlesWithin(settled, WIND_DOWN))) {
+      settings.logger.warn('Some calls could not be settled. The broker will deliver them again.');
+    }
+    await Promise.allSettled(this.consumers.map((consumer) => consumer.close()));
+  }
+
+  private async consume(runner: Runner, queueInterface: string, lane: Lane): Promise<Consumer> {
+    const prefetch = lane === 'suspect' ? 1 : runner.service.plan.prefetch;
+    const consumer = await this.transport.consume({ interface: queueInterface, lane }, prefetch, (delivery) => {
+      this.dispatcher.receive(delivery, queueInterface, lane);
+    });
+    this.consumers.push(consumer);
+    if (lane !== 'suspect') runner.consumers.push(consumer);
+    return consumer;
+  }
+
+  /** The broker's patience runs from the delivery, so a call that could no longer run in full is given back. */
+  private limitWaiting(runner: Runner, ackTimeout: number): void {
+    const longestRun = Math.max(0, ...[...runner.service.plan.methods.values()].map((m) => m.timeout + m.grace));
+    const half = Math.min(Math.max((ackTimeout - longestRun) / 2, 250), 3_600_000);
+    const sweep = setInterval(() => {
+      runner.giveBackWaiting(performance.now() - half);
+    }, half);
+    this.sweeps.push(sweep.unref());
+  }
+}
