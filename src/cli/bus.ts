@@ -1,0 +1,23 @@
+import { destination, pino } from 'pino';
+import type { Logger } from '../call/logger.js';
+import { createProducer } from '../producer/connect.js';
+import type { Producer } from '../producer/producer.js';
+import { readSettings } from '../producer/settings.js';
+import { configuring } from './failure.js';
+import type { BusFlags } from './flags.js';
+
+/** A producer as the flags describe it. It has not connected yet, and it logs to `output`. */
+export async function producerFor(flags: BusFlags, output: 'stdout' | 'stderr'): Promise<Producer> {
+  const { broker, namespace, maxBytes, sendTimeout, declare } = flags;
+  const logger = await createLogger(flags.logLevel, process[output]);
+  return configuring(() =>
+    createProducer(readSettings({ broker, namespace, maxBytes, sendTimeout, declare, logger }, 'warn')),
+  );
+}
+
+/** JSON lines, or readable ones on a terminal. Writes are synchronous, so that a crash loses none. */
+async function createLogger(level: string, { fd, isTTY }: { fd: number; isTTY: boolean }): Promise<Logger> {
+  if (!isTTY) return pino<never>({ level }, destination({ fd, sync: true }));
+  const { build } = await import('pino-pretty');
+  return pino<never>({ level, base: null }, build({ destination: fd, sync: true, singleLine: true }));
+}

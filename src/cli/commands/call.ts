@@ -1,0 +1,44 @@
+import type { Command } from 'commander';
+import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../call-flags.js';
+import { withJsonFailure } from '../failure.js';
+import { addBusFlags, examples, parseDuration } from '../flags.js';
+import { printJson } from '../output.js';
+
+interface Flags extends CallFlags {
+  timeout?: number;
+}
+
+/** `callbus call` */
+export function addCall(program: Command): void {
+  const command = program
+    .command('call')
+    .summary('make a call and print its result')
+    .description('Make one call, wait for the reply, and print its result as JSON.')
+    .argument('<method>', METHOD_HELP)
+    .argument('[args]', ARGS_HELP)
+    .option('--timeout <duration>', 'how long to wait for the reply; by default 30s', parseDuration)
+    .addHelpText(
+      'after',
+      examples(
+        `callbus call shop.Billing.charge '["o-1","1200"]'`,
+        `callbus call shop.Billing.charge '{"orderId":"o-1","cents":1200}' --timeout 5s --json`,
+      ),
+    )
+    .action((name: string, args: string | undefined, flags: Flags) =>
+      withJsonFailure(flags.json, () => call(name, args, flags)),
+    );
+  addCallFlags(command);
+  addBusFlags(command, 'warn');
+}
+
+async function call(name: string, args: string | undefined, flags: Flags): Promise<void> {
+  const { withCaller, typedDescriptor } = await import('../caller.js');
+  const descriptor = typedDescriptor(name, args, flags.argTypes);
+  const options = { ...callOptions(flags), timeout: flags.timeout };
+  await withCaller(flags, async (caller) => {
+    const prepared = caller.prepare(descriptor, 'request', options);
+    const result = await caller.request(prepared);
+    if (flags.json) printJson({ id: prepared.descriptor.id, status: 'succeeded', result });
+    else if (result !== undefined) printJson(result, 2);
+  });
+}

@@ -1,0 +1,71 @@
+import { Option, type Command } from 'commander';
+import { plural } from '../../call/text.js';
+import type { SendOptions } from '../../producer/envelope.js';
+import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../call-flags.js';
+import { UsageError, withJsonFailure } from '../failure.js';
+import { addBusFlags, examples, parseDuration, parseInstant } from '../flags.js';
+import { print, printJson } from '../output.js';
+
+interface Flags extends CallFlags {
+  file?: string;
+  delay?: number;
+  at?: Date;
+}
+
+/** `callbus send` */
+export function addSend(program: Command): void {
+  const file = new Option('-f, --file <file>', 'descriptors as JSON or JSON Lines; - is standard input');
+  const at = new Option('--at <instant>', 'start no earlier than this, such as 2027-03-04T09:30:00Z');
+  const command = program
+    .command('send')
+    .summary('store a call, or a file of calls, to run later')
+    .description(
+      'Store a call for a worker to run, and print its id. Of a file, all calls are checked before any is sent.',
+    )
+    .argument('[method]', METHOD_HELP)
+    .argument('[args]', ARGS_HELP)
+    .addOption(file.conflicts(['id', 'idempotencyKey', 'argTypes']))
+    .option('--delay <duration>', 'start no earlier than this long from now', parseDuration)
+    .addOption(at.argParser(parseInstant).conflicts('delay'))
+    .addHelpText(
+      'after',
+      examples(
+        `callbus send shop.Billing.charge '["o-1","1200"]' --delay 5m`,
+        'callbus send --file calls.jsonl --app worker/app.ts',
+        `echo '{"interface":"shop.Billing","method":"tag","args":["o-1","gift"]}' | callbus send --file -`,
+      ),
+    )
+    .action((name: string | undefined, args: string | undefined, flags: Flags) =>
+      withJsonFailure(flags.json, () => send(name, args, flags)),
+    );
+  addCallFlags(command);
+  addBusFlags(command, 'warn');
+}
+
+function send(name: string | undefined, args: string | undefined, flags: Flags): Promise<void> {
+  const options = { ...callOptions(flags), delay: flags.delay, at: flags.at };
+  if (name !== undefined && flags.file !== undefined) throw new UsageError('Give a method or --file, not both.');
+  if (name === '-') return sendMany(name, options, flags);
+  if (name !== undefined) return sendOne(name, args, options, flags);
+  if (flags.file !== undefined) return sendMany(flags.file, options, flags);
+  throw new UsageError('Give a method, such as shop.Billing.charge, or --file.');
+}
+
+async function sendOne(name: string, args: string | undefined, options: SendOptions, flags: Flags): Promise<void> {
+  const { withCaller, typedDescriptor } = await import('../caller.js');
+  const descriptor = typedDescriptor(name, args, flags.argTypes);
+  await withCaller(flags, async (caller) => {
+    const prepared = caller.prepare(descriptor, 'send', options);
+    await caller.send(prepared);
+    const { id, notBefore } = prepared.descriptor;
+    if (flags.json) printJson({ id, status: notBefore === undefined ? 'queued' : 'scheduled' });
+    else print(id);
+  });
+}
+
+async function sendMany(file: string, options: SendOptions, flags: Flags): Promise<void> {
+  const [{ withCaller }, { sendFile }] = await Promise.all([import('../caller.js'), import('../send-file.js')]);
+  const sent = await withCaller(flags, (caller) => sendFile(caller, file, options));
+  if (flags.json) printJson({ sent });
+  else print(`Sent ${plural(sent, 'call')}.`);
+}

@@ -1,0 +1,43 @@
+import { inspect } from 'node:util';
+import { CommanderError } from 'commander';
+import { messageOf } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
+import { printJson } from './output.js';
+
+/** The command line or a setting is wrong. */
+export class UsageError extends Error {}
+
+/** The user's own code threw `cause`. This is the only failure that is shown with a stack. */
+export class AppError extends Error {}
+
+/** Says why the command failed, and gives its exit code. */
+export function reportFailure(error: unknown): number {
+  // Commander has printed its own message, or the help that was asked for.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const code = error instanceof CallError ? ` (${error.code})` : '';
+  const stack = error instanceof AppError ? `\n${inspect(error.cause)}` : '';
+  process.stderr.write(`error${code}: ${messageOf(error)}${stack}\n`);
+  return error instanceof UsageError ? 2 : 1;
+}
+
+/** Runs a step that takes the user's settings. The library refuses a wrong setting with a `TypeError`. */
+export async function configuring<T>(step: () => Promise<T>): Promise<T> {
+  try {
+    return await step();
+  } catch (error) {
+    throw error instanceof TypeError ? new UsageError(error.message) : error;
+  }
+}
+
+/** Under `--json`, a call's failure is data too. */
+export async function withJsonFailure(json: boolean | undefined, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    if (json && error instanceof CallError) {
+      const { id, code, message, name, data, errors } = error;
+      printJson({ id, error: { code, message, name: name === 'CallError' ? undefined : name, data, errors } });
+    }
+    throw error;
+  }
+}

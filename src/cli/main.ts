@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { loadEnvironment } from './environment.js';
+import { reportFailure } from './failure.js';
+import { createProgram } from './program.js';
+
+async function main(): Promise<number> {
+  try {
+    loadEnvironment('.env');
+    await createProgram().parseAsync();
+    return 0;
+  } catch (error) {
+    return reportFailure(error);
+  }
+}
+
+/** The app may hold a pool or a timer that would keep the process alive, so it is ended, once its output is out. */
+function exit(code: number): void {
+  process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
+}
+
+// A reader that has seen enough, such as `head`, is no reason to abandon calls.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}
+
+void main().then(exit);

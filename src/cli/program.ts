@@ -1,0 +1,29 @@
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import { addCall } from './commands/call.js';
+import { addDev } from './commands/dev.js';
+import { addSend } from './commands/send.js';
+import { addServe } from './commands/serve.js';
+import { addWorker } from './commands/worker.js';
+import { exportFlags } from './environment.js';
+import { examples } from './flags.js';
+
+/** In the order of `--help`. Each only declares its command, and imports what does the work when it runs. */
+const COMMANDS = [addDev, addWorker, addServe, addSend, addCall];
+
+/** The `callbus` command. It throws instead of exiting. */
+export function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+  const program = new Command('callbus')
+    .description('Typed method calls over a message bus: RabbitMQ, or an embedded SQLite store.')
+    .version(version)
+    .exitOverride()
+    .hook('preAction', (_program, command) => exportFlags(command))
+    .addHelpText(
+      'after',
+      examples('callbus dev worker/app.ts', `callbus call shop.Billing.charge '["o-1","1200"]'`, 'callbus help send') +
+        '\n\nVariables are also read from .env. Exit codes: 0 done, 1 failed, 2 wrong usage.',
+    );
+  for (const add of COMMANDS) add(program);
+  return program;
+}
