@@ -75,7 +75,8 @@ export class RabbitDelivery implements Delivery {
     const { gone, outlets } = this.#origin;
     for (let failures = 0; !gone.aborted; failures++) {
       try {
-        return await write();
+        await write();
+        return;
       } catch (error) {
         // It may not be written twice, and may not be stored. Only a redelivery of the original honours both.
         if (error instanceof CallError && error.code === 'outcome_unknown') this.#origin.drop(messageOf(error));

@@ -100,9 +100,12 @@ export class Link {
     for (let logged = false; ;) {
       try {
         const session = await this.dial(this.#purpose);
-        if (!this.closing.aborted) return this.#adopt(session);
-        await session.close();
-        throw closedError();
+        if (this.closing.aborted) {
+          await session.close();
+          throw closedError();
+        }
+        this.#adopt(session);
+        return;
       } catch (error) {
         if (this.closing.aborted) throw closedError();
         const news = !logged || (error instanceof Refusal && error.message !== this.#absence);

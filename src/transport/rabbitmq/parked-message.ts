@@ -110,6 +110,8 @@ function explain({ reason, queue }: Death, missingQueue: string | undefined): Er
 }
 
 function fieldsOf(json: string): Headers {
+  // A failed parse is slow, and a scan may meet many.
+  if (!json.includes('{')) return {};
   try {
     return Object(JSON.parse(json)) as Headers;
   } catch {

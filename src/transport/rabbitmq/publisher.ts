@@ -93,7 +93,10 @@ export class Publisher {
     // The delay is worked out at each write, so that time spent waiting for the broker counts towards it.
     const steps = notBefore === undefined ? 0 : stepsFor(notBefore - this.#options.now());
     const route = steps === 0 ? direct : this.#topology.delayed(direct, entryLevel(steps));
-    if (!this.#declared.has(route)) return this.#hold(pending, route, line);
+    if (!this.#declared.has(route)) {
+      this.#hold(pending, route, line);
+      return;
+    }
     if (route.delayed) this.#upkeep.inspectSoon(route.bindings);
     try {
       writer.write(pending, route, steps === 0 ? route.routingKey : ladderKey(steps, route.queue.name));
@@ -162,9 +165,9 @@ export class Publisher {
 
   #bounce(pending: Pending, route: Route): void {
     const way = `a way from the exchange "${route.exchange}" to the queue "${route.queue.name}"`;
-    if (!this.#options.declare) return this.#outbox.fail(pending, 'not_found', undeclared(way).message);
     this.#declared.delete(route);
-    if (++pending.bounces < MAX_BOUNCES) this.#again.push(pending);
+    if (!this.#options.declare) this.#outbox.fail(pending, 'not_found', undeclared(way).message);
+    else if (++pending.bounces < MAX_BOUNCES) this.#again.push(pending);
     else this.#outbox.fail(pending, 'unavailable', `The broker keeps losing ${way}. Find out what deletes it.`);
   }
 

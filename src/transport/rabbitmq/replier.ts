@@ -41,7 +41,8 @@ export class Replier {
 
   send(reply: Reply): void {
     if (this.#amqpChannel && this.#waiting.length === 0 && this.#link.trouble === undefined) {
-      return this.#write(this.#amqpChannel, reply);
+      this.#write(this.#amqpChannel, reply);
+      return;
     }
     this.#waiting.push(reply);
     this.#bytes += reply.body.length;

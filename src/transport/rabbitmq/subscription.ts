@@ -107,8 +107,8 @@ export class Subscription implements Origin {
 
   #receive(message: Message | null): void {
     // On RabbitMQ 4.3 a late acknowledgement would revive a cancelled consumer, so its channel is never used again.
-    if (!message) return this.drop('the broker cancelled the consumer, as it does when a queue is deleted');
-    if (this.gone.aborted) return;
+    if (!message) this.drop('the broker cancelled the consumer, as it does when a queue is deleted');
+    if (!message || this.gone.aborted) return;
     const delivery = new RabbitDelivery(message, this);
     const room = this.#flowing && this.#early.length === 0 && this.#acks.unsettled < this.#options.prefetch;
     this.#acks.received(message.fields.deliveryTag);

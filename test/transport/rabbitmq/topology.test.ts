@@ -54,15 +54,16 @@ describeRabbit('the topology', (site) => {
     expect(await exists(`${ns}:delay:0`)).toBe(false);
     const frozen = Date.now();
     const producer = await opened({ ...place, now: () => frozen });
-    await producer.publish(message('one', { notBefore: frozen + 875 }));
+    // 17 steps: 2 s at level 4, where the publisher enters, and then level 0, which it cannot see.
+    const send = (text) => producer.publish(message(text, { notBefore: frozen + 2125 }));
+    await send('one');
     await until(1);
-    expect([await exists(`${ns}:delay:2`), await exists(`${ns}:delay:3`)]).toEqual([true, false]);
+    expect([await exists(`${ns}:delay:4`), await exists(`${ns}:delay:5`)]).toEqual([true, false]);
     await operator.deleteQueue(`${ns}:delay:0`);
-    await operator.deleteQueue(`${ns}:delay:2`);
-    await producer.publish(message('two', { notBefore: frozen + 875 }));
+    await send('two');
     await until(2);
-    await operator.deleteQueue(`${ns}:delay:0`);
-    await producer.publish(message('three', { notBefore: frozen + 1125 }));
+    await operator.deleteQueue(`${ns}:delay:4`);
+    await send('three');
     expect(texts(await until(3))).toEqual(['one', 'two', 'three']);
   });
 
