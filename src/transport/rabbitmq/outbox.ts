@@ -87,9 +87,10 @@ export class Outbox {
 
   /** The first in line that is still to be written. */
   peek(): Pending | undefined {
-    for (; this.#head < this.#line.length; this.shift()) {
+    while (this.#head < this.#line.length) {
       const pending = this.#line[this.#head];
       if (pending && !this.#withdrawn(pending) && pending.state === 'waiting') return pending;
+      this.shift();
     }
     return undefined;
   }
