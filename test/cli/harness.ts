@@ -1,0 +1,60 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { connect } from 'callbus';
+import { onTestFinished } from 'vitest';
+import { runCli, spawnChild, spawnCli, tempDir } from '../support/index.js';
+
+export const EXAMPLE = 'worker/app.ts';
+export const GATED = 'test/cli/apps/gated.ts';
+
+/** A bus and a data folder of one test's own, and the command pointed at both. */
+export async function deployment(site) {
+  const { broker, namespace } = await site.fresh();
+  const data = tempDir();
+  const env = { CALLBUS_BROKER: broker, CALLBUS_NAMESPACE: namespace, SHOP_DATA: data };
+  const spawn = (args, extra = {}) => spawnCli(args, { env: { ...env, ...extra } });
+  return {
+    broker,
+    namespace,
+    data,
+    env,
+    spawn,
+    run: (args, input = '') => runCli(args, { env, input }),
+    /** A long-running command, once it is ready, with its `url`. */
+    async start(...args) {
+      const child = spawn(args, { LOG_LEVEL: 'debug' });
+      const { url } = await logged(child, { msg: 'ready' });
+      return Object.assign(child, { url });
+    },
+    async connect() {
+      const bus = await connect({ broker, namespace });
+      onTestFinished(() => bus.close());
+      return bus;
+    },
+    files: (folder) => (existsSync(join(data, folder)) ? readdirSync(join(data, folder)).sort() : []),
+    record: (path) => JSON.parse(readFileSync(join(data, `${path}.json`), 'utf8')),
+  };
+}
+
+/** A child's log records that have these fields. */
+export function logs(child, fields = {}) {
+  return child.lines
+    .filter((line) => line.startsWith('{'))
+    .map((line) => JSON.parse(line))
+    .filter((record) => Object.entries(fields).every(([name, value]) => record[name] === value));
+}
+
+/** Waits for such a record. */
+export function logged(child, fields) {
+  return child.waitUntil(() => logs(child, fields)[0], { what: `a log record with ${JSON.stringify(fields)}` });
+}
+
+/** Runs a command line as a shell would, past any proxy of this machine. */
+export function shell(line, env = {}) {
+  return spawnChild('sh', ['-c', line], { env: { no_proxy: '*', NO_PROXY: '*', ...env } }).succeeded();
+}
+
+/** The curl line that `dev` has printed. */
+export function curlLine(child) {
+  return child.waitForLine(/^\s*curl /);
+}
