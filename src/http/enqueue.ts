@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import { errorCodes, type FastifyReply, type FastifyRequest } from 'fastify';
 import { CallError } from '../call/errors.js';
 import { quote } from '../call/text.js';
 import type { Prepared, Producer } from '../producer/producer.js';
@@ -8,10 +8,12 @@ import { parseJson } from '../wire/json.js';
 import type { Reply } from '../wire/reply.js';
 import { decodeText } from '../wire/text.js';
 import { brokenBatch, prepareBatch, type Outcome } from './batch.js';
-import { problemOf, sendProblem, wrongContentType } from './problem.js';
+import { problemOf, sendProblem } from './problem.js';
 import { sendJson } from './route.js';
 import type { Caller } from './tokens.js';
 import { preferredWait, type Waits } from './waits.js';
+
+const NotJson = errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE;
 
 /** The two routes that turn a request into calls. */
 export class Enqueuer {
@@ -22,9 +24,9 @@ export class Enqueuer {
   ) {}
 
   /** The body is a descriptor, or an array of them. */
-  postDescriptors(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> | undefined {
+  postDescriptors(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
     const body = request.body as Buffer | undefined;
-    if (!body) return void sendProblem(reply, wrongContentType(request));
+    if (!body) throw new NotJson();
     const text = decodeText(body, 'The body');
     if (!/^\s*\[/.test(text)) checkSize('The descriptor', body.length, this.producer.settings.maxBytes);
     const json = parseJson(text, 'The body');
@@ -35,10 +37,10 @@ export class Enqueuer {
   }
 
   /** The path names the method, and the body is its arguments. No body means no arguments. */
-  postArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> | undefined {
+  postArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
     const body = request.body as Buffer | undefined;
     // Any web page can post with no content type, unasked. With the JSON one, a browser asks the server first.
-    if (!body && request.headers.origin !== undefined) return void sendProblem(reply, wrongContentType(request));
+    if (!body && request.headers.origin !== undefined) throw new NotJson();
     const { interface: name, method } = request.params as Pick<Descriptor, 'interface' | 'method'>;
     const args = body?.length ? parseJson(decodeText(body, 'The body'), 'The body') : [];
     const call = this.prepare({ interface: name, method, args }, caller, idempotencyKey(request));

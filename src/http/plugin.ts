@@ -42,7 +42,7 @@ function register(app: FastifyInstance, options: CallbusHttpOptions & { prefix?:
   checkOptions('callbusHttp', options, OPTIONS);
   const { bus, contracts, prefix = '/' } = options;
   const { logger } = ProducerBus.producerOf(bus).settings;
-  if (!Array.isArray(contracts as unknown)) throw new TypeError('callbusHttp: "contracts" must be an array.');
+  if (!Array.isArray(options.contracts)) throw new TypeError('callbusHttp: "contracts" must be an array.');
   const tokens = new Tokens(options.tokens);
   const routes = [...apiRoutes(app, { bus, contracts, tokens, logger }), ...healthRoutes(() => bus.health())];
   // Two log lines for each request would cost more than the call does.

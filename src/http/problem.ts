@@ -54,7 +54,7 @@ export function sendProblem(reply: FastifyReply, problem: ProblemDocument): void
   reply.code(problem.status).type(PROBLEM_TYPE).send(stringifyJson(problem));
 }
 
-export function wrongContentType({ headers }: FastifyRequest): ProblemDocument {
+function wrongContentType({ headers }: FastifyRequest): ProblemDocument {
   const type = headers['content-type'];
   const got = type === undefined ? 'no content type' : `the content type ${quote(type)}`;
   const message = `The request has ${got}. Send JSON, with the header "Content-Type: application/json".`;

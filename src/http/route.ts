@@ -8,8 +8,8 @@ import { ANYONE, type Caller, type Tokens } from './tokens.js';
 /** Who may use a route where tokens are set: anybody, the holder of any token, or of one with the scope `admin`. */
 export type Access = 'public' | 'token' | 'admin';
 
-/** A handler answers through `reply`, or throws. One that answers later returns `reply`, as Fastify asks. */
-export type Handler = (request: FastifyRequest, reply: FastifyReply, caller: Caller) => void | Promise<FastifyReply>;
+/** A handler answers through `reply`, or throws. One that answers later resolves to `reply`, as Fastify asks. */
+export type Handler = (request: FastifyRequest, reply: FastifyReply, caller: Caller) => unknown;
 
 export interface Route {
   readonly method: HTTPMethods;

@@ -31,8 +31,7 @@ export class Tokens {
   readonly #digests: readonly Buffer[];
 
   constructor(option: TokensOption = process.env.CALLBUS_TOKENS ?? '') {
-    const tokens = typeof option === 'string' ? fromText(option) : option;
-    if (!Array.isArray(tokens as unknown)) throw new TypeError('"tokens" must be text or an array of tokens.');
+    const tokens = listOf(option);
     tokens.forEach(checkToken);
     this.#digests = tokens.map(({ secret }) => digest(secret));
     this.callers = tokens.map(({ name, scopes }) => ({
@@ -67,6 +66,12 @@ export class Tokens {
 
 function digest(secret: string): Buffer {
   return createHash('sha256').update(secret).digest();
+}
+
+function listOf(option: unknown): readonly Token[] {
+  if (typeof option === 'string') return fromText(option);
+  if (Array.isArray(option)) return option as Token[];
+  throw new TypeError('"tokens" must be text or an array of tokens.');
 }
 
 function fromText(text: string): Token[] {

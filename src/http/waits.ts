@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { FastifyReply } from 'fastify';
 
 /** The longest that `Prefer: wait` holds a request, in seconds. */
-export const MAX_WAIT = 120;
+const MAX_WAIT = 120;
 
 /** The seconds that a `Prefer` header asks to wait, capped. As RFC 7240 has it, one that cannot be read is ignored. */
 export function preferredWait(header: string | string[] | undefined): number {
