@@ -135,7 +135,7 @@ describeRabbit('an endpoint whose broker fails', (site) => {
     expectProblem(answer, 503, 'outcome_unknown', '2 stored, 1 not sent and 0 unknown');
     expect(answer.json.calls).toMatchObject([
       { index: 0, status: 'queued' },
-      { index: 1, status: 'not_sent', error: { code: 'unavailable' } },
+      { index: 1, status: 'not_sent', error: { code: 'not_found' } },
       { index: 2, status: 'queued' },
     ]);
     await waitFor(() => charged.length === 2);

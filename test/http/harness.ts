@@ -53,7 +53,7 @@ export async function serve(site, { bus: busOptions = {}, ...options } = {}) {
     },
   };
   async function work() {
-    const app = defineApp({ services: [implement(Till, target, { concurrency: 1 })] });
+    const app = defineApp({ services: [implement(Till, target, { concurrency: 1, retry: { attempts: 1 } })] });
     const worker = await startWorker(app, place.broker === ':memory:' ? { bus, logger } : { ...place, logger });
     onTestFinished(() => worker.stop());
   }
