@@ -23,11 +23,14 @@ export type ClientOf<Methods> = {
 /** Whatever a method that returns nothing gives back is dropped. */
 type Returned<R> = [R] extends [void] ? unknown : R | PromiseLike<R>;
 
-type OneForEach<List> = { readonly [I in keyof List]: (...args: Args<List[I]>) => Returned<Result<List[I]>> };
+/** It has a name so that a compiler's message shows the result's type once, and not again inside a promise. */
+type Handler<A extends unknown[], R> = (...args: A) => Returned<R>;
+
+type OneForEach<List> = { readonly [I in keyof List]: Handler<Args<List[I]>, Result<List[I]>> };
 
 /** The methods as a worker implements them. */
 export type TargetOf<Methods> = {
   -readonly [Name in keyof Methods]: Methods[Name] extends readonly (infer All)[]
-    ? ((...args: Args<All>) => Returned<Result<All>>) | OneForEach<Methods[Name]>
-    : (...args: Args<Methods[Name]>) => Returned<Result<Methods[Name]>>;
+    ? Handler<Args<All>, Result<All>> | OneForEach<Methods[Name]>
+    : Handler<Args<Methods[Name]>, Result<Methods[Name]>>;
 } & {};

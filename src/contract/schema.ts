@@ -18,6 +18,10 @@ const ONE_SCHEMA = ['items', 'additionalProperties', 'unevaluatedProperties', 'p
 const SCHEMA_LISTS = ['anyOf', 'oneOf', 'allOf', 'prefixItems'];
 const SCHEMA_MAPS = ['properties', 'patternProperties'];
 const DROPPED = ['$id', '$schema', '$defs', 'definitions', 'additionalItems'];
+/** TypeBox's pattern for a record's keys. It would let a key with a line break through unchecked. */
+const ANY_KEY = '^(.*)$';
+/** Constraints that mean nothing to text, so that a date, bigint, decimal or bytes would pass them unchecked. */
+const NUMERIC = /^((exclusiveM|m)(in|ax)imum|multipleOf)(Timestamp)?$/;
 const REMEDIES: Record<string, string> = {
   Date: 'Use t.Date() from callbus.',
   bigint: 'Use t.BigInt() from callbus.',
@@ -83,6 +87,10 @@ class Converter {
       if (!isDraft(draft[key])) continue;
       draft[key] = Object.fromEntries(Object.entries(draft[key]).map(([name, part]) => [name, this.convert(part)]));
     }
+    if (isDraft(draft.patternProperties) && ANY_KEY in draft.patternProperties) {
+      const { [ANY_KEY]: values, ...others } = draft.patternProperties;
+      draft.patternProperties = { ...others, '^[\\s\\S]*$': values };
+    }
     const kind = draft.type ?? kindOfLiterals('const' in draft ? [draft.const] : draft.enum);
     if (kind !== undefined) draft.type = kind;
     const schema = draft as JsonSchema;
@@ -94,6 +102,15 @@ class Converter {
     if (TransformKind in source) this.refuse('a transform would change the value on its way. Use the plain type.');
     if (typeof type === 'string' && !JSON_KINDS.includes(type)) {
       this.refuse(`a ${type} cannot travel. ${REMEDIES[type] ?? 'Pass plain data instead.'}`);
+    }
+    for (const [keyword, value] of Object.entries(source)) {
+      if (typeof source['x-type'] === 'string' && value !== undefined && NUMERIC.test(keyword)) {
+        this.refuse(`"${keyword}" is not enforced on a ${source['x-type']}. Put the rule in the method's "check".`);
+      }
+      if (typeof value === 'bigint') this.refuse(`"${keyword}" is a bigint, but a contract is JSON. Write it as text.`);
+    }
+    if (isDraft(source.properties) && Object.hasOwn(source.properties, '__proto__')) {
+      this.refuse('a field cannot be called "__proto__". Rename it, or use t.Record().');
     }
     if (Kind in source && typeof format === 'string' && !(formatNames as string[]).includes(format)) {
       this.refuse(`there is no format "${format}".${didYouMean(format, formatNames)}`);

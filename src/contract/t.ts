@@ -3,6 +3,8 @@ import { Type, type SchemaOptions, type TUnsafe } from '@sinclair/typebox';
 export interface BigIntOptions extends SchemaOptions {
   minimum?: bigint;
   maximum?: bigint;
+  exclusiveMinimum?: bigint;
+  exclusiveMaximum?: bigint;
 }
 
 export interface BytesOptions extends SchemaOptions {
@@ -24,14 +26,14 @@ export interface TravellingTypes {
 
 const travelling: TravellingTypes = {
   Date: (options) => Type.Unsafe({ ...options, type: 'string', format: 'date-time', 'x-type': 'date' }),
-  BigInt: ({ minimum, maximum, ...options } = {}) =>
+  BigInt: ({ minimum, maximum, exclusiveMinimum, exclusiveMaximum, ...options } = {}) =>
     Type.Unsafe({
       ...options,
       type: 'string',
       pattern: '^-?[0-9]+$',
       'x-type': 'bigint',
-      'x-minimum': minimum?.toString(),
-      'x-maximum': maximum?.toString(),
+      'x-minimum': tighterBound(minimum, exclusiveMinimum, 1n),
+      'x-maximum': tighterBound(maximum, exclusiveMaximum, -1n),
     }),
   Bytes: ({ minByteLength, maxByteLength, ...options } = {}) =>
     Type.Unsafe({
@@ -45,6 +47,17 @@ const travelling: TravellingTypes = {
   Decimal: (options) =>
     Type.Unsafe({ pattern: '^-?[0-9]+(\\.[0-9]+)?$', ...options, type: 'string', 'x-type': 'decimal' }),
 };
+
+/** One inclusive bound from an inclusive and an exclusive one. `inward` is the step from a bound into the range. */
+function tighterBound(
+  inclusive: bigint | undefined,
+  exclusive: bigint | undefined,
+  inward: bigint,
+): string | undefined {
+  if (exclusive === undefined) return inclusive?.toString();
+  const next = exclusive + inward;
+  return String(inclusive !== undefined && (inclusive - next) * inward > 0n ? inclusive : next);
+}
 
 // TypeBox declares its builder as a class, but it is a module of plain functions.
 const typebox = Type as Omit<typeof Type, keyof TravellingTypes>;

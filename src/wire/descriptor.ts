@@ -83,6 +83,9 @@ export function readDescriptor(json: unknown): Descriptor {
   if (fields.args !== undefined && !isRecord(fields.args) && !Array.isArray(fields.args)) {
     throw invalid(`"args" must be an array or an object, but got ${describeValue(fields.args, true)}`);
   }
+  if (fields.headers !== undefined && !isRecord(fields.headers)) {
+    throw invalid(`"headers" must be an object, but got ${describeValue(fields.headers, true)}`);
+  }
   checkLengths(fields);
 
   const mismatch = validate(fields);
@@ -116,7 +119,9 @@ function checkLengths(fields: Record<string, unknown>): void {
   for (const name of SHORT_FIELDS) checkLength(name, fields[name], LIMITS.idBytes);
   checkLength('interface', fields.interface, LIMITS.nameBytes);
   checkLength('method', fields.method, LIMITS.nameBytes);
-  if (isRecord(fields.headers)) checkLength('headers', Object.entries(fields.headers).join(), LIMITS.headerBytes);
+  if (!isRecord(fields.headers)) return;
+  const texts = Object.entries(fields.headers).filter(([, value]) => typeof value === 'string');
+  checkLength('headers', texts.join(), LIMITS.headerBytes);
 }
 
 function checkLength(name: string, value: unknown, limit: number): void {

@@ -10,7 +10,7 @@ export class LongNumber {
 
 /** Room for a batch, a descriptor and its argument list around a value that is nested to the limit. */
 const MAX_DEPTH = LIMITS.nesting + 4;
-/** Any literal shorter than this is held exactly by a double. */
+/** A double keeps every digit of a literal shorter than this. */
 const LONG_LITERAL = 16;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
@@ -85,7 +85,9 @@ function survey(text: string, what: string): { keys: number; longNumbers: [numbe
     } else if (char === 0x2d || isDigit(char)) {
       const start = at;
       while (isNumberPart(text.charCodeAt(at + 1))) at++;
-      if (at + 1 - start < LONG_LITERAL) continue;
+      // A short literal can still leave a double's range, with an exponent of three digits or more.
+      if (at + 1 - start < LONG_LITERAL && (at - start < 4 || !/e[+-]?\d{3}/i.test(text.slice(start, at + 1))))
+        continue;
       if (at - start > LIMITS.digits) {
         throw new CallError('too_large', `${what} holds a number of more than ${LIMITS.digits} digits.`);
       }

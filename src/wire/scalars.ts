@@ -20,7 +20,8 @@ const number: Scalar = {
     // A fraction is an approximation already, but a whole number may be an id or an amount.
     const nearest = Number(value.text);
     const whole = wholeDigits(value);
-    if (Number.isFinite(nearest) && (whole === undefined || BigInt(nearest) === BigInt(whole))) return nearest;
+    const isExact = (digits: string): boolean => digits === wholeDigits(nearest) || BigInt(digits) === BigInt(nearest);
+    if (Number.isFinite(nearest) && (whole === undefined || isExact(whole))) return nearest;
     return walk.expected('a number that JavaScript holds exactly', value, 'Declare it as a bigint or a decimal');
   },
 };

@@ -77,8 +77,7 @@ function arrayShape(schema: JsonSchema, of: ShapeOf): Shape {
 function objectShape(schema: JsonSchema, of: ShapeOf): Shape {
   const declared = new Map(Object.entries(schema.properties ?? {}).map(([key, field]) => [key, of(field)]));
   const patterned = Object.entries(schema.patternProperties ?? {}).map(
-    // TypeBox writes a record's keys as ^(.*)$, which would miss a key with a line break.
-    ([pattern, field]) => [compilePattern(pattern === '^(.*)$' ? '' : pattern), of(field)] as const,
+    ([pattern, field]) => [compilePattern(pattern), of(field)] as const,
   );
   const others = of(schema.additionalProperties);
   const fieldAt = (key: string): Shape =>

@@ -80,6 +80,10 @@ export class SignatureCodec {
     } catch (thrown) {
       verdict = `its check threw: ${messageOf(thrown)}`;
     }
+    if (verdict instanceof Promise) {
+      verdict.catch(() => undefined);
+      verdict = 'its check returned a promise, which is never awaited. Make the check synchronous';
+    }
     if (typeof verdict === 'string') throw this.refusal([{ path: [], text: truncate(verdict, 1000) }]);
   }
 

@@ -1,11 +1,15 @@
 import { Ajv2020, type ErrorObject, type ValidateFunction } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
-import { didYouMean } from '../call/text.js';
+import { didYouMean, plural } from '../call/text.js';
 import { compilePattern, type JsonSchema } from '../contract/json-schema.js';
-import { describeValue, type Mismatch } from './walk.js';
+import { isRecord } from './json.js';
+import { describeValue, withArticle, type Mismatch } from './walk.js';
 
 /** Holds a wire value to its schema. */
 export type Validator = (wire: unknown, secret?: boolean) => Mismatch | undefined;
+
+const COMPARISONS: Record<string, string> = { '>=': 'at least', '<=': 'at most', '>': 'more than', '<': 'less than' };
+const UNITS: Record<string, string> = { Length: 'character', Items: 'element', Properties: 'field' };
 
 let ajv: Ajv2020 | undefined;
 
@@ -21,7 +25,14 @@ export function validatorFor(schema: JsonSchema, root: JsonSchema = schema): Val
 }
 
 function compile(schema: JsonSchema): ValidateFunction {
-  ajv ??= formats.default(
+  ajv ??= createAjv();
+  const validate = ajv.compile(schema);
+  ajv.removeSchema(schema);
+  return validate;
+}
+
+function createAjv(): Ajv2020 {
+  const created = formats.default(
     new Ajv2020({
       strict: false,
       meta: false,
@@ -33,16 +44,39 @@ function compile(schema: JsonSchema): ValidateFunction {
       code: { regExp: Object.assign((pattern: string) => compilePattern(pattern), { code: 'compilePattern' }) },
     }),
   );
-  const validate = ajv.compile(schema);
-  ajv.removeSchema(schema);
-  return validate;
+  // ajv's own comparison takes quadratic time, and throws on an object with a field called "valueOf".
+  return created.removeKeyword('uniqueItems').addKeyword({
+    keyword: 'uniqueItems',
+    type: 'array',
+    errors: false,
+    validate: (wanted: boolean, items: unknown[]) => !wanted || new Set(items.map(fingerprint)).size === items.length,
+  });
+}
+
+/** The same text for equal values, whatever the order of their fields. */
+function fingerprint(value: unknown): string {
+  return JSON.stringify(value, (_key, part: unknown) =>
+    isRecord(part) ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1))) : part,
+  );
 }
 
 function explain(error: ErrorObject, wire: unknown, secret: boolean): Mismatch {
   const path = stepsTo(error.instancePath, wire);
   const params = error.params as Record<string, unknown>;
   const got = `, but got ${describeValue(error.data, secret)}`;
+  const comparison = COMPARISONS[String(params.comparison)];
+  if (comparison) return { path, text: `must be ${comparison} ${String(params.limit)}${got}` };
+  const unit = UNITS[error.keyword.replace(/^(min|max)/, '')];
+  if (unit) {
+    const bound = `${error.keyword.startsWith('min') ? 'at least' : 'at most'} ${plural(Number(params.limit), unit)}`;
+    const size = typeof error.data === 'string' ? Array.from(error.data) : Object.keys(error.data as object);
+    return { path, text: `must have ${bound}, but has ${size.length}` };
+  }
   switch (error.keyword) {
+    case 'type':
+      return { path, text: `must be ${withArticle(String(params.type))}${got}` };
+    case 'uniqueItems':
+      return { path, text: 'must not hold the same element twice' };
     case 'required':
       return { path: [...path, String(params.missingProperty)], text: 'is missing' };
     case 'additionalProperties':

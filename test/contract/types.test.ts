@@ -1,0 +1,101 @@
+import { resolve } from 'node:path';
+import ts from 'typescript';
+import { beforeAll, expect, test } from 'vitest';
+
+const CONTRACT = `
+import { contract, fault, method, param, t } from 'callbus';
+export const Declined = fault('Declined', t.Object({ reason: t.String() }));
+export const Receipt = t.Object({ id: t.String(), at: t.Date() });
+export const cents = param('cents', t.BigInt());
+export const ping = method();
+export const Billing = contract('shop.Billing', {
+  charge: method({ params: [param('id', t.String()), cents, param.optional('at', t.Date())], returns: Receipt, faults: [Declined] }),
+  tag: method({ params: [param.rest('tags', t.String())] }),
+  find: [
+    method({ params: [param('id', t.Integer())], returns: t.Bytes() }),
+    method({ params: [param('email', t.String())], returns: t.Boolean() }),
+  ],
+});`;
+
+const PRELUDE = `
+import { implement, type Bus, type CallHandle, type Implementation } from 'callbus';
+import { Billing, Declined } from './billing.js';
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+declare function typeOf<A>(value: A): { is<B>(...proof: Same<A, B> extends true ? [] : [never]): void };
+declare const bus: Bus;
+declare const good: Implementation<typeof Billing>;
+declare class Half { charge: typeof good.charge; find: typeof good.find }
+type Receipt = { id: string; at: Date };
+`;
+
+const RIGHT = {
+  send: `typeOf(await bus.send(Billing, (b) => b.charge('o', 1n))).is<CallHandle<Receipt>>();`,
+  request: `typeOf(await bus.request(Billing, (b) => b.tag('a', 'b'))).is<void>();`,
+  client: `typeOf(await bus.client(Billing).charge('o', 1n, new Date())).is<Receipt>();`,
+  overloads: `const b = bus.client(Billing); typeOf(await b.find(1)).is<Uint8Array>(); typeOf(await b.find('a')).is<boolean>();`,
+  instance: `implement(Billing, { ...good, charge(id, cents, at) { typeOf(cents).is<bigint>(); typeOf(at).is<Date | undefined>(); return { id, at: new Date() }; } });`,
+  class: `class S implements Implementation<typeof Billing> { async charge(id: string) { return { id, at: new Date() }; } tag() {} find(key: number | string) { return key === 1; } } implement(Billing, new S());`,
+  factory: `implement(Billing, async () => ({ ...good, tag(...tags) { typeOf(tags).is<string[]>(); } }));`,
+  overloadArray: `implement(Billing, { ...good, find: [(id) => new Uint8Array(id), (email) => email.includes('@')] });`,
+  faultData: `declare const e: unknown; if (e instanceof Declined) typeOf(e.data).is<{ reason: string }>();`,
+};
+
+const WRONG = {
+  assertion: [`typeOf(1n as bigint).is<string>();`, 'Expected 1 arguments'],
+  methodName: [`bus.send(Billing, (b) => b.chrage('o', 1n));`, "'chrage' does not exist"],
+  argument: [`bus.client(Billing).charge('o', 12);`, "'bigint'"],
+  missingArgument: [`bus.request(Billing, (b) => b.charge('o'));`, 'Expected 2-3 arguments'],
+  overloadArgument: [`bus.client(Billing).find(true);`, 'No overload matches'],
+  wrongFaultData: [`new Declined({ reason: 1 });`, "'string'"],
+  result: [`implement(Billing, { ...good, charge: () => 5 });`, "'number'"],
+  // The compiler prints the whole target's type at each step to a missing method: twice, or four times for a factory.
+  missingMethod: [`implement(Billing, new Half());`, "'tag' is missing", 750],
+  factoryResult: [`implement(Billing, () => new Half());`, "'tag' is missing", 1500],
+};
+
+const root = resolve(import.meta.dirname, '../..');
+const pathOf = (name) => resolve(import.meta.dirname, `${name}.ts`);
+const sources = new Map([
+  [pathOf('billing'), CONTRACT],
+  ...Object.entries({ ...RIGHT, ...WRONG }).map(([name, code]) => [pathOf(name), PRELUDE + [code].flat()[0]]),
+]);
+let program;
+
+beforeAll(() => {
+  const { config } = ts.readConfigFile(`${root}/tsconfig.json`, ts.sys.readFile);
+  const options = { ...ts.parseJsonConfigFileContent(config, ts.sys, root).options, noEmit: false, declaration: true };
+  const host = ts.createCompilerHost(options);
+  host.fileExists = (path) => sources.has(resolve(path)) || ts.sys.fileExists(path);
+  host.readFile = (path) => sources.get(resolve(path)) ?? ts.sys.readFile(path);
+  program = ts.createProgram([...sources.keys()], options, host);
+});
+
+function errorsIn(name) {
+  const file = program.getSourceFile(pathOf(name));
+  const found = [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)];
+  return found.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n'));
+}
+
+test.each(['billing', ...Object.keys(RIGHT)])('types are inferred: %s', (name) => {
+  expect(errorsIn(name)).toEqual([]);
+});
+
+test.each(Object.keys(WRONG))('a mistake is one short compile error: %s', (name) => {
+  const [, cause, bound = 500] = WRONG[name];
+  const errors = errorsIn(name);
+  expect(errors).toEqual([expect.stringContaining(cause)]);
+  expect(errors[0].length, errors[0]).toBeLessThan(bound);
+});
+
+test('the declarations of a contract name nothing that callbus keeps to itself', () => {
+  let text = '';
+  const { diagnostics } = program.emit(
+    program.getSourceFile(pathOf('billing')),
+    (_path, out) => (text = out),
+    undefined,
+    true,
+  );
+  expect(diagnostics.map(({ messageText }) => messageText)).toEqual([]);
+  const imported = new Set([...text.matchAll(/import\("(.*?)"\)/g)].map(([, from]) => from));
+  expect([...imported].sort(), text).toEqual(['@sinclair/typebox', 'callbus']);
+});
