@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { describePrivateRabbit, freshNamespace, startRabbit, waitFor } from '../../support/index.js';
 import { collect, message, NAME, numbers, opened, outcome, parkedIn, plain, texts, unopened } from './harness.js';
@@ -112,12 +113,16 @@ describePrivateRabbit('a broker', () => {
   test('that is killed and started again keeps what it confirmed, and has one consumer', async () => {
     const transport = await opened({ ...place, sendTimeout: 200_000 });
     const { got } = await collect(transport);
-    await transport.publish(message('waiting', { lane: 'high' }));
+    await transport.publish(message('declares', { lane: 'high' }));
+    // RabbitMQ 3.10 saves its register of quorum queues late, and tells nobody when. Killed before that, it brings a
+    // new queue back empty, whichever client filled it.
+    await sleep(3000);
+    await transport.publish(message('confirmed just before the kill', { lane: 'high' }));
     await node.kill();
     await waitFor(() => !transport.health().ok);
     await Promise.all([transport.publish(message('meanwhile')), node.start()]);
     await waitFor(() => got.length > 0 && transport.health().ok);
     expect(texts(got)).toEqual(['meanwhile']);
-    await expect.poll(() => transport.stats(NAME), { timeout: 20_000 }).toEqual({ waiting: 1, consumers: 1 });
+    await expect.poll(() => transport.stats(NAME), { timeout: 20_000 }).toEqual({ waiting: 2, consumers: 1 });
   });
 });
