@@ -14,7 +14,6 @@ interface Flags extends CallFlags {
 
 /** `callbus send` */
 export function addSend(program: Command): void {
-  const file = new Option('-f, --file <file>', 'descriptors as JSON or JSON Lines; - is standard input');
   const at = new Option('--at <instant>', 'start no earlier than this, such as 2027-03-04T09:30:00Z');
   const command = program
     .command('send')
@@ -24,7 +23,7 @@ export function addSend(program: Command): void {
     )
     .argument('[method]', METHOD_HELP)
     .argument('[args]', ARGS_HELP)
-    .addOption(file.conflicts(['id', 'idempotencyKey', 'argTypes']))
+    .option('-f, --file <file>', 'descriptors as JSON or JSON Lines; - is standard input')
     .option('--delay <duration>', 'start no earlier than this long from now', parseDuration)
     .addOption(at.argParser(parseInstant).conflicts('delay'))
     .addHelpText(
@@ -64,6 +63,9 @@ async function sendOne(name: string, args: string | undefined, options: SendOpti
 }
 
 async function sendMany(file: string, options: SendOptions, flags: Flags): Promise<void> {
+  if ((flags.id ?? flags.idempotencyKey ?? flags.argTypes) !== undefined) {
+    throw new UsageError('--id, --idempotency-key and --arg-types are for one call. Put them in each descriptor.');
+  }
   const [{ withCaller }, { sendFile }] = await Promise.all([import('../caller.js'), import('../send-file.js')]);
   const sent = await withCaller(flags, (caller) => sendFile(caller, file, options));
   if (flags.json) printJson({ sent });
