@@ -17,7 +17,9 @@ export async function producerFor(flags: BusFlags, output: 'stdout' | 'stderr'):
 
 /** JSON lines, or readable ones on a terminal. Writes are synchronous, so that a crash loses none. */
 async function createLogger(level: string, { fd, isTTY }: { fd: number; isTTY: boolean }): Promise<Logger> {
-  if (!isTTY) return pino<never>({ level }, destination({ fd, sync: true }));
-  const { build } = await import('pino-pretty');
-  return pino<never>({ level, base: null }, build({ destination: fd, sync: true, singleLine: true }));
+  const pretty = isTTY ? await import('pino-pretty') : undefined;
+  const logger: Logger = pretty
+    ? pino({ level, base: null }, pretty.build({ destination: fd, sync: true, singleLine: true }))
+    : pino({ level }, destination({ fd, sync: true }));
+  return logger;
 }

@@ -54,7 +54,7 @@ function hasExamples(signature: Signature): boolean {
 /** JSON that probably fits the schema. */
 function sample(given: JsonSchema, root: JsonSchema, depth: number): unknown {
   const schema = branchesOf(given, root)[0] ?? {};
-  const [known] = [given.examples, schema.examples, literalsOf(schema)].find(Array.isArray) ?? ([] as unknown[]);
+  const [known] = (given.examples ?? schema.examples ?? literalsOf(schema) ?? []) as readonly unknown[];
   if (known !== undefined) return known;
   if (depth > MAX_DEPTH) return null;
   const part = (one: JsonSchema | boolean | undefined): unknown =>
