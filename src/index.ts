@@ -1,6 +1,7 @@
 export { currentCall, type CurrentCall } from './call/current-call.js';
 export type { Duration } from './call/duration.js';
 export { CallError, type ErrorCode, type Problem } from './call/errors.js';
+export type { ErrorRecord } from './call/error-record.js';
 export type { Logger } from './call/logger.js';
 
 export {
@@ -21,6 +22,7 @@ export type { Health, TlsOptions } from './transport/transport.js';
 export type { Bus, CallHandle, ClientOptions } from './producer/bus.js';
 export { capture } from './producer/capture.js';
 export { connect, type ConnectOptions } from './producer/connect.js';
+export type { ParkedCall, ParkedCalls, ParkedFilter } from './producer/parked.js';
 export type { RequestOptions, SendOptions } from './producer/envelope.js';
 
 export { defineApp, type App, type AppOptions } from './invoker/app.js';

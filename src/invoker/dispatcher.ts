@@ -68,6 +68,8 @@ export class Dispatcher {
     try {
       const resolved = this.catalog.resolve(held.descriptor);
       const { codec, wire } = resolved;
+      if (held.descriptor.mode === 'check')
+        return { kind: 'succeeded', result: undefined, children: [], argTypes: undefined };
       const { contract, plan } = this.runnerOf(held).service;
       const { method } = codec.signature;
       const argTypes = contract.methods[method]?.length === 1 ? undefined : codec.argTypes(wire.length);

@@ -35,6 +35,7 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   checkApp(app, ackTimeout);
 
   const producer = await producerFor(options);
+  for (const contract of app.contracts) producer.learn(contract);
   const bus = options.bus ?? new ProducerBus(producer);
   const settings = { ...producer.settings, logger: options.logger ?? producer.settings.logger };
   const loop = new WorkerLoop(app, bus, producer.transport, settings);

@@ -3,6 +3,7 @@ import type { Health } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor.js';
 import type { Recording } from './capture.js';
 import type { RequestOptions, SendOptions } from './envelope.js';
+import type { ParkedCalls } from './parked.js';
 
 /** A call that is stored. */
 export interface CallHandle<Result = unknown> {
@@ -17,6 +18,8 @@ export type ClientOptions = Pick<RequestOptions, 'timeout' | 'headers' | 'correl
 /** A connection to the bus, from which calls are made. */
 export interface Bus {
   readonly namespace: string;
+  /** The calls that are parked. */
+  readonly dead: ParkedCalls;
 
   /**
    * Stores a call for a worker to run. Once it resolves the call will not be lost.

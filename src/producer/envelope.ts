@@ -38,7 +38,7 @@ export interface RequestOptions extends CallOptions {
   timeout?: Duration | undefined;
 }
 
-export type Mode = 'send' | 'request';
+export type Mode = NonNullable<Descriptor['mode']>;
 
 /** A descriptor that is ready to go. */
 export interface Sealed extends Descriptor {
@@ -49,6 +49,7 @@ const COPIED = ['id', 'correlationId', 'headers', 'idempotencyKey', 'key', 'prio
 const KNOWN: Record<Mode, readonly string[]> = {
   send: [...COPIED, 'deadline', 'signal', 'delay', 'at'],
   request: [...COPIED, 'deadline', 'signal', 'timeout'],
+  check: [],
 };
 const REQUEST_TIMEOUT = 30_000;
 
@@ -69,7 +70,7 @@ export function seal(
     descriptor.correlationId ??= parent.correlationId;
     descriptor.parentId ??= parent.id;
   }
-  if (mode === 'request') {
+  if (mode !== 'send') {
     const own = descriptor.deadline === undefined ? now + REQUEST_TIMEOUT : Date.parse(descriptor.deadline);
     descriptor.deadline = new Date(Math.min(own, parent?.deadline?.getTime() ?? own)).toISOString();
   }

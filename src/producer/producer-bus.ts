@@ -7,17 +7,21 @@ import { fromReplyError } from '../wire/reply.js';
 import type { Bus, CallHandle, ClientOptions } from './bus.js';
 import { record, resolveCall, standIn, type Recording } from './capture.js';
 import type { RequestOptions, SendOptions } from './envelope.js';
+import type { ParkedCalls } from './parked.js';
+import { ParkingLot } from './parking-lot.js';
 import type { Producer } from './producer.js';
 
 /** The typed face of a producer. */
 export class ProducerBus implements Bus {
   readonly namespace: string;
+  readonly dead: ParkedCalls;
   // Private to the language too: it holds the broker's password, and a bus may be logged.
   readonly #producer: Producer;
 
   constructor(producer: Producer) {
     this.#producer = producer;
     this.namespace = producer.settings.namespace;
+    this.dead = new ParkingLot(producer);
   }
 
   /** The producer behind a bus, for the worker, the HTTP endpoint and the command. */
@@ -32,6 +36,7 @@ export class ProducerBus implements Bus {
     options?: SendOptions,
   ): Promise<CallHandle<Result>> {
     const prepared = this.#producer.prepare(describeCall(record(contract, call)), 'send', options);
+    this.#producer.learn(contract);
     await this.#producer.send(prepared, options?.signal);
     return { id: prepared.descriptor.id };
   }
@@ -67,6 +72,7 @@ export class ProducerBus implements Bus {
 
   async #ask(contract: Contract, call: Resolved, options: RequestOptions | undefined): Promise<unknown> {
     const prepared = this.#producer.prepare(describeCall(call), 'request', options);
+    this.#producer.learn(contract);
     const reply = await this.#producer.request(prepared, options?.signal);
     const { argTypes } = reply;
     const ran =

@@ -1,6 +1,7 @@
 import { callStorage } from '../call/current-call.js';
 import { formatDuration, settlesWithin } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
+import type { Contract } from '../contract/contract.js';
 import type { Outgoing, Transport } from '../transport/transport.js';
 import { encodeDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { decodeReply, type Reply } from '../wire/reply.js';
@@ -16,6 +17,9 @@ export interface Prepared {
 
 /** The way onto the bus that the SDK, the HTTP endpoint and a worker's child calls all share. */
 export class Producer {
+  /** The contracts that this process has called or serves, by name and alias, for validating corrected arguments. */
+  readonly contracts = new Map<string, Contract>();
+  readonly parked: Pick<Transport, 'scanParked' | 'countParked'>;
   private readonly replies = new Replies();
   private readonly unserved = new Map<string, Promise<boolean>>();
   private closing: Promise<void> | undefined;
@@ -25,6 +29,12 @@ export class Producer {
     readonly transport: Transport,
   ) {
     transport.listen(this.replies);
+    this.parked = transport;
+  }
+
+  learn(contract: Contract): void {
+    if (this.contracts.get(contract.name) === contract) return;
+    for (const name of [contract.name, ...contract.aliases]) this.contracts.set(name, contract);
   }
 
   /** `call` must be a valid descriptor. */

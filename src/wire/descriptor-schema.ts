@@ -29,8 +29,9 @@ export const DESCRIPTOR_SCHEMA = {
       anyOf: [{ type: 'array' }, { type: 'object' }],
     },
     mode: {
-      description: 'A sent call is retried and parked; a request fails to its caller. Absent, a reply address decides.',
-      enum: ['send', 'request'],
+      description:
+        'A sent call is retried and parked; a request fails to its caller; a check is validated and answered, but not run. Absent, a reply address decides.',
+      enum: ['send', 'request', 'check'],
     },
     correlationId: text('Shared by the calls that belong together.'),
     parentId: text('The call that made this one.'),

@@ -22,7 +22,7 @@ export interface Descriptor {
   argTypes?: string[];
   typeArgs?: string[];
   args?: WireArgs;
-  mode?: 'send' | 'request';
+  mode?: 'send' | 'request' | 'check';
   correlationId?: string;
   parentId?: string;
   /** RFC 3339. */

@@ -1,6 +1,6 @@
+import { build } from './build.js';
 import { dockerAnswers, startPostgresContainer, startRabbitContainer } from './containers.js';
 import { postgresInstalled, startPostgres } from './postgres-server.js';
-import { Child } from './processes.js';
 import { rabbitInstalled, startRabbit } from './rabbit-node.js';
 
 const inCi = process.env.CI === 'true';
@@ -38,11 +38,6 @@ export default async function setup(project) {
   project.provide('servers', { rabbit: rabbit?.url, postgres: postgres?.url });
   project.onTestsRerun(build);
   return teardown;
-}
-
-async function build() {
-  const { code, output } = await new Child(process.execPath, ['scripts/build.js', '--noCheck']).exited;
-  if (code !== 0) complain(`dist did not build cleanly, so tests that start processes may fail:\n${output}`);
 }
 
 async function find({ name, variable, packageName, installed, startContainer, startPrivate }) {

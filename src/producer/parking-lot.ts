@@ -1,0 +1,149 @@
+import { CallError } from '../call/errors.js';
+import { LIMITS } from '../call/limits.js';
+import { checkOptions, wholeNumber } from '../call/options.js';
+import { quote } from '../call/text.js';
+import { FRESH_TRAIL, type Outgoing, type Parked, type ParkedEntry } from '../transport/transport.js';
+import { decodeDescriptor, encodeDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
+import { LongNumber } from '../wire/json.js';
+import { correct } from './correction.js';
+import { matcherFor } from './parked-filter.js';
+import type { BulkOptions, ParkedCall, ParkedCalls, ParkedFilter, ParkedListOptions, ReplayOptions } from './parked.js';
+import type { Producer } from './producer.js';
+
+/** Calls of a bulk operation that are in flight together. */
+const WINDOW = 200;
+
+/** `bus.dead`. A copy is always stored before the parked call is removed, so a crash can repeat one but not lose it. */
+export class ParkingLot implements ParkedCalls {
+  readonly #producer: Producer;
+
+  constructor(producer: Producer) {
+    this.#producer = producer;
+  }
+
+  async list(options: ParkedListOptions = {}): Promise<ParkedCall[]> {
+    checkOptions('bus.dead.list', options, ['limit', 'after', 'filter']);
+    const limit = wholeNumber('bus.dead.list: "limit"', options.limit ?? 100, 1, 100_000);
+    const matches = matcherFor(options.filter ?? {});
+    const calls: ParkedCall[] = [];
+    for await (const entry of this.#producer.parked.scanParked({ after: options.after })) {
+      if (matches(entry) && calls.push(describe(entry)) === limit) break;
+    }
+    return calls;
+  }
+
+  get(id: string): Promise<ParkedCall> {
+    return this.#withEntry(id, describe);
+  }
+
+  async count(filter: ParkedFilter = {}): Promise<number> {
+    const matches = matcherFor(filter);
+    if (Object.values(filter).every((value) => value === undefined)) return this.#producer.parked.countParked();
+    let count = 0;
+    for await (const entry of this.#producer.parked.scanParked({})) if (matches(entry)) count++;
+    return count;
+  }
+
+  replay(id: string, options?: ReplayOptions): Promise<void>;
+  replay(options: BulkOptions): Promise<number>;
+  async replay(which: string | BulkOptions, options: ReplayOptions = {}): Promise<unknown> {
+    if (typeof which !== 'string') {
+      return this.#takeAll('replay', which, (entry) => entry.interface !== '' && entry.take(this.#again(entry)));
+    }
+    checkOptions('bus.dead.replay', options, ['args', 'contract']);
+    // Validation may ask a worker, and a scan must not hold its lock meanwhile.
+    const corrected = options.args && (await this.#corrected(which, options));
+    return this.#takeOne(which, (entry) => entry.take(this.#again(entry, corrected)));
+  }
+
+  discard(id: string): Promise<void>;
+  discard(options: BulkOptions): Promise<number>;
+  discard(which: string | BulkOptions): Promise<unknown> {
+    const take = (entry: ParkedEntry): Promise<boolean> => entry.take();
+    return typeof which === 'string' ? this.#takeOne(which, take) : this.#takeAll('discard', which, take);
+  }
+
+  async #corrected(id: string, { args, contract }: ReplayOptions): Promise<Descriptor> {
+    const descriptor = await this.#withEntry(id, readable);
+    if (descriptor) return correct(this.#producer, descriptor, args as WireArgs, contract);
+    throw new CallError('invalid_descriptor', `The parked message ${quote(id)} has no arguments to correct.`, { id });
+  }
+
+  #again(entry: Parked, corrected?: Descriptor): Outgoing {
+    const { id, interface: interfaceName } = entry;
+    if (interfaceName === '') {
+      const reason = 'names no interface, so it has no queue to go back to. Send a new call, and discard it.';
+      throw new CallError('invalid_descriptor', `The parked message ${quote(id)} ${reason}`, { id });
+    }
+    const descriptor = corrected ?? readable(entry);
+    const lapsed =
+      descriptor?.deadline !== undefined && Date.parse(descriptor.deadline) <= this.#producer.settings.now();
+    const rewritten =
+      lapsed || entry.error.code === 'deadline_exceeded'
+        ? descriptor && { ...descriptor, deadline: undefined }
+        : corrected;
+    const maxBytes = corrected ? this.#producer.settings.maxBytes : LIMITS.mostBytes;
+    const body = rewritten ? encodeDescriptor(rewritten, maxBytes) : entry.body;
+    const trail = descriptor?.id === undefined ? { ...FRESH_TRAIL, id } : undefined;
+    return { id, interface: interfaceName, lane: descriptor?.priority ?? 'normal', body, trail };
+  }
+
+  async #withEntry<T>(id: string, use: (entry: ParkedEntry) => T | Promise<T>): Promise<T> {
+    if (typeof id !== 'string') throw new TypeError("bus.dead: pass a parked call's id.");
+    for await (const entry of this.#producer.parked.scanParked({ id })) return await use(entry);
+    throw notParked(id);
+  }
+
+  async #takeOne(id: string, take: (entry: ParkedEntry) => Promise<boolean>): Promise<void> {
+    if (!(await this.#withEntry(id, take))) throw notParked(id);
+  }
+
+  async #takeAll(
+    verb: string,
+    options: BulkOptions,
+    take: (entry: ParkedEntry) => Promise<boolean> | false,
+  ): Promise<number> {
+    checkOptions(`bus.dead.${verb}`, Object(options) as object, ['filter', 'onProgress']);
+    const matches = matcherFor((options as BulkOptions | undefined)?.filter as ParkedFilter);
+    let done = 0;
+    let window: Promise<unknown>[] = [];
+    const failures: unknown[] = [];
+    const drain = async (): Promise<void> => {
+      await Promise.all(window);
+      window = [];
+      options.onProgress?.(done);
+      if (failures.length > 0) throw failures[0];
+    };
+    for await (const entry of this.#producer.parked.scanParked({})) {
+      const taking = matches(entry) && take(entry);
+      if (!taking) continue;
+      window.push(taking.then((taken) => taken && done++).catch((error: unknown) => failures.push(error)));
+      if (window.length === WINDOW) await drain();
+    }
+    await drain();
+    return done;
+  }
+}
+
+function readable({ body }: Parked): Descriptor | undefined {
+  try {
+    return decodeDescriptor(body, LIMITS.mostBytes);
+  } catch {
+    return undefined;
+  }
+}
+
+function describe(entry: Parked): ParkedCall {
+  const { id, interface: interfaceName, method, attempts, error } = entry;
+  const call = { id, interface: interfaceName, method, attempts, failedAt: new Date(entry.failedAt), error };
+  const descriptor = readable(entry);
+  if (!descriptor) return { ...call, descriptor, body: new Uint8Array(entry.body) };
+  const asText = (_key: string, value: unknown): unknown => (value instanceof LongNumber ? value.text : value);
+  return { ...call, descriptor: JSON.parse(JSON.stringify(descriptor, asText)) as Descriptor };
+}
+
+function notParked(id: string): CallError {
+  return new CallError('not_found', `No parked call has the id ${quote(id)}. It may have been replayed or discarded.`, {
+    id,
+  });
+}

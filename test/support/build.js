@@ -1,0 +1,25 @@
+import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { root } from './processes.js';
+
+const modified = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+
+/** Brings dist's JavaScript up to date for the tests' child processes. Types are `npm run typecheck`'s job. */
+export async function build() {
+  const stale = readdirSync(join(root, 'src'), { recursive: true })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => ({ source: join(root, 'src', file), output: join(root, 'dist', file.replace(/ts$/, 'js')) }))
+    .filter(({ source, output }) => modified(source) >= modified(output));
+  if (stale.length === 0) return;
+  const { default: ts } = await import('typescript');
+  const compilerOptions = { target: 'es2023', module: 'esnext', verbatimModuleSyntax: true };
+  for (const { source, output } of stale) {
+    const { outputText } = ts.transpileModule(readFileSync(source, 'utf8'), { compilerOptions, fileName: source });
+    mkdirSync(dirname(output), { recursive: true });
+    // Another run's child may be loading this very file.
+    writeFileSync(`${output}.${process.pid}`, outputText, { mode: outputText.startsWith('#!') ? 0o755 : 0o644 });
+    renameSync(`${output}.${process.pid}`, output);
+  }
+}
+
+if (process.argv[1] === import.meta.filename) await build();
