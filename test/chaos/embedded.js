@@ -1,0 +1,30 @@
+import { join } from 'node:path';
+import { kill, killAll } from './faults.js';
+
+/** The site of the `embedded` scenario: one SQLite file. `run.js` says what a site is. */
+export function openEmbedded({ folder }) {
+  const path = join(folder, 'bus.db');
+  const direct = { broker: `file:${path}`, namespace: 'chaos' };
+  return {
+    direct,
+    connectionFor: () => direct,
+    tracks: [[kill('worker'), kill('worker'), kill('producer'), killAll]],
+    removeOne: () => removeOne(path),
+  };
+}
+
+async function removeOne(path) {
+  const { default: Database } = await import('better-sqlite3');
+  const db = new Database(path, { fileMustExist: true });
+  const remove = db.transaction(() => {
+    const { queue, seq } = db.prepare('SELECT queue, seq FROM callbus_waiting WHERE due = 0 ORDER BY seq').get();
+    db.prepare('DELETE FROM callbus_waiting WHERE seq = ?').run(seq);
+    db.prepare('UPDATE callbus_queues SET size = size - 1 WHERE queue = ?').run(queue);
+    return db.prepare('DELETE FROM callbus_messages WHERE seq = ? RETURNING body').pluck().get(seq);
+  });
+  try {
+    return JSON.parse(remove.immediate()).id;
+  } finally {
+    db.close();
+  }
+}
