@@ -5,6 +5,7 @@ import { formatDuration, settlesWithin } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
 import type { TlsOptions } from '../transport.js';
 import { closedError, loginRefusal, NOT_FOUND, reasonOf, replyCode } from './errors.js';
+import { endOnSilence } from './silence.js';
 import type { BrokerNode } from './urls.js';
 
 const HANDSHAKE_TIMEOUT = 5000;
@@ -66,7 +67,11 @@ export class Session {
     this.node = node;
     this.#model = model;
     this.#socket = socket;
-    corkEachTick(model);
+    const { stream, heartbeat = 0 } = model.connection as { stream?: Socket; heartbeat?: number };
+    if (stream) {
+      corkEachTick(stream);
+      endOnSilence(stream, heartbeat);
+    }
     model.on('error', ignore);
     model.on('blocked', (reason) => {
       this.blocked = reason;
@@ -142,9 +147,7 @@ function handshake(node: BrokerNode, { name, tls }: DialOptions, signal: AbortSi
 }
 
 /** amqplib writes each message by itself. Gathering a tick's writes saves a system call for all but one of them. */
-function corkEachTick(model: ChannelModel): void {
-  const { stream } = model.connection as { stream?: Socket };
-  if (!stream) return;
+function corkEachTick(stream: Socket): void {
   const write = stream.write.bind(stream);
   const uncork = (): void => stream.uncork();
   stream.write = (frames: Uint8Array | string): boolean => {
