@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
-import { printJson } from './output.js';
+import { printableLines, printJson } from './output.js';
 
 /** The command line or a setting is wrong. */
 export class UsageError extends Error {}
@@ -16,7 +16,7 @@ export function reportFailure(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   const code = error instanceof CallError ? ` (${error.code})` : '';
   const stack = error instanceof AppError ? `\n${inspect(error.cause)}` : '';
-  process.stderr.write(`error${code}: ${messageOf(error)}${stack}\n`);
+  process.stderr.write(printableLines(`error${code}: ${messageOf(error)}${stack}\n`));
   return error instanceof UsageError ? 2 : 1;
 }
 

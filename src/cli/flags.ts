@@ -73,7 +73,8 @@ export function parseInstant(text: string): Date {
   return new Date(instant);
 }
 
-function parseWholeNumber(text: string): number {
+/** Reads digits. */
+export function parseWholeNumber(text: string): number {
   if (/^\d+$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a whole number.');
 }

@@ -1,5 +1,8 @@
 import { stringifyJson } from '../wire/json.js';
 
+/** What a terminal would obey instead of showing. */
+const CONTROLS = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
+
 /** Writes a line to standard output. */
 export function print(text: string): void {
   process.stdout.write(`${text}\n`);
@@ -7,5 +10,15 @@ export function print(text: string): void {
 
 /** Writes JSON, on one line unless it is indented. Numbers keep all their digits. */
 export function printJson(value: unknown, indent?: number): void {
-  print(stringifyJson(value, indent));
+  print(printableLines(stringifyJson(value, indent)));
+}
+
+/** Outside text as one line that is safe for a terminal. Its escapes are JSON's, so JSON keeps its meaning. */
+export function printable(text: string): string {
+  return text.replace(CONTROLS, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** The same, but with its line breaks. */
+export function printableLines(text: string): string {
+  return text.split(/\r?\n/).map(printable).join('\n');
 }

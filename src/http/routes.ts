@@ -7,6 +7,7 @@ import type { Bus } from '../producer/bus.js';
 import { ProducerBus } from '../producer/producer-bus.js';
 import type { Health } from '../transport/transport.js';
 import { Catalog } from '../wire/catalog.js';
+import { deadRoutes } from './dead.js';
 import { Enqueuer } from './enqueue.js';
 import { sendJson, type Route } from './route.js';
 import { describeServices, warnOfIdleScopes } from './services.js';
@@ -27,6 +28,7 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
   const waits = new Waits();
   const enqueuer = new Enqueuer(producer, catalog, waits);
   warnOfIdleScopes(catalog, tokens, logger);
+  for (const contract of catalog.contracts) producer.learn(contract);
   app.addHook('preClose', (done) => {
     waits.drain();
     done();
@@ -53,6 +55,7 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
       access: 'token',
       handle: (_request, reply, caller) => sendJson(reply, 200, describeServices(catalog, caller)),
     },
+    ...deadRoutes(bus.dead, producer.settings.maxBytes, logger),
   ];
 }
 

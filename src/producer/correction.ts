@@ -3,9 +3,10 @@ import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import type { Contract } from '../contract/contract.js';
 import { Catalog } from '../wire/catalog.js';
-import { plainDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
+import { readDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
 import { isRecord, LongNumber } from '../wire/json.js';
 import { fromReplyError } from '../wire/reply.js';
+import { describeValue, formatPath, type Path } from '../wire/walk.js';
 import type { Producer } from './producer.js';
 
 /** A parked descriptor with new arguments, which the contract or a worker that has it has accepted. */
@@ -16,8 +17,7 @@ export async function correct(
   contract: Contract | undefined = producer.contracts.get(parked.interface),
 ): Promise<Descriptor> {
   // The old types described the old arguments.
-  const descriptor: Descriptor = { ...parked, argTypes: undefined, args: undefined };
-  const corrected = plainDescriptor({ ...descriptor, args: asJson(args) });
+  const corrected = readDescriptor({ ...parked, argTypes: undefined, args: asJson(args, ['args']) });
   if (contract) return new Catalog([contract]).normalize(corrected);
   await askWorker(producer, corrected);
   return corrected;
@@ -35,15 +35,32 @@ async function askWorker(producer: Producer, { interface: name, method, args, ty
   if (!reply.ok) throw fromReplyError(question.descriptor.id, reply.error);
 }
 
-/** A correction mixes the descriptor's JSON with values of the operator's own, so each takes its type's wire form. */
-function asJson(value: unknown, within: readonly unknown[] = []): unknown {
+/**
+ * A correction mixes the descriptor's JSON with values of the operator's own, so each takes its type's wire form. Long
+ * numbers keep their digits: only the contract knows what they are.
+ */
+function asJson(value: unknown, path: Path): unknown {
+  if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
+  if (Number.isFinite(value) || value instanceof LongNumber) return value;
   if (typeof value === 'bigint') return new LongNumber(value.toString());
   if (types.isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString();
   if (types.isUint8Array(value)) return Buffer.from(value).toString('base64');
-  // What is left as it is here is refused, with its path, by the walk that follows.
-  if (within.includes(value) || within.length > LIMITS.nesting) return value;
-  const convert = (part: unknown): unknown => asJson(part, [...within, value]);
-  if (Array.isArray(value)) return value.map(convert);
-  if (!isRecord(value) || Object.prototype.toString.call(value) !== '[object Object]') return value;
-  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, convert(part)]));
+  if (path.length > LIMITS.nesting + 1) {
+    throw new CallError('too_large', `The corrected arguments are nested deeper than ${LIMITS.nesting}, or circular.`);
+  }
+  if (Array.isArray(value)) return Array.from(value, (part, at) => asJson(part, [...path, at]));
+  if (isPlain(value)) {
+    const fields = Object.entries(value).filter(([, part]) => part !== undefined);
+    return Object.fromEntries(fields.map(([key, part]) => [key, asJson(part, [...path, key])]));
+  }
+  const remedy = value === undefined ? 'To leave one out, give the arguments by name' : 'Give it as plain JSON';
+  const reason = `cannot be sent: it is ${describeValue(value)}`;
+  throw new CallError('invalid_arguments', `The corrected "${formatPath(path)}" ${reason}. ${remedy}.`);
+}
+
+/** An instance of a class may keep fields behind getters, which a copy would drop. */
+function isPlain(value: unknown): value is Record<string, unknown> {
+  if (!isRecord(value)) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

@@ -5,19 +5,37 @@ import { didYouMean, quote } from '../call/text.js';
 import type { Parked } from '../transport/transport.js';
 import type { ParkedFilter } from './parked.js';
 
-/** A filter as a test. A mistyped field is refused, since it would otherwise match every call. */
-export function matcherFor(filter: ParkedFilter): (call: Parked) => boolean {
-  if (typeof filter !== 'object' || (filter as unknown) === null) {
-    throw new TypeError('bus.dead: "filter" must be an object. Pass {} to mean every parked call.');
+const TEXT_FIELDS = ['interface', 'method', 'code', 'errorName'] as const;
+export const INSTANT_FIELDS = ['since', 'before'] as const;
+
+/** Refuses a filter that is mistyped, since it could otherwise match every call. */
+export function checkFilter(filter: unknown): asserts filter is ParkedFilter {
+  if (Object.prototype.toString.call(filter) !== '[object Object]') {
+    throw new TypeError('"filter" must be an object. Pass {} to mean every parked call.');
   }
-  checkOptions('bus.dead: filter', filter, ['interface', 'method', 'code', 'errorName', 'since', 'before']);
+  const fields = filter as Record<string, unknown>;
+  checkOptions('The filter', fields, [...TEXT_FIELDS, ...INSTANT_FIELDS]);
+  for (const name of TEXT_FIELDS) {
+    if (fields[name] === undefined || typeof fields[name] === 'string') continue;
+    throw new TypeError(`The filter's "${name}" must be one string.`);
+  }
+  for (const name of INSTANT_FIELDS) {
+    const value = fields[name];
+    if (value === undefined || (types.isDate(value) && !Number.isNaN(value.getTime()))) continue;
+    throw new TypeError(`The filter's "${name}" must be a valid Date.`);
+  }
+  const { code } = fields;
+  if (typeof code === 'string' && !isErrorCode(code)) {
+    const hint = didYouMean(code, ERROR_CODES) || ` The codes are ${ERROR_CODES.join(', ')}.`;
+    throw new TypeError(`There is no error code ${quote(code)}.${hint}`);
+  }
+}
+
+/** A filter as a test. */
+export function matcherFor(filter: unknown): (call: Parked) => boolean {
+  checkFilter(filter);
   const { interface: interfaceName, method, code, errorName, since, before } = filter;
-  if (code !== undefined && !isErrorCode(code)) {
-    throw new TypeError(
-      `bus.dead: there is no error code ${quote(String(code))}.${didYouMean(String(code), ERROR_CODES)}`,
-    );
-  }
-  const [from, to] = [instant('since', since) ?? -Infinity, instant('before', before) ?? Infinity];
+  const [from, to] = [since?.getTime() ?? -Infinity, before?.getTime() ?? Infinity];
   return (call) =>
     (interfaceName === undefined || call.interface === interfaceName) &&
     (method === undefined || call.method === method) &&
@@ -25,9 +43,4 @@ export function matcherFor(filter: ParkedFilter): (call: Parked) => boolean {
     (errorName === undefined || call.error.name === errorName) &&
     call.failedAt >= from &&
     call.failedAt < to;
-}
-
-function instant(name: string, value: Date | undefined): number | undefined {
-  if (value === undefined || (types.isDate(value) && !Number.isNaN(value.getTime()))) return value?.getTime();
-  throw new TypeError(`bus.dead: the filter's "${name}" must be a valid Date.`);
 }

@@ -34,7 +34,7 @@ export interface ParkedFilter {
 export interface ParkedListOptions {
   /** From 1 to 100,000. Default: 100. */
   limit?: number | undefined;
-  /** The id of the last call of the previous page. */
+  /** The id of the last call of the previous page. From there on, an id that is parked twice is not listed again. */
   after?: string | undefined;
   filter?: ParkedFilter | undefined;
 }
@@ -58,6 +58,7 @@ export interface ParkedCalls {
   /** Oldest first. */
   list(options?: ParkedListOptions): Promise<ParkedCall[]>;
   get(id: string): Promise<ParkedCall>;
+  /** With no filter, RabbitMQ's count leaves out what another process is reading at that moment. */
   count(filter?: ParkedFilter): Promise<number>;
   /** Queues the call again under its id, with all its attempts. A deadline that has passed is lifted. */
   replay(id: string, options?: ReplayOptions): Promise<void>;

@@ -2,9 +2,10 @@ import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import { checkOptions, wholeNumber } from '../call/options.js';
 import { quote } from '../call/text.js';
+import { isInterfaceName } from '../contract/contract.js';
 import { FRESH_TRAIL, type Outgoing, type Parked, type ParkedEntry } from '../transport/transport.js';
 import { decodeDescriptor, encodeDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
-import { LongNumber } from '../wire/json.js';
+import { isRecord, LongNumber } from '../wire/json.js';
 import { correct } from './correction.js';
 import { matcherFor } from './parked-filter.js';
 import type { BulkOptions, ParkedCall, ParkedCalls, ParkedFilter, ParkedListOptions, ReplayOptions } from './parked.js';
@@ -26,7 +27,7 @@ export class ParkingLot implements ParkedCalls {
     const limit = wholeNumber('bus.dead.list: "limit"', options.limit ?? 100, 1, 100_000);
     const matches = matcherFor(options.filter ?? {});
     const calls: ParkedCall[] = [];
-    for await (const entry of this.#producer.parked.scanParked({ after: options.after })) {
+    for await (const entry of this.#scanAfter(options.after)) {
       if (matches(entry) && calls.push(describe(entry)) === limit) break;
     }
     return calls;
@@ -48,11 +49,17 @@ export class ParkingLot implements ParkedCalls {
   replay(options: BulkOptions): Promise<number>;
   async replay(which: string | BulkOptions, options: ReplayOptions = {}): Promise<unknown> {
     if (typeof which !== 'string') {
-      return this.#takeAll('replay', which, (entry) => entry.interface !== '' && entry.take(this.#again(entry)));
+      if (Object.keys(options).length > 0)
+        throw new TypeError('bus.dead.replay: corrections are for one call. Pass its id.');
+      return this.#takeAll(
+        'replay',
+        which,
+        (entry) => isInterfaceName(entry.interface) && entry.take(this.#again(entry)),
+      );
     }
     checkOptions('bus.dead.replay', options, ['args', 'contract']);
     // Validation may ask a worker, and a scan must not hold its lock meanwhile.
-    const corrected = options.args && (await this.#corrected(which, options));
+    const corrected = options.args === undefined ? undefined : await this.#corrected(which, options);
     return this.#takeOne(which, (entry) => entry.take(this.#again(entry, corrected)));
   }
 
@@ -63,7 +70,28 @@ export class ParkingLot implements ParkedCalls {
     return typeof which === 'string' ? this.#takeOne(which, take) : this.#takeAll('discard', which, take);
   }
 
+  /**
+   * An id can be parked twice, and a page that ended on its second entry would lead back to its first for ever. So a
+   * page that follows another has only ids that are new.
+   */
+  async *#scanAfter(after: string | undefined): AsyncGenerator<Parked> {
+    const entries = this.#producer.parked.scanParked({});
+    if (after === undefined) {
+      yield* entries;
+      return;
+    }
+    const seen = new Set<string>();
+    for await (const entry of entries) {
+      if (seen.has(after) && !seen.has(entry.id)) yield entry;
+      seen.add(entry.id);
+    }
+    if (!seen.has(after)) throw notParked(after, ' List again from the start.');
+  }
+
   async #corrected(id: string, { args, contract }: ReplayOptions): Promise<Descriptor> {
+    if (!Array.isArray(args) && !isRecord(args)) {
+      throw new CallError('invalid_arguments', 'Corrected arguments must be an array or an object.', { id });
+    }
     const descriptor = await this.#withEntry(id, readable);
     if (descriptor) return correct(this.#producer, descriptor, args as WireArgs, contract);
     throw new CallError('invalid_descriptor', `The parked message ${quote(id)} has no arguments to correct.`, { id });
@@ -71,7 +99,7 @@ export class ParkingLot implements ParkedCalls {
 
   #again(entry: Parked, corrected?: Descriptor): Outgoing {
     const { id, interface: interfaceName } = entry;
-    if (interfaceName === '') {
+    if (!isInterfaceName(interfaceName)) {
       const reason = 'names no interface, so it has no queue to go back to. Send a new call, and discard it.';
       throw new CallError('invalid_descriptor', `The parked message ${quote(id)} ${reason}`, { id });
     }
@@ -104,7 +132,7 @@ export class ParkingLot implements ParkedCalls {
     take: (entry: ParkedEntry) => Promise<boolean> | false,
   ): Promise<number> {
     checkOptions(`bus.dead.${verb}`, Object(options) as object, ['filter', 'onProgress']);
-    const matches = matcherFor((options as BulkOptions | undefined)?.filter as ParkedFilter);
+    const matches = matcherFor((options as BulkOptions | undefined)?.filter);
     let done = 0;
     let window: Promise<unknown>[] = [];
     const failures: unknown[] = [];
@@ -142,8 +170,7 @@ function describe(entry: Parked): ParkedCall {
   return { ...call, descriptor: JSON.parse(JSON.stringify(descriptor, asText)) as Descriptor };
 }
 
-function notParked(id: string): CallError {
-  return new CallError('not_found', `No parked call has the id ${quote(id)}. It may have been replayed or discarded.`, {
-    id,
-  });
+function notParked(id: string, remedy = ''): CallError {
+  const message = `No parked call has the id ${quote(id)}. It may have been replayed or discarded.${remedy}`;
+  return new CallError('not_found', message, { id });
 }

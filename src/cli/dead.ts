@@ -1,0 +1,117 @@
+import { messageOf } from '../call/error-record.js';
+import { plural } from '../call/text.js';
+import { openProducer } from '../producer/connect.js';
+import { checkFilter } from '../producer/parked-filter.js';
+import { parkedJson } from '../producer/parked-json.js';
+import type { ParkedCalls, ParkedFilter, ReplayOptions } from '../producer/parked.js';
+import { ParkingLot } from '../producer/parking-lot.js';
+import { isRecord, parseJson } from '../wire/json.js';
+import { producerFor } from './bus.js';
+import { splitMethodName } from './call-flags.js';
+import { parkedDetails, parkedTable } from './dead-view.js';
+import { configuring, UsageError } from './failure.js';
+import type { BusFlags } from './flags.js';
+import { print, printable, printJson } from './output.js';
+
+/** The flags of all of `callbus dead`. */
+export interface DeadFlags extends BusFlags, ParkedFilter {
+  limit?: number;
+  after?: string;
+  args?: string;
+  app?: string;
+  all?: boolean;
+  json?: boolean;
+}
+
+export async function list(flags: DeadFlags): Promise<void> {
+  const { limit, after } = flags;
+  const filter = filterOf(flags);
+  const calls = await withParked(flags, (dead) => dead.list({ limit, after, filter }));
+  if (flags.json) return printJson(calls.map(parkedJson));
+  const last = calls.at(-1);
+  if (!last) return print(isEmpty(filter) && after === undefined ? 'No calls are parked.' : 'No parked calls match.');
+  print(parkedTable(calls));
+  if (calls.length === limit) process.stderr.write(`There may be more: add --after ${printable(last.id)}\n`);
+}
+
+export async function show(flags: DeadFlags, id = ''): Promise<void> {
+  const call = await withParked(flags, (dead) => dead.get(id));
+  if (flags.json) printJson(parkedJson(call));
+  else print(parkedDetails(call));
+}
+
+export async function replay(flags: DeadFlags, id?: string): Promise<void> {
+  checkChoice(flags, id);
+  if (id === undefined) return bulk('replay', flags);
+  const args = flags.args === undefined ? undefined : readArgs(flags.args);
+  await withParked(flags, (dead) => dead.replay(id, { args }));
+  if (flags.json) printJson({ id, status: 'queued' });
+  else print(`Replayed ${printable(id)}.`);
+}
+
+export async function discard(flags: DeadFlags, id?: string): Promise<void> {
+  checkChoice(flags, id);
+  if (id === undefined) return bulk('discard', flags);
+  await withParked(flags, (dead) => dead.discard(id));
+  if (flags.json) printJson({ id, status: 'discarded' });
+  else print(`Discarded ${printable(id)}.`);
+}
+
+async function bulk(verb: 'replay' | 'discard', flags: DeadFlags): Promise<void> {
+  let count = 0;
+  const summary = (): string => `${verb === 'replay' ? 'Replayed' : 'Discarded'} ${plural(count, 'call')}`;
+  try {
+    await withParked(flags, (dead) => dead[verb]({ filter: filterOf(flags), onProgress: (done) => (count = done) }));
+  } catch (error) {
+    if (count > 0) process.stderr.write(`${summary()} before this failure.\n`);
+    throw error;
+  }
+  if (flags.json) printJson({ [`${verb}ed`]: count });
+  else print(`${summary()}.`);
+}
+
+function checkChoice(flags: DeadFlags, id: string | undefined): void {
+  const many = flags.all === true || !isEmpty(filterOf(flags));
+  if (many && id !== undefined) throw new UsageError('Give an id, or a filter or --all, but not both.');
+  if (!many && id === undefined) throw new UsageError('Give an id or a filter, or --all for every parked call.');
+  if (many && flags.args !== undefined) throw new UsageError('--args corrects one call. Give its id.');
+}
+
+function filterOf({ interface: name, method, code, errorName, since, before }: DeadFlags): ParkedFilter {
+  const named = name === undefined && method?.includes('.') ? splitMethodName(method) : { interface: name, method };
+  const filter = { ...named, code, errorName, since, before };
+  try {
+    checkFilter(filter);
+  } catch (error) {
+    throw new UsageError(messageOf(error));
+  }
+  return filter;
+}
+
+function isEmpty(filter: ParkedFilter): boolean {
+  return Object.values(filter).every((value) => value === undefined);
+}
+
+function readArgs(text: string): ReplayOptions['args'] {
+  try {
+    const args = parseJson(text, '--args');
+    if (Array.isArray(args) || isRecord(args)) return args;
+  } catch (error) {
+    throw new UsageError(messageOf(error));
+  }
+  throw new UsageError(`--args must be an array or an object, such as '["o-1","1200"]'.`);
+}
+
+async function withParked<T>(flags: DeadFlags, work: (dead: ParkedCalls) => Promise<T>): Promise<T> {
+  const producer = await producerFor(flags, 'stderr');
+  try {
+    if (flags.app !== undefined) {
+      const { loadApp } = await import('./load-app.js');
+      for (const contract of (await loadApp(flags.app)).contracts) producer.learn(contract);
+    }
+    await openProducer(producer, { patient: false });
+    return await configuring(() => work(new ParkingLot(producer)));
+  } finally {
+    await producer.close();
+  }
+}
