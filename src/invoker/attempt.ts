@@ -20,7 +20,7 @@ export interface Job {
   readonly policy: MethodPolicy;
   /** Which overload was chosen, where there are several. */
   readonly argTypes: string[] | undefined;
-  onSettled?: () => void;
+  onSettled?: (() => void) | undefined;
 }
 
 interface Interruption {

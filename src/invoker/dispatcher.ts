@@ -40,10 +40,29 @@ export class Dispatcher {
     if (delivery.redelivered && settler.recollection.adopt(held)) return;
     settler.recollection.hold(held);
 
-    const next =
-      this.afterAccident(held) ?? this.needsLedger(held) ?? beforeStart(held, settings.now()) ?? this.resolve(held);
-    if ('kind' in next) void settler.settle(held, next);
-    else this.start(next);
+    const fate = this.afterAccident(held) ?? this.needsLedger(held) ?? beforeStart(held, settings.now());
+    if (fate) void settler.settle(held, fate);
+    else if (lane === 'suspect') void this.quarantine.admit(held, this.start.bind(this, held));
+    else if (delivery.trail.strikes > 0) void this.startAfterFlush(held);
+    else this.start(held);
+  }
+
+  /** From here on the user's code runs, first of all the contract's `check`, and any of it may kill the process. */
+  private start(held: HeldCall, onSettled?: () => void): void {
+    const next = this.resolve(held);
+    if ('kind' in next) void this.place.settler.settle(held, next).then(onSettled);
+    else {
+      next.onSettled = onSettled;
+      this.runnerOf(held).offer(next);
+    }
+  }
+
+  private async startAfterFlush(held: HeldCall): Promise<void> {
+    const { settler } = this.place;
+    settler.pending.add();
+    await settler.flush();
+    this.start(held);
+    settler.pending.done();
   }
 
   private afterAccident(held: HeldCall): Fate | undefined {
@@ -86,20 +105,6 @@ export class Dispatcher {
     const contract = this.catalog.find(name);
     const overloads = contract && methodsOf(contract).get(method);
     return argTypes !== undefined && overloads?.every((codec) => !hasTypes(codec, argTypes)) === true;
-  }
-
-  private start(job: Job): void {
-    const runner = this.runnerOf(job.held);
-    if (job.held.lane === 'suspect') void this.quarantine.admit(job, runner);
-    else if (job.held.delivery.trail.strikes === 0) runner.offer(job);
-    else {
-      const { settler } = this.place;
-      settler.pending.add();
-      void settler.flush().then(() => {
-        runner.offer(job);
-        settler.pending.done();
-      });
-    }
   }
 
   private runnerOf(held: HeldCall): Runner {

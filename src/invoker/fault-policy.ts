@@ -44,13 +44,18 @@ export function refuse(held: HeldCall, code: ErrorCode, reason: string): Ended {
 
 /** The fate of a call whose last holder never settled it. */
 export function afterRedelivery(held: HeldCall, idempotent: boolean): Fate {
-  if (held.isRequest && !idempotent) return mayHaveRun(held, 'its worker died or lost the broker');
+  if (held.once && !idempotent) return mayHaveRun(held, 'its worker died or lost the broker');
   const trail = { ...held.delivery.trail, strikes: held.delivery.trail.strikes + 1 };
   if (trail.strikes >= SUSPECT_STRIKES + DEATHS_ALONE) {
-    const reason = `the worker died ${DEATHS_ALONE} times while running only this call. Mend the cause, then replay it.`;
+    const reason = `the worker died ${trail.strikes} times with it, in the end running it alone. Mend the cause, then replay it.`;
     return refuse(held, 'crashed', reason);
   }
   return { kind: 'again', why: 'redelivered', lane: trail.strikes >= SUSPECT_STRIKES ? 'suspect' : 'high', trail };
+}
+
+/** Whether one more death would park the call. */
+export function isOnLastStrike(held: HeldCall): boolean {
+  return held.delivery.trail.strikes + 1 >= SUSPECT_STRIKES + DEATHS_ALONE;
 }
 
 /** The fate of a call that may not start now, if it may not. */
@@ -108,8 +113,7 @@ export function afterFailure(held: HeldCall, failure: Failure, retry: RetryPolic
   const { error, data, advice, argTypes } = failure;
   if (error.code === 'unknown_method') return afterRefusal(held, error, given.now);
   const spent = held.delivery.trail.attempts;
-  const once = held.isRequest || held.descriptor.mode === 'request';
-  if (once || !given.transient || (!given.excused && spent + 1 >= retry.attempts)) {
+  if (held.once || !given.transient || (!given.excused && spent + 1 >= retry.attempts)) {
     return { kind: 'failed', error, data, argTypes, attempts: spent + 1 };
   }
 
@@ -126,7 +130,7 @@ export function afterFailure(held: HeldCall, failure: Failure, retry: RetryPolic
 
 /** The fate of a call that the worker's shutdown cut short. */
 export function afterStop(held: HeldCall, idempotent: boolean): Fate {
-  return held.isRequest && !idempotent ? mayHaveRun(held, 'its worker was stopped') : giveBack(held);
+  return held.once && !idempotent ? mayHaveRun(held, 'its worker was stopped') : giveBack(held);
 }
 
 /** Returns a call on purpose. It is published anew, so that only accidents look like crashes. */

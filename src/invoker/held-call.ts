@@ -5,8 +5,10 @@ import type { Descriptor } from '../wire/descriptor.js';
 /** A call that this worker holds, from its delivery until it is settled. */
 export class HeldCall {
   readonly id: string;
-  /** Someone waits for it, so it is attempted once, and its failure goes to them instead of being parked. */
+  /** Someone waits for it, so its failure goes to them instead of being parked. */
   readonly isRequest: boolean;
+  /** It has one attempt: it is a request, if only by its mode, with no address to reply to. */
+  readonly once: boolean;
   /** Epoch milliseconds. */
   readonly deadline: number | undefined;
   /** When the delivery came, by `performance.now()`. */
@@ -22,6 +24,7 @@ export class HeldCall {
   ) {
     this.id = descriptor.id ?? delivery.trail.id ?? uuid();
     this.isRequest = delivery.replyTo !== undefined && descriptor.mode !== 'send';
+    this.once = this.isRequest || descriptor.mode === 'request';
     this.deadline = descriptor.deadline === undefined ? undefined : Date.parse(descriptor.deadline);
   }
 

@@ -1,13 +1,16 @@
-import { settlesWithin } from '../call/duration.js';
+import { MAX_TIMER, settlesWithin } from '../call/duration.js';
 import type { Consumer } from '../transport/transport.js';
-import type { Job } from './attempt.js';
-import { giveBack } from './fault-policy.js';
-import type { Runner, Workplace } from './runner.js';
+import { giveBack, isOnLastStrike } from './fault-policy.js';
+import type { HeldCall } from './held-call.js';
+import type { Workplace } from './runner.js';
 
 /** Healthy work is held up at most this long for running calls to end, and this long again for the suspect. */
 const LONGEST_HOLD = 5000;
 /** How long a cleared floor waits for a suspect, which another worker may have taken. */
 const INVITATION = 500;
+
+/** Starts a suspect, and tells when it has been settled. */
+type Start = (onSettled: () => void) => void;
 
 /**
  * Runs suspects one at a time with nothing beside them, so that a death can be blamed on one call. The worker holds a
@@ -31,9 +34,9 @@ export class Quarantine {
     this.consumers = consumers.catch(() => []);
   }
 
-  async admit(job: Job, runner: Runner): Promise<void> {
+  async admit(held: HeldCall, start: Start): Promise<void> {
     const { floor, settler } = this.place;
-    if (this.busy || this.stopping) return settler.settle(job.held, giveBack(job.held));
+    if (this.busy || this.stopping) return settler.settle(held, giveBack(held));
     this.busy = true;
     const invited = this.invitation !== undefined;
     clearTimeout(this.invitation);
@@ -42,9 +45,7 @@ export class Quarantine {
     floor.cleared = true;
     const alone = invited || floor.running.count === 0;
 
-    await this.eachConsumer('pause');
-    if (alone) await this.runAlone(job, runner);
-    else await this.clearFloor(job);
+    await (alone ? this.runAlone(held, start) : this.clearFloor(held));
     this.busy = false;
     await this.eachConsumer('resume');
   }
@@ -56,9 +57,13 @@ export class Quarantine {
     await this.eachConsumer('pause');
   }
 
-  private async clearFloor(job: Job): Promise<void> {
+  private async clearFloor(held: HeldCall): Promise<void> {
     const { floor, settler } = this.place;
-    const returned = settler.settle(job.held, giveBack(job.held));
+    // A shutdown must wait for a suspect that is in hand, or it would be charged with a death.
+    settler.pending.add();
+    await this.eachConsumer('pause');
+    const returned = settler.settle(held, giveBack(held));
+    settler.pending.done();
     await this.within(Promise.all([returned, floor.running.idle()]), LONGEST_HOLD);
     this.invitation = setTimeout(() => {
       this.invitation = undefined;
@@ -66,12 +71,16 @@ export class Quarantine {
     }, INVITATION).unref();
   }
 
-  private async runAlone(job: Job, runner: Runner): Promise<void> {
+  private async runAlone(held: HeldCall, start: Start): Promise<void> {
     const { floor, settler } = this.place;
+    settler.pending.add();
+    await this.eachConsumer('pause');
     await settler.flush();
-    const settled = new Promise<void>((resolve) => (job.onSettled = resolve));
-    runner.offer(job);
-    await this.within(settled, LONGEST_HOLD);
+    // Until the broker has its acknowledgement, the next call to start could still get it a strike.
+    const settled = new Promise<void>(start).then(() => settler.flush());
+    settler.pending.done();
+    // The run that would park it is never shared, however slow it is. Its timeout bounds the wait.
+    await this.within(settled, isOnLastStrike(held) ? MAX_TIMER : LONGEST_HOLD);
     floor.reopen();
     // If healthy work was waiting, it now gets as long as it was held up.
     const rest = floor.running.count > 0 ? performance.now() - this.clearedAt : 0;

@@ -29,6 +29,9 @@ export function readRetry(where: string, options: RetryOptions): RetryPolicy {
   checkOptions(`${where}: retry`, options, ['attempts', 'delay', 'factor', 'maxDelay', 'when']);
   const { attempts = 10, delay = '1s', factor = 2, maxDelay = '10m', when } = options;
   if (!(factor >= 1)) throw new TypeError(`${where}: "retry.factor" must be 1 or more, but got ${factor}.`);
+  if (when !== undefined && typeof when !== 'function') {
+    throw new TypeError(`${where}: "retry.when" must be a function from the error to true or false.`);
+  }
   const first = milliseconds(delay, `${where}: "retry.delay"`);
   const longest = milliseconds(maxDelay, `${where}: "retry.maxDelay"`);
   return {

@@ -24,7 +24,7 @@ const TURNED_AWAY = 1000;
 /** Runs one service's calls within its concurrency. */
 export class Runner {
   /** Those of its normal and high lanes. */
-  readonly consumers: Consumer[] = [];
+  private readonly consumers: Consumer[] = [];
   readonly waiting = new WaitingRoom();
   readonly breaker: Breaker | undefined;
   private running = 0;
@@ -37,6 +37,12 @@ export class Runner {
     const { breaker } = service.plan;
     this.breaker = breaker && new Breaker(breaker, this.heedBreaker.bind(this));
     place.floor.onReopen(this.fill.bind(this));
+  }
+
+  /** Calls can arrive, and open the breaker, before their consumer is known. */
+  attach(consumer: Consumer): void {
+    this.consumers.push(consumer);
+    if (this.stopping || this.breaker?.state === 'open') consumer.pause().catch(() => undefined);
   }
 
   /** Takes a call, which starts when a slot is free. */

@@ -29,7 +29,7 @@ export function settlementOf(held: HeldCall, fate: Fate, now: number): Settlemen
     case 'again': {
       const { lane, notBefore } = fate;
       const trail = descriptor.id === undefined ? { ...fate.trail, id } : fate.trail;
-      return { publish: [{ id, interface: held.home, lane, body, trail, notBefore, replyTo }] };
+      return { publish: [{ id, interface: held.home, lane, body, trail, notBefore, replyTo, once: held.once }] };
     }
   }
 }

@@ -72,7 +72,7 @@ export class WorkerLoop {
       this.dispatcher.receive(delivery, queueInterface, lane);
     });
     this.consumers.push(consumer);
-    if (lane !== 'suspect') runner.consumers.push(consumer);
+    if (lane !== 'suspect') runner.attach(consumer);
     return consumer;
   }
 
