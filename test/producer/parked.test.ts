@@ -137,9 +137,13 @@ describeEachBroker('parked calls', (site) => {
       await bus.dead.replay({ filter: {}, onProgress: () => setImmediate(() => process.kill(process.pid, 'SIGKILL')) });`;
     expect((await spawnNode(['--input-type=module', '-e', program]).exited).signal).toBe('SIGKILL');
     await waitFor(() => ran.length >= 200);
-    await waitFor(async () => (await bus.dead.count()) > 0);
-    expect(await bus.dead.replay({ filter: {} })).toBeGreaterThan(0);
-    await waitFor(() => new Set(ids(ran)).size === 500);
+    // The broker takes back what the dead process held a page at a time.
+    let rest = 0;
+    await waitFor(async () => {
+      rest += await bus.dead.replay({ filter: {} });
+      return new Set(ids(ran)).size === 500;
+    });
+    expect(rest).toBeGreaterThan(0);
     expect(new Set(ids(ran))).toEqual(new Set(ids(sent)));
     expect(await bus.dead.list()).toEqual([]);
   });
