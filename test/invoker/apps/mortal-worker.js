@@ -1,0 +1,4 @@
+import { startWorker } from 'callbus';
+import app from './mortal.js';
+
+await startWorker(app);
