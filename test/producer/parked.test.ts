@@ -127,7 +127,8 @@ describeEachBroker('parked calls', (site) => {
 
   test('are not lost when the process that replays them is killed midway', async () => {
     const { bus, place, parked, state, ran } = await shop(site);
-    const sent = await Promise.all(Array.from({ length: 500 }, () => bus.send(Pay, (p) => p.note('It broke.'))));
+    const lapsed = () => bus.send(Pay, (p) => p.note('late'), { deadline: new Date(1) });
+    const sent = await Promise.all(Array.from({ length: 500 }, lapsed));
     await parked(500);
     state.mended = true;
     // It dies with its second window of copies on their way.
