@@ -8,7 +8,7 @@ export function openEmbedded({ folder }) {
   return {
     direct,
     connectionFor: () => direct,
-    tracks: [[kill('worker'), kill('worker'), kill('producer'), killAll]],
+    tracks: [{ faults: [kill('worker'), kill('worker'), kill('producer'), killAll], rounds: 10 }],
     removeOne: () => removeOne(path),
   };
 }

@@ -1,5 +1,5 @@
-// A fault is `{ name, strike(scene) }`, where `strike` resolves to whether it really hit something. A track is a list
-// of faults that strike one after another, shuffled anew each round. The tracks of a run go on side by side.
+// A fault is `{ name, strike(scene) }`, where `strike` resolves to whether it really hit something. A track is
+// `{ faults, rounds }`: they strike one after another, shuffled anew each round. The tracks of a run go on side by side.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { waitFor } from '../support/wait.js';
 import { dice } from './random.js';
@@ -15,14 +15,15 @@ export class Storm {
   #scene;
   #tracks;
 
-  constructor(tracks, { fleet, journals, seed, log }) {
+  constructor(tracks, { fleet, journals, seed, calls, log }) {
     this.#tracks = tracks;
-    this.#scene = { fleet, journals, seed, log };
-    for (const { name } of tracks.flat()) this.struck.set(name, 0);
+    this.#scene = { fleet, journals, seed, calls, log };
+    for (const { name } of tracks.flatMap(({ faults }) => faults)) this.struck.set(name, 0);
   }
 
-  /** Resolves once `enough()` holds and every kind has struck, or as soon as it can after `signal` is aborted. */
-  async rage(enough, signal) {
+  /** Resolves once `calls` are accepted and every kind has struck, or as soon as it can after `signal` is aborted. */
+  async rage(signal) {
+    const enough = () => this.#scene.journals.accepted() >= this.#scene.calls;
     let broken = false;
     const over = () => broken || signal.aborted || (enough() && [...this.struck.values()].every(Boolean));
     const plays = this.#tracks.map((track, index) =>
@@ -35,17 +36,21 @@ export class Storm {
     if (failure) throw failure.reason;
   }
 
-  async #play(track, choices, over) {
-    const { fleet, journals, log } = this.#scene;
+  async #play({ faults, rounds }, choices, over) {
+    const { fleet, journals, calls, log } = this.#scene;
     const busy = (role) => fleet.members(role).filter(({ name }) => Date.now() - journals.progressOf(name) < RECENT);
     const flowing = async () => {
       const ready = () => over() || (busy('producer').length > 0 && busy('worker').length > 0);
       await waitFor(ready, { timeout: HEALING_LIMIT, interval: 100, what: 'calls to flow' });
       return !over();
     };
-    for (;;) {
-      for (const { name, strike } of choices.shuffle(track)) {
+    // Faults are spaced by calls, or a slow machine would spend all its time on restarts.
+    const spacing = calls / (rounds * faults.length + 1);
+    for (let mark = spacing; ;) {
+      for (const { name, strike } of choices.shuffle(faults)) {
         await sleep(choices.between(300, 1200));
+        while (journals.accepted() < mark && !over()) await sleep(100);
+        mark += spacing;
         if (!(await flowing())) return;
         log(`${name}, at ${journals.accepted()} accepted`);
         const hit = await strike({ fleet, journals, choices, busy, flowing });

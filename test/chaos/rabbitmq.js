@@ -37,10 +37,10 @@ export async function openRabbit({ broker, defer }) {
     },
     tracks: cluster
       ? [
-          [...Array(6).fill(brief).flat(), ...long],
-          [killNode(cluster, queue, 'leader'), killNode(cluster, queue, 'follower')],
+          { faults: [...Array(5).fill(brief).flat(), ...long], rounds: 2 },
+          { faults: ['leader', 'follower'].map((role) => killNode(cluster, queue, role)), rounds: 2 },
         ]
-      : [[...brief, ...long]],
+      : [{ faults: [...brief, ...long], rounds: 1 }],
     removeOne: () => removeOne(direct.broker, queue),
   };
 }

@@ -50,10 +50,10 @@ async function conduct(site, fleet, journals, { seed, calls, rate, plantLoss, lo
   for (let count = 0; count < WORKERS; count++) fleet.start('worker');
 
   const failures = [];
-  const storm = new Storm(site.tracks, { fleet, journals, seed, log });
-  const timeLimit = AbortSignal.timeout(Math.ceil(180_000 + (5000 * calls) / rate));
+  const storm = new Storm(site.tracks, { fleet, journals, seed, calls, log });
+  const timeLimit = AbortSignal.timeout(Math.ceil(180_000 + (10_000 * calls) / rate));
   try {
-    await storm.rage(() => journals.accepted() >= calls, timeLimit);
+    await storm.rage(timeLimit);
     timeLimit.throwIfAborted();
     // The storm's last fault must be healed too, and a process that has only just started cannot stop in order.
     const calm = Date.now();

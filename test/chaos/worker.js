@@ -17,5 +17,6 @@ async function run(failures) {
   if (outcome !== 'succeeded') throw new Error('It fails on purpose.');
 }
 
-const worker = await startWorker(defineApp({ services: [implement(Chaos, { run }, { retry: RETRY })] }), connection);
+const services = [implement(Chaos, { run }, { concurrency: 200, retry: RETRY })];
+const worker = await startWorker(defineApp({ services }), connection);
 process.on('SIGTERM', () => void worker.stop());
