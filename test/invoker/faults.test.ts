@@ -30,7 +30,7 @@ describeEachBroker('a sent call that fails', (site) => {
       methods: { other: { retry: { attempts: 2 } } },
     });
     const Either = contract('faults.Either', {
-      pick: [method({ params: [param('at', t.Date())] }), method({ params: [param('data', t.Bytes())] })],
+      pick: ['a', 'b'].map((title) => method({ params: [param('one', t.Object({ [title]: t.String() }, { title }))] })),
     });
     const { bus } = await serve(site, [service, implement(Either, { pick: () => {} })], { maxBytes: 2000 });
     const large = Buffer.from(JSON.stringify({ interface: Jobs.name, method: 'run', args: ['x'.repeat(3000)] }));
@@ -38,12 +38,13 @@ describeEachBroker('a sent call that fails', (site) => {
       ...Object.keys(acts).map((id) => bus.send(Jobs, (j) => (id === 'own' ? j.other(id) : j.run(id)), { id })),
       inject(bus, { id: 'arguments', args: [5] }),
       inject(bus, { id: 'interface', interface: 'faults.Nobody' }),
+      inject(bus, { id: 'tie', interface: Either.name, method: 'pick', args: [{ a: '', b: '' }] }),
       inject(bus, { id: 'late', deadline: new Date(Date.now() - 1).toISOString() }),
       inject(bus, { id: 'far', notBefore: new Date(Date.now() + 400 * DAY).toISOString() }),
       inject(bus, large, { trail: { id: 'large', attempts: 0, strikes: 0 } }),
     ]);
 
-    const calls = await parked(bus, 16);
+    const calls = await parked(bus, 17);
     expect(verdicts(calls)).toEqual({
       declared: 'fault/1',
       thrown: 'target_failed/3',
@@ -58,6 +59,7 @@ describeEachBroker('a sent call that fails', (site) => {
       huge: 'too_large/1',
       arguments: 'invalid_arguments/0',
       interface: 'unknown_interface/0',
+      tie: 'ambiguous_call/0',
       late: 'deadline_exceeded/0',
       far: 'too_large/0',
       large: 'too_large/0',
