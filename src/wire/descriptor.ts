@@ -3,6 +3,7 @@ import { LIMITS } from '../call/limits.js';
 import { quote } from '../call/text.js';
 import { isInterfaceName } from '../contract/contract.js';
 import { DESCRIPTOR_SCHEMA } from './descriptor-schema.js';
+import { DOTNET_FIELDS, fromDotnet } from './dotnet.js';
 import { readInstant } from './instant.js';
 import { isRecord, parseJson, setField, stringifyJson } from './json.js';
 import { PLAIN_JSON } from './shape.js';
@@ -41,6 +42,14 @@ export interface Descriptor {
 const validate = validatorFor(DESCRIPTOR_SCHEMA);
 const SHORT_FIELDS = ['id', 'correlationId', 'parentId', 'key', 'idempotencyKey', 'principal'] as const;
 const INSTANT_FIELDS = ['deadline', 'notBefore'] as const;
+/** The known fields: by their own names, and by each name in lower case. */
+const FIELDS = new Map<string, string>([
+  ...Object.keys(DESCRIPTOR_SCHEMA.properties).flatMap((name) => [
+    [name, name] as const,
+    [name.toLowerCase(), name] as const,
+  ]),
+  ...Object.entries(DOTNET_FIELDS).map(([spelling, name]) => [spelling.toLowerCase(), name] as const),
+]);
 
 /** Any bytes at all give a descriptor or a `CallError`. */
 export function decodeDescriptor(body: Buffer, maxBytes: number): Descriptor {
@@ -68,13 +77,7 @@ export function readDescriptor(json: unknown): Descriptor {
   if (!isRecord(json)) {
     throw invalid(`it must be an object with "interface" and "method", but got ${describeValue(json, true)}`);
   }
-  const fields: Record<string, unknown> = {};
-  for (const key of Object.keys(json)) {
-    const value = json[key];
-    // Many serializers write null for a field that is not set.
-    if (value === undefined || (value === null && Object.hasOwn(DESCRIPTOR_SCHEMA.properties, key))) continue;
-    setField(fields, key, value);
-  }
+  const fields = canonicalFields(json);
   if (typeof fields.v === 'number' && fields.v > 1) {
     throw invalid(`it has version ${fields.v}, and this callbus reads version 1. Upgrade callbus, then replay it`);
   }
@@ -107,6 +110,25 @@ export function plainDescriptor(value: unknown): Descriptor {
   const code = tooLarge ? 'too_large' : path[0] === 'args' ? 'invalid_arguments' : 'invalid_descriptor';
   const subject = path.length > 0 ? `"${formatPath(path)}"` : 'the descriptor';
   throw new CallError(code, `${descriptor.interface}.${descriptor.method}: ${subject} ${text}. Use capture().`);
+}
+
+/** A copy in which each known field has its own name, whatever its letter case, and also if .NET named it. */
+function canonicalFields(json: Record<string, unknown>): Record<string, unknown> {
+  const fields: Record<string, unknown> = {};
+  for (const key of Object.keys(json)) {
+    const value = json[key];
+    if (value === undefined) continue;
+    const name = FIELDS.get(key) ?? FIELDS.get(key.toLowerCase());
+    if (name === undefined) setField(fields, key, value);
+    // Many serializers write null for a field that is not set.
+    else if (value === null) continue;
+    else if (fields[name] === undefined) fields[name] = name === key ? value : fromDotnet(key, value);
+    else {
+      const first = Object.keys(json).find((other) => FIELDS.get(other.toLowerCase()) === name && json[other] != null);
+      throw invalid(`it gives "${name}" twice, as "${first ?? name}" and as "${key}". Keep one`);
+    }
+  }
+  return fields;
 }
 
 function canonicalInstant(name: string, value: unknown): string {
