@@ -1,7 +1,9 @@
+export { cacheResults, type CacheOptions } from './call/cache.js';
 export { currentCall, type CurrentCall } from './call/current-call.js';
 export type { Duration } from './call/duration.js';
 export { CallError, type ErrorCode, type Problem } from './call/errors.js';
 export type { ErrorRecord } from './call/error-record.js';
+export { intercept, type InterceptedCall, type Interceptor } from './call/interceptor.js';
 export type { Logger } from './call/logger.js';
 
 export {

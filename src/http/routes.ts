@@ -25,6 +25,7 @@ export interface ApiOptions {
 export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger }: ApiOptions): Route[] {
   const producer = ProducerBus.producerOf(bus);
   const catalog = new Catalog(contracts);
+  for (const contract of catalog.contracts) producer.learn(contract);
   const waits = new Waits();
   const enqueuer = new Enqueuer(producer, catalog, waits);
   warnOfIdleScopes(catalog, tokens, logger);

@@ -1,3 +1,4 @@
+import type { Interceptor } from '../call/interceptor.js';
 import { checkOptions } from '../call/options.js';
 import type { Contract } from '../contract/contract.js';
 import { Catalog } from '../wire/catalog.js';
@@ -8,6 +9,10 @@ export interface AppOptions {
   services?: readonly Service[];
   /** Contracts that are offered over HTTP and the command, and implemented elsewhere. */
   contracts?: readonly Contract[];
+  /** Run around each attempt, inside its channel and outside its factory. The first is the outermost. */
+  interceptors?: readonly Interceptor[];
+  /** Queues that already exist and may carry any of the interfaces. Retries go to callbus's own queues. */
+  queues?: readonly string[];
 }
 
 /** What a worker runs, and what the command loads from a file's default export. */
@@ -15,12 +20,17 @@ export interface App {
   readonly services: readonly Service[];
   /** Every contract that the app knows, its services' included. */
   readonly contracts: readonly Contract[];
+  readonly interceptors: readonly Interceptor[];
+  readonly queues: readonly string[];
 }
 
 /** Gathers services into an app. */
 export function defineApp(options: AppOptions): App {
-  checkOptions('defineApp', options, ['services', 'contracts']);
-  const { services = [], contracts = [] } = options;
+  checkOptions('defineApp', options, ['services', 'contracts', 'interceptors', 'queues']);
+  const { services = [], contracts = [], interceptors = [], queues = [] } = options;
+  if (!Array.isArray(queues) || queues.some((name) => typeof name !== 'string' || name === '')) {
+    throw new TypeError('defineApp: "queues" must be a list of the names of queues.');
+  }
   const implemented = new Set<string>();
   for (const [index, service] of services.entries()) {
     const name = (service as Partial<Service> | undefined)?.contract?.name;
@@ -28,7 +38,8 @@ export function defineApp(options: AppOptions): App {
     if (implemented.has(name)) throw new TypeError(`defineApp: ${name} is implemented twice. Keep one.`);
     implemented.add(name);
   }
-  return { services, contracts: new Catalog([...services.map(({ contract }) => contract), ...contracts]).contracts };
+  const catalog = new Catalog([...services.map(({ contract }) => contract), ...contracts]);
+  return { services, contracts: catalog.contracts, interceptors, queues };
 }
 
 export function isApp(value: unknown): value is App {

@@ -1,6 +1,7 @@
 import { callStorage } from '../call/current-call.js';
 import { formatDuration, settlesWithin } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
+import type { Around } from '../call/interceptor.js';
 import type { Bus } from '../producer/bus.js';
 import type { Settings } from '../producer/settings.js';
 import type { Resolved } from '../wire/overloads.js';
@@ -18,6 +19,8 @@ export interface Job {
   readonly resolved: Resolved;
   readonly target: unknown;
   readonly policy: MethodPolicy;
+  /** The method's interceptors, if it has any. */
+  readonly chain: Around | undefined;
   /** Which overload was chosen, where there are several. */
   readonly argTypes: string[] | undefined;
   onSettled?: (() => void) | undefined;
@@ -47,7 +50,7 @@ export class Attempt {
     bus: Bus,
     private readonly settings: Settings,
   ) {
-    this.call = new ServedCall(job.held, job.resolved.codec.signature, settings.logger);
+    this.call = new ServedCall(job.held, job.resolved, settings.logger);
     this.channel = new Channel(this.call, bus);
   }
 
@@ -67,14 +70,15 @@ export class Attempt {
     const { channel } = this;
     let stage: Stage = 'invoke';
     try {
-      let value = this.invoke();
-      if (isThenable(value) || channel.hasResources) value = await this.supervise(value);
+      const { chain } = this.job;
+      let value = chain ? chain(this.call, async () => await this.invoke()) : this.invoke();
+      if (isThenable(value) || channel.isUsed) value = await this.supervise(value);
       this.running = false;
       if (this.interruption) throw this.interruption.error;
       stage = 'encode';
       const result = encodeResult(this.job.resolved.codec, value, this.settings.maxBytes);
       stage = 'close';
-      if (channel.hasResources) await channel.close(value);
+      if (channel.isUsed) await channel.close(value);
       else channel.closeEmpty();
       return { kind: 'succeeded', result, children: channel.children, argTypes: this.job.argTypes };
     } catch (thrown) {
@@ -110,7 +114,7 @@ export class Attempt {
         settle(outcome);
       };
       const method = Promise.resolve(pending).then((value) =>
-        this.channel.hasResources ? this.channel.finishOpening().then(() => value) : value,
+        this.channel.isUsed ? this.channel.finishOpening().then(() => value) : value,
       );
       method.then(ended(resolve), ended(reject));
       this.wake = (): void => {

@@ -5,9 +5,9 @@ import type { Contract } from '../contract/contract.js';
 import type { Bus, CallHandle } from '../producer/bus.js';
 import { record, type Recording } from '../producer/capture.js';
 import type { SendOptions } from '../producer/envelope.js';
+import { intercepted } from '../producer/interception.js';
 import type { Prepared } from '../producer/producer.js';
 import { ProducerBus } from '../producer/producer-bus.js';
-import { describeCall } from '../wire/catalog.js';
 import type { Resource, Scope } from './resource.js';
 
 interface Opened {
@@ -24,7 +24,7 @@ export class Channel implements Scope {
   readonly children: Prepared[] = [];
   private readonly opened: Opened[] = [];
   private openings: Map<Resource<unknown>, Promise<unknown>> | undefined;
-  private state: 'open' | 'closing' | 'closed' | 'aborted' = 'open';
+  private state: 'open' | 'ended' = 'open';
 
   constructor(
     readonly call: CurrentCall,
@@ -32,8 +32,8 @@ export class Channel implements Scope {
   ) {}
 
   /** Whether closing has anything to do. */
-  get hasResources(): boolean {
-    return this.openings !== undefined;
+  get isUsed(): boolean {
+    return this.openings !== undefined || this.children.length > 0;
   }
 
   use<T>(resource: Resource<T>): Promise<T> {
@@ -53,8 +53,8 @@ export class Channel implements Scope {
     call: Recording<Client, Result>,
     options?: SendOptions,
   ): CallHandle<Result> {
-    if (this.state === 'closed' || this.state === 'aborted') throw this.ended('scope.send');
-    const child = ProducerBus.producerOf(this.bus).prepare(describeCall(record(contract, call)), 'send', options);
+    if (this.state !== 'open') throw this.ended('scope.send');
+    const child = ProducerBus.producerOf(this.bus).prepareTyped(contract, record(contract, call), 'send', options);
     this.children.push(child);
     return { id: child.descriptor.id };
   }
@@ -66,22 +66,30 @@ export class Channel implements Scope {
 
   /** If a close throws, that resource and those opened before it are still open, and the caller must abort them. */
   async close(result: unknown): Promise<void> {
-    this.state = 'closing';
+    this.state = 'ended';
+    await this.interceptChildren();
     for (let last = this.opened.at(-1); last; last = this.opened.at(-1)) {
       await last.resource.close?.(last.value, { call: this.call, result });
       this.opened.pop();
     }
-    this.state = 'closed';
   }
 
   /** Ends a channel that has nothing to release. */
   closeEmpty(): void {
-    this.state = 'closed';
+    this.state = 'ended';
   }
 
   async abort(error: unknown, running: boolean): Promise<void> {
-    this.state = 'aborted';
+    this.state = 'ended';
     for (const opened of this.opened.splice(0).reverse()) await this.abortOne(opened, error, running);
+  }
+
+  /** Before anything commits, so that an interceptor which refuses a child fails the attempt. */
+  private async interceptChildren(): Promise<void> {
+    const producer = ProducerBus.producerOf(this.bus);
+    for (const [index, child] of this.children.entries()) {
+      this.children[index] = await intercepted(producer, child, (ready) => Promise.resolve(ready));
+    }
   }
 
   private async open<T>(resource: Resource<T>): Promise<T> {

@@ -89,10 +89,12 @@ export class Dispatcher {
       const { codec, wire } = resolved;
       if (held.descriptor.mode === 'check')
         return { kind: 'succeeded', result: undefined, children: [], argTypes: undefined };
-      const { contract, plan } = this.runnerOf(held).service;
+      const { service, chains } = this.runnerOf(held);
+      const { contract, plan } = service;
       const { method } = codec.signature;
       const argTypes = contract.methods[method]?.length === 1 ? undefined : codec.argTypes(wire.length);
-      return { held, resolved, target: plan.target, policy: plan.methods.get(method) as MethodPolicy, argTypes };
+      const policy = plan.methods.get(method) as MethodPolicy;
+      return { held, resolved, target: plan.target, policy, chain: chains.get(method), argTypes };
     } catch (thrown) {
       const error = recordError(named(thrown, 'invalid_arguments'));
       const lacking = error.code === 'invalid_arguments' && !held.isRequest && this.lacksSignature(held.descriptor);

@@ -49,6 +49,7 @@ export function failureOf(caught: unknown, stage: Stage, codec: SignatureCodec, 
   const [thrown, advice] = isA(caught, RetryAdvice) ? [caught.cause, caught.wait] : [caught];
   if (isA(thrown, CallError)) {
     if (stage === 'encode' || thrown instanceof MissingMethod) return failed(thrown);
+    if (isRefusal(thrown)) return failed(new CallError(thrown.code, `${codec.name}: ${thrown.message}`));
     if (codec.declares(thrown)) return declaredFault(thrown, codec, maxBytes);
   }
   const { name, message } = describeThrown(thrown);
@@ -56,6 +57,11 @@ export function failureOf(caught: unknown, stage: Stage, codec: SignatureCodec, 
   const code = stage === 'encode' ? 'invalid_result' : 'target_failed';
   const error = new CallError(code, `${codec.name}: ${during}${message || name}`, { name, cause: thrown });
   return { kind: 'failed', error: recordError(error), thrown, advice };
+}
+
+/** Authorization said no. One with an id is another call's failure, which the service merely let through. */
+function isRefusal({ code, id }: CallError): boolean {
+  return (code === 'forbidden' || code === 'unauthenticated') && id === undefined;
 }
 
 function declaredFault(fault: CallError, codec: SignatureCodec, maxBytes: number): Failure {

@@ -1,3 +1,4 @@
+import type { Around, Interceptors } from '../call/interceptor.js';
 import type { Bus } from '../producer/bus.js';
 import type { Settings } from '../producer/settings.js';
 import type { Consumer } from '../transport/transport.js';
@@ -16,6 +17,7 @@ export interface Workplace {
   readonly settings: Settings;
   readonly settler: Settler;
   readonly floor: Floor;
+  readonly interceptors: Interceptors;
 }
 
 /** A call that reaches a service while it takes none waits this long, so that it does not spin. */
@@ -27,6 +29,8 @@ export class Runner {
   private readonly consumers: Consumer[] = [];
   readonly waiting = new WaitingRoom();
   readonly breaker: Breaker | undefined;
+  /** Each method's interceptors. */
+  readonly chains: ReadonlyMap<string, Around | undefined>;
   private running = 0;
   private stopping = false;
 
@@ -35,6 +39,8 @@ export class Runner {
     private readonly place: Workplace,
   ) {
     const { breaker } = service.plan;
+    const { name, methods } = service.contract;
+    this.chains = new Map(Object.keys(methods).map((method) => [method, place.interceptors.chainFor(name, method)]));
     this.breaker = breaker && new Breaker(breaker, this.heedBreaker.bind(this));
     place.floor.onReopen(this.fill.bind(this));
   }

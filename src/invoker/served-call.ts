@@ -1,39 +1,56 @@
 import type { CurrentCall } from '../call/current-call.js';
+import type { CallText, InterceptedCall } from '../call/interceptor.js';
 import type { Logger } from '../call/logger.js';
-import type { Signature } from '../contract/signature.js';
+import { textOf } from '../wire/call-text.js';
+import type { Resolved } from '../wire/overloads.js';
 import type { HeldCall } from './held-call.js';
 
-const NO_HEADERS = Object.freeze({});
-
 /** What `currentCall()` returns. The signal and the logger are made only for a call that asks for them. */
-export class ServedCall implements CurrentCall {
+export class ServedCall implements CurrentCall, InterceptedCall {
+  readonly side = 'worker';
   readonly id: string;
   readonly interface: string;
   readonly method: string;
   readonly correlationId: string;
   readonly attempt: number;
-  readonly headers: Readonly<Record<string, string>>;
+  readonly headers: Record<string, string>;
   readonly principal: string | undefined;
   readonly deadline: Date | undefined;
   readonly typeArgs: readonly string[];
   readonly #held: HeldCall;
+  readonly #resolved: Resolved;
   readonly #logger: Logger;
   #log: Logger | undefined;
   #controller: AbortController | undefined;
 
-  constructor(held: HeldCall, signature: Signature, logger: Logger) {
+  constructor(held: HeldCall, resolved: Resolved, logger: Logger) {
+    const { signature } = resolved.codec;
     const { descriptor } = held;
     this.id = held.id;
     this.interface = signature.interface;
     this.method = signature.method;
     this.correlationId = descriptor.correlationId ?? held.id;
     this.attempt = held.delivery.trail.attempts + 1;
-    this.headers = descriptor.headers ?? NO_HEADERS;
+    this.headers = descriptor.headers ?? {};
     this.principal = descriptor.principal;
     this.deadline = held.deadline === undefined ? undefined : new Date(held.deadline);
     this.typeArgs = descriptor.typeArgs ?? [];
     this.#held = held;
+    this.#resolved = resolved;
     this.#logger = logger;
+  }
+
+  get mode(): 'send' | 'request' {
+    return this.#held.once ? 'request' : 'send';
+  }
+
+  // A getter, so that logging the call does not log its arguments.
+  get args(): readonly unknown[] {
+    return this.#resolved.values;
+  }
+
+  get text(): CallText {
+    return textOf(this.#resolved);
   }
 
   get signal(): AbortSignal {

@@ -5,7 +5,7 @@ import { assertContract, type Contract } from '../contract/contract.js';
 import { readBreaker, type BreakerOptions, type BreakerPolicy } from './breaker.js';
 import type { Scope } from './resource.js';
 import { readRetry, type RetryOptions, type RetryPolicy } from './retry.js';
-import { checkTarget } from './target.js';
+import { BIND, checkTarget, isRemote, type RemoteTarget } from './target.js';
 
 /** What can be set for a whole service, or for one of its methods. */
 export interface MethodSettings {
@@ -51,16 +51,16 @@ export interface ServicePlan {
 const METHOD_SETTINGS = ['timeout', 'grace', 'retry'];
 const MAX_PREFETCH = 2000;
 
-/** Binds a contract to its target: an object with its methods, or a factory that makes one for each attempt. */
+/** Binds a contract to its target: an object with its methods, a factory run for each attempt, or a remote proxy. */
 export function implement<Target>(
   contract: Contract<unknown, Target>,
-  target: NoInfer<Target> | ((scope: Scope) => NoInfer<Target> | PromiseLike<NoInfer<Target>>),
+  target: NoInfer<Target> | ((scope: Scope) => NoInfer<Target> | PromiseLike<NoInfer<Target>>) | RemoteTarget,
   options: ServiceOptions<keyof NoInfer<Target>> = {},
 ): Service {
   assertContract(contract, 'implement');
   const where = `implement(${contract.name})`;
   checkOptions(where, options, [...METHOD_SETTINGS, 'concurrency', 'prefetch', 'breaker', 'methods']);
-  checkTarget(contract, target);
+  if (!isRemote(target)) checkTarget(contract, target);
 
   const names = Object.keys(contract.methods);
   const overrides = new Map<string, MethodSettings | undefined>(Object.entries(options.methods ?? {}));
@@ -70,7 +70,7 @@ export function implement<Target>(
   const concurrency = wholeNumber(`${where}: "concurrency"`, options.concurrency ?? 32, 1, MAX_PREFETCH);
   const prefetch = options.prefetch ?? Math.min(2 * concurrency, MAX_PREFETCH);
   const plan: ServicePlan = {
-    target,
+    target: isRemote(target) ? target[BIND](contract) : target,
     concurrency,
     prefetch: wholeNumber(`${where}: "prefetch"`, prefetch, concurrency, MAX_PREFETCH),
     breaker: options.breaker && readBreaker(where, options.breaker),

@@ -1,6 +1,7 @@
 import { settlesWithin } from '../call/duration.js';
 import type { ErrorRecord } from '../call/error-record.js';
 import type { Logger } from '../call/logger.js';
+import type { Producer } from '../producer/producer.js';
 import type { Settings } from '../producer/settings.js';
 import type { Consumer, Delivery, Settlement } from '../transport/transport.js';
 import type { Again, Fate } from './fault-policy.js';
@@ -29,6 +30,7 @@ export class Settler {
   private readonly logger: Logger;
 
   constructor(
+    private readonly producer: Producer,
     private readonly settings: Settings,
     private readonly consumers: () => readonly Consumer[],
   ) {
@@ -49,6 +51,7 @@ export class Settler {
       delivery = held.delivery;
     }
     this.recollection.release(held);
+    if (fate.kind === 'succeeded') for (const child of fate.children) this.producer.announce(child.descriptor);
   }
 
   parkUnreadable(delivery: Delivery, interfaceName: string, error: ErrorRecord): void {

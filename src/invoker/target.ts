@@ -2,6 +2,19 @@ import { CallError } from '../call/errors.js';
 import type { Contract } from '../contract/contract.js';
 import type { SignatureCodec } from '../wire/signature-codec.js';
 import { describeValue } from '../wire/walk.js';
+import type { Scope } from './resource.js';
+
+export const BIND = Symbol.for('callbus.bind');
+
+/** A proxy to another service, which can stand for any contract. */
+export interface RemoteTarget {
+  /** Returns the factory of the contract's methods, or throws if the contract cannot be proxied. */
+  [BIND](contract: Contract): (scope: Scope) => object;
+}
+
+export function isRemote(target: unknown): target is RemoteTarget {
+  return typeof target === 'object' && target !== null && BIND in target;
+}
 
 /** Finds at start what an object lacks. A factory is not run until there is a call, so only the compiler checks it. */
 export function checkTarget(contract: Contract, target: unknown): void {

@@ -1,5 +1,7 @@
 import { settlesWithin } from '../call/duration.js';
+import { Interceptors } from '../call/interceptor.js';
 import type { Bus } from '../producer/bus.js';
+import { ProducerBus } from '../producer/producer-bus.js';
 import type { Settings } from '../producer/settings.js';
 import type { Consumer, Lane, Transport } from '../transport/transport.js';
 import type { App } from './app.js';
@@ -15,19 +17,25 @@ const WIND_DOWN = 5000;
 /** Connects an app's services to their queues, and takes them off again without losing a call. */
 export class WorkerLoop {
   readonly runners: readonly Runner[];
+  private readonly transport: Transport;
   private readonly place: Workplace;
   private readonly quarantine: Quarantine;
   private readonly dispatcher: Dispatcher;
   private readonly consumers: Consumer[] = [];
+  /** Those of queues that carry many interfaces, and so belong to no one service. */
+  private readonly shared: Consumer[] = [];
   private readonly sweeps: NodeJS.Timeout[] = [];
 
   constructor(
-    app: App,
+    private readonly app: App,
     bus: Bus,
-    private readonly transport: Transport,
     settings: Settings,
   ) {
-    this.place = { bus, settings, settler: new Settler(settings, () => this.consumers), floor: new Floor() };
+    const producer = ProducerBus.producerOf(bus);
+    const settler = new Settler(producer, settings, () => this.consumers);
+    const interceptors = new Interceptors('defineApp', app.interceptors);
+    this.transport = producer.transport;
+    this.place = { bus, settings, settler, floor: new Floor(), interceptors };
     this.runners = app.services.map((service) => new Runner(service, this.place));
     this.quarantine = new Quarantine(this.place);
     this.dispatcher = new Dispatcher(this.runners, this.quarantine, this.place);
@@ -41,7 +49,12 @@ export class WorkerLoop {
       });
     const suspects = subscribe('suspect');
     this.quarantine.watch(Promise.all(suspects));
-    const all = [...suspects, ...subscribe('high'), ...subscribe('normal')];
+    const all = [
+      ...suspects,
+      ...subscribe('high'),
+      ...subscribe('normal'),
+      ...this.app.queues.map((queue) => this.consumeShared(queue)),
+    ];
     // Every consumer must be known before a failure is reported, so that stopping closes them all.
     await Promise.allSettled(all);
     await Promise.all(all);
@@ -51,7 +64,8 @@ export class WorkerLoop {
   async stop(grace: number): Promise<void> {
     const { floor, settler, settings } = this.place;
     for (const sweep of this.sweeps) clearInterval(sweep);
-    const paused = Promise.all([this.quarantine.stop(), ...this.runners.map((runner) => runner.stop())]);
+    const shared = Promise.allSettled(this.shared.map((consumer) => consumer.pause()));
+    const paused = Promise.all([shared, this.quarantine.stop(), ...this.runners.map((runner) => runner.stop())]);
     if (!(await settlesWithin(floor.running.idle(), grace))) {
       settings.logger.warn(
         { running: floor.running.count },
@@ -73,6 +87,16 @@ export class WorkerLoop {
     });
     this.consumers.push(consumer);
     if (lane !== 'suspect') runner.attach(consumer);
+    return consumer;
+  }
+
+  private async consumeShared(queue: string): Promise<Consumer> {
+    const prefetch = Math.max(...this.runners.map(({ service }) => service.plan.prefetch));
+    const consumer = await this.transport.consume({ queue }, prefetch, (delivery) => {
+      this.dispatcher.receive(delivery, '', 'normal');
+    });
+    this.consumers.push(consumer);
+    this.shared.push(consumer);
     return consumer;
   }
 

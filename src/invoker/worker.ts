@@ -38,7 +38,7 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   for (const contract of app.contracts) producer.learn(contract);
   const bus = options.bus ?? new ProducerBus(producer);
   const settings = { ...producer.settings, logger: options.logger ?? producer.settings.logger };
-  const loop = new WorkerLoop(app, bus, producer.transport, settings);
+  const loop = new WorkerLoop(app, bus, settings);
   let stopping: Promise<void> | undefined;
   const worker: Worker = {
     bus,

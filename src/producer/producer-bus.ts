@@ -1,15 +1,16 @@
 import { assertContract, type Contract } from '../contract/contract.js';
 import type { Health } from '../transport/transport.js';
-import { describeCall, overloadsOf } from '../wire/catalog.js';
+import { overloadsOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { hasTypes, type Resolved } from '../wire/overloads.js';
 import { fromReplyError } from '../wire/reply.js';
 import type { Bus, CallHandle, ClientOptions } from './bus.js';
 import { record, resolveCall, standIn, type Recording } from './capture.js';
 import type { RequestOptions, SendOptions } from './envelope.js';
+import { intercepted } from './interception.js';
 import type { ParkedCalls } from './parked.js';
 import { ParkingLot } from './parking-lot.js';
-import type { Producer } from './producer.js';
+import type { Prepared, Producer } from './producer.js';
 
 /** The typed face of a producer. */
 export class ProducerBus implements Bus {
@@ -35,8 +36,7 @@ export class ProducerBus implements Bus {
     call: Recording<Client, Result>,
     options?: SendOptions,
   ): Promise<CallHandle<Result>> {
-    const prepared = this.#producer.prepare(describeCall(record(contract, call)), 'send', options);
-    this.#producer.learn(contract);
+    const prepared = this.#producer.prepareTyped(contract, record(contract, call), 'send', options);
     await this.#producer.send(prepared, options?.signal);
     return { id: prepared.descriptor.id };
   }
@@ -70,10 +70,13 @@ export class ProducerBus implements Bus {
     return this.#producer.close();
   }
 
-  async #ask(contract: Contract, call: Resolved, options: RequestOptions | undefined): Promise<unknown> {
-    const prepared = this.#producer.prepare(describeCall(call), 'request', options);
-    this.#producer.learn(contract);
-    const reply = await this.#producer.request(prepared, options?.signal);
+  #ask(contract: Contract, call: Resolved, options: RequestOptions | undefined): Promise<unknown> {
+    const prepared = this.#producer.prepareTyped(contract, call, 'request', options);
+    return intercepted(this.#producer, prepared, (ready) => this.#exchange(contract, call, ready, options?.signal));
+  }
+
+  async #exchange(contract: Contract, call: Resolved, prepared: Prepared, signal?: AbortSignal): Promise<unknown> {
+    const reply = await this.#producer.request(prepared, signal);
     const { argTypes } = reply;
     const ran =
       argTypes && !hasTypes(call.codec, argTypes)

@@ -3,9 +3,13 @@ import { formatDuration, settlesWithin } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import type { Contract } from '../contract/contract.js';
 import type { Outgoing, Transport } from '../transport/transport.js';
+import { describeCall } from '../wire/catalog.js';
 import { encodeDescriptor, type Descriptor } from '../wire/descriptor.js';
+import type { Resolved } from '../wire/overloads.js';
 import { decodeReply, type Reply } from '../wire/reply.js';
 import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
+import { failure } from './failure.js';
+import { intercepted } from './interception.js';
 import { Replies } from './replies.js';
 import type { Settings } from './settings.js';
 
@@ -13,6 +17,13 @@ import type { Settings } from './settings.js';
 export interface Prepared {
   readonly descriptor: Sealed;
   readonly message: Outgoing;
+  /** Where the caller had the contract. */
+  readonly resolved?: Resolved | undefined;
+}
+
+/** Hears what a bus does. It must not throw. */
+export interface Watcher {
+  stored?(descriptor: Sealed): void;
 }
 
 /** The way onto the bus that the SDK, the HTTP endpoint and a worker's child calls all share. */
@@ -20,6 +31,7 @@ export class Producer {
   /** The contracts that this process has called or serves, by name and alias, for validating corrected arguments. */
   readonly contracts = new Map<string, Contract>();
   readonly parked: Pick<Transport, 'scanParked' | 'countParked'>;
+  readonly watchers = new Set<Watcher>();
   private readonly replies = new Replies();
   private readonly unserved = new Map<string, Promise<boolean>>();
   private closing: Promise<void> | undefined;
@@ -38,7 +50,7 @@ export class Producer {
   }
 
   /** `call` must be a valid descriptor. */
-  prepare(call: Descriptor, mode: Mode, options?: SendOptions & RequestOptions): Prepared {
+  prepare(call: Descriptor, mode: Mode, options?: SendOptions & RequestOptions, resolved?: Resolved): Prepared {
     const descriptor = seal(call, mode, options, this.settings.now());
     const feature = descriptor.key !== undefined ? 'key' : descriptor.idempotencyKey !== undefined && 'idempotencyKey';
     if (feature) throw failure('needs_store', descriptor, `"${feature}" needs the ledger. Set CALLBUS_STORE.`);
@@ -50,11 +62,24 @@ export class Producer {
       notBefore: descriptor.notBefore === undefined ? undefined : Date.parse(descriptor.notBefore),
       once: mode === 'request',
     };
-    return { descriptor, message };
+    return { descriptor, message, resolved };
+  }
+
+  prepareTyped(contract: Contract, call: Resolved, mode: Mode, options?: SendOptions & RequestOptions): Prepared {
+    this.learn(contract);
+    return this.prepare(describeCall(call), mode, options, call);
   }
 
   /** Resolves once the call is stored. */
-  async send({ descriptor, message }: Prepared, signal?: AbortSignal): Promise<void> {
+  send(prepared: Prepared, signal?: AbortSignal): Promise<void> {
+    return intercepted(this, prepared, (call) => this.store(call, signal));
+  }
+
+  announce(descriptor: Sealed): void {
+    for (const watcher of this.watchers) watcher.stored?.(descriptor);
+  }
+
+  private async store({ descriptor, message }: Prepared, signal?: AbortSignal): Promise<void> {
     if (this.closing) throw failure('unavailable', descriptor, 'the bus is closed. Connect again.');
     if (signal?.aborted) throw failure('cancelled', descriptor, 'its signal was aborted before it was sent.');
     try {
@@ -63,14 +88,15 @@ export class Producer {
       if (!(error instanceof CallError)) throw error;
       throw failure(error.code, descriptor, error.message, error.cause);
     }
+    this.announce(descriptor);
   }
 
   /** Sends the call, and resolves with its reply if that comes within `ms`. Either way the call is stored. */
-  async sendAndWait({ descriptor, message }: Prepared, ms: number, signal?: AbortSignal): Promise<Reply | undefined> {
+  async sendAndWait(prepared: Prepared, ms: number, signal?: AbortSignal): Promise<Reply | undefined> {
     const wait = this.replies.expect(ms, signal ? [signal] : []);
     if (signal?.aborted) wait.end('aborted');
     try {
-      await this.send({ descriptor, message: { ...message, replyToken: wait.token } });
+      await this.send({ ...prepared, message: { ...prepared.message, replyToken: wait.token } });
     } catch (error) {
       wait.end('closed');
       throw error;
@@ -91,7 +117,7 @@ export class Producer {
 
     const wait = this.replies.expect(patience, signals);
     let refusal: Error | undefined;
-    this.send({ descriptor, message: { ...message, replyToken: wait.token } }, signal).then(
+    this.store({ descriptor, message: { ...message, replyToken: wait.token } }, signal).then(
       () => (wait.stored = true),
       (error: unknown) => {
         refusal = error as Error;
@@ -136,8 +162,4 @@ export class Producer {
     }
     return asked;
   }
-}
-
-function failure(code: CallError['code'], descriptor: Sealed, reason: string, cause?: unknown): CallError {
-  return new CallError(code, `${descriptor.interface}.${descriptor.method}: ${reason}`, { id: descriptor.id, cause });
 }

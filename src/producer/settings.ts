@@ -1,4 +1,5 @@
 import { milliseconds, type Duration } from '../call/duration.js';
+import { Interceptors, type Interceptor } from '../call/interceptor.js';
 import { LIMITS } from '../call/limits.js';
 import { defaultLogger, type Logger } from '../call/logger.js';
 import { wholeNumber } from '../call/options.js';
@@ -19,16 +20,29 @@ export interface BusOptions {
   declare?: boolean | undefined;
   /** For an `amqps://` broker. */
   tls?: TlsOptions | undefined;
+  /** Run around each call that this bus makes, the first outermost. */
+  interceptors?: readonly Interceptor[] | undefined;
   /** A pino logger. */
   logger?: Logger | undefined;
   /** @internal The clock, which the test harness replaces. */
   now?: () => number;
 }
 
-export const BUS_OPTIONS = ['broker', 'namespace', 'sendTimeout', 'maxBytes', 'declare', 'tls', 'logger', 'now'];
+export const BUS_OPTIONS = [
+  'broker',
+  'namespace',
+  'sendTimeout',
+  'maxBytes',
+  'declare',
+  'tls',
+  'interceptors',
+  'logger',
+  'now',
+];
 
 export interface Settings extends TransportOptions {
   readonly maxBytes: number;
+  readonly interceptors: Interceptors;
 }
 
 /** Fills in the environment's variables and the defaults. A variable that is empty counts as unset. */
@@ -47,6 +61,7 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     maxBytes: wholeNumber('"maxBytes"', options.maxBytes ?? LIMITS.bytes, 1, LIMITS.mostBytes),
     declare: options.declare ?? true,
     tls: options.tls,
+    interceptors: new Interceptors('connect', options.interceptors),
     logger: options.logger ?? defaultLogger(logLevel),
     now: options.now ?? ((): number => Date.now()),
   };

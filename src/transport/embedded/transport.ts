@@ -113,6 +113,12 @@ export class EmbeddedTransport implements Transport {
     return reason === undefined ? { ok: true } : { ok: false, reason };
   }
 
+  /** Milliseconds until an interface's next message is due: 0 if one is, Infinity if it has none. */
+  nextDueIn(interfaceName: string): number {
+    const { queues } = this.#context;
+    return Math.min(...(['normal', 'high'] as const).map((lane) => queues.nextIn(queues.nameOf(interfaceName, lane))));
+  }
+
   /** Looks for messages that have fallen due. Call it when `now` has jumped, as a test's clock does. */
   poke(): void {
     for (const consumer of this.#consumers) consumer.wake();

@@ -1,0 +1,70 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { InterceptedCall } from '../call/interceptor.js';
+import { textOf } from '../wire/call-text.js';
+import { Catalog } from '../wire/catalog.js';
+import { encodeDescriptor, readDescriptor, type Descriptor } from '../wire/descriptor.js';
+import type { Resolved } from '../wire/overloads.js';
+import type { Sealed } from './envelope.js';
+import { failure } from './failure.js';
+import type { Prepared, Producer } from './producer.js';
+
+/** Takes a call through the producer's interceptors to `last`, which gets it with any headers that they have set. */
+export function intercepted<T>(
+  producer: Producer,
+  prepared: Prepared,
+  last: (prepared: Prepared) => Promise<T>,
+): Promise<T> {
+  const { descriptor } = prepared;
+  const chain = producer.settings.interceptors.chainFor(descriptor.interface, descriptor.method);
+  if (!chain) return last(prepared);
+
+  const call = interceptedCall(producer, prepared);
+  const proceed = async (): Promise<T> => last(withHeaders(prepared, call.headers, producer.settings.maxBytes));
+  if (descriptor.mode === 'request') return chain(call, proceed) as Promise<T>;
+
+  // A send resolves only if it is stored, whatever an interceptor skips or swallows.
+  let sending: Promise<T> | undefined;
+  const done = chain(call, () => (sending = proceed()).then(() => undefined)) as Promise<unknown>;
+  return done.then(() => {
+    if (sending) return sending;
+    throw failure('cancelled', descriptor, 'an interceptor returned without calling next(), so it was not sent.');
+  });
+}
+
+function interceptedCall(producer: Producer, prepared: Prepared): InterceptedCall {
+  const { id, interface: interfaceName, method, correlationId = id, deadline, args = [] } = prepared.descriptor;
+  const resolved = prepared.resolved ?? resolveIfKnown(producer, prepared.descriptor);
+  return {
+    side: 'producer',
+    mode: prepared.descriptor.mode === 'request' ? 'request' : 'send',
+    id,
+    interface: interfaceName,
+    method,
+    args: resolved?.values ?? (Array.isArray(args) ? args : [args]),
+    headers: { ...prepared.descriptor.headers },
+    correlationId,
+    principal: prepared.descriptor.principal,
+    deadline: deadline === undefined ? undefined : new Date(deadline),
+    attempt: 1,
+    get log() {
+      return producer.settings.logger.child({ callId: id, correlationId, interface: interfaceName, method });
+    },
+    text: resolved && textOf(resolved),
+  };
+}
+
+function resolveIfKnown(producer: Producer, descriptor: Descriptor): Resolved | undefined {
+  const contract = producer.contracts.get(descriptor.interface);
+  try {
+    return contract && new Catalog([contract]).resolve(descriptor);
+  } catch {
+    // The worker has the last word on a descriptor's arguments.
+    return undefined;
+  }
+}
+
+function withHeaders(prepared: Prepared, headers: Record<string, string>, maxBytes: number): Prepared {
+  if (isDeepStrictEqual(headers, { ...prepared.descriptor.headers })) return prepared;
+  const descriptor = readDescriptor({ ...prepared.descriptor, headers }) as Sealed;
+  return { ...prepared, descriptor, message: { ...prepared.message, body: encodeDescriptor(descriptor, maxBytes) } };
+}

@@ -1,0 +1,144 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { pino } from 'pino';
+import { milliseconds, type Duration } from '../call/duration.js';
+import type { Interceptor } from '../call/interceptor.js';
+import type { Logger } from '../call/logger.js';
+import { checkOptions } from '../call/options.js';
+import type { Contract } from '../contract/contract.js';
+import { isApp, type App } from '../invoker/app.js';
+import type { Service } from '../invoker/service.js';
+import { startWorker, type Worker } from '../invoker/worker.js';
+import type { Bus } from '../producer/bus.js';
+import { connect } from '../producer/connect.js';
+import type { ParkedCall } from '../producer/parked.js';
+import type { Producer } from '../producer/producer.js';
+import { ProducerBus } from '../producer/producer-bus.js';
+import type { EmbeddedTransport } from '../transport/embedded/transport.js';
+import { Catalog } from '../wire/catalog.js';
+import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
+import { fromReplyError } from '../wire/reply.js';
+
+export interface HarnessOptions {
+  /** Services, usually from `fake()`, that replace or join the app's. */
+  fakes?: readonly Service[];
+  /** The producer's interceptors, as `connect` takes them. */
+  interceptors?: readonly Interceptor[];
+  /** Default: silent. */
+  logger?: Logger;
+}
+
+/** A call that was put on the harness's bus. */
+export interface SentCall {
+  readonly id: string;
+  readonly method: string;
+  /** As the implementation gets them. */
+  readonly args: readonly unknown[];
+  readonly descriptor: Descriptor;
+}
+
+/** An app on the real invoker and a store in memory, with a clock that the test moves. */
+export interface Harness {
+  readonly bus: Bus;
+  /** The harness's time: the real one, plus all that it was advanced by. */
+  now(): Date;
+  /** The calls to a contract, or to one of its methods, that have been sent or requested so far. */
+  sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[];
+  /** Resolves once no call is running or due. */
+  drain(): Promise<void>;
+  /** Moves time forward, and runs each delayed call and retry as it falls due. */
+  advance(duration: Duration): Promise<void>;
+  /** Runs a descriptor or a parked call once, now, and returns its result or throws its failure. */
+  run(call: Descriptor | ParkedCall): Promise<unknown>;
+  close(): Promise<void>;
+}
+
+/** Starts an app for a test. Nothing is written to disk, and no variable of the environment is read. */
+export async function createHarness(app: App, options: HarnessOptions = {}): Promise<Harness> {
+  if (!isApp(app)) throw new TypeError('createHarness needs an app made by defineApp().');
+  checkOptions('createHarness', options, ['fakes', 'interceptors', 'logger']);
+  const { fakes = [], interceptors, logger = pino({ level: 'silent' }, process.stdout) } = options;
+  const faked = new Set(fakes.map(({ contract }) => contract.name));
+  const services = [...app.services.filter(({ contract }) => !faked.has(contract.name)), ...fakes];
+
+  const clock = { ahead: 0 };
+  const now = (): number => Date.now() + clock.ahead;
+  const bus = await connect({ broker: ':memory:', namespace: 'test', logger, interceptors, now });
+  try {
+    const worker = services.length > 0 ? await startWorker({ ...app, services, queues: [] }, { bus }) : undefined;
+    return new MemoryHarness(bus, worker, new Catalog(services.map(({ contract }) => contract)), clock);
+  } catch (error) {
+    await bus.close();
+    throw error;
+  }
+}
+
+class MemoryHarness implements Harness {
+  private readonly producer: Producer;
+  private readonly transport: EmbeddedTransport;
+  private readonly stored: Descriptor[] = [];
+  private readonly interfaces: readonly string[];
+
+  constructor(
+    readonly bus: Bus,
+    private readonly worker: Worker | undefined,
+    private readonly served: Catalog,
+    private readonly clock: { ahead: number },
+  ) {
+    this.producer = ProducerBus.producerOf(bus);
+    this.transport = this.producer.transport as EmbeddedTransport;
+    this.interfaces = served.contracts.flatMap(({ name, aliases }) => [name, ...aliases]);
+    this.producer.watchers.add({ stored: (descriptor) => this.stored.push(descriptor) });
+  }
+
+  now(): Date {
+    return new Date(this.producer.settings.now());
+  }
+
+  sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[] {
+    const catalog = new Catalog([contract]);
+    return this.stored
+      .filter((descriptor) => catalog.find(descriptor.interface) && (method ?? descriptor.method) === descriptor.method)
+      .map((descriptor) => ({
+        id: descriptor.id ?? '',
+        method: descriptor.method,
+        args: catalog.resolve(descriptor).values,
+        descriptor,
+      }));
+  }
+
+  async drain(): Promise<void> {
+    // A call that is between two steps shows in no queue, so quiet must last for a few turns.
+    for (let [quiet, turns] = [0, 0]; quiet < 4; turns++) {
+      await (turns < 100 || quiet > 0 ? nextTurn() : sleep(1));
+      const stats = await Promise.all(this.interfaces.map((name) => this.transport.stats(name)));
+      quiet = stats.every(({ waiting, running }) => waiting === 0 && running === 0) ? quiet + 1 : 0;
+    }
+  }
+
+  async advance(duration: Duration): Promise<void> {
+    let left = milliseconds(duration, 'advance: the duration');
+    await this.drain();
+    while (left > 0) {
+      const step = Math.min(left, ...this.interfaces.map((name) => this.transport.nextDueIn(name)));
+      this.clock.ahead += step;
+      left -= step;
+      this.transport.poke();
+      await this.drain();
+    }
+  }
+
+  async run(call: Descriptor | ParkedCall): Promise<unknown> {
+    const given = plainDescriptor('failedAt' in call && 'descriptor' in call ? call.descriptor : call);
+    const { codec } = this.served.resolve(given);
+    const { id, deadline, notBefore, key, idempotencyKey, ledger, ...timeless } = given;
+    const prepared = this.producer.prepare(timeless, 'request');
+    const reply = await this.producer.request(prepared);
+    if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);
+    return codec.decodeResult(reply.result);
+  }
+
+  async close(): Promise<void> {
+    await this.worker?.stop({ grace: 0 });
+    await this.bus.close();
+  }
+}

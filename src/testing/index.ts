@@ -1,0 +1,2 @@
+export { fake } from './fake.js';
+export { createHarness, type Harness, type HarnessOptions, type SentCall } from './harness.js';
