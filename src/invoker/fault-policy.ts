@@ -29,11 +29,11 @@ export interface Again {
 export type Fate = Success | Ended | Again;
 
 /**
- * A crash charges every call that the worker held, so one strike means nothing: the call just goes again, ahead of the
- * backlog. With two it is a suspect, and runs alone. Three more are then its own doing.
+ * A crash charges every call that the worker held, so a strike or two mean nothing: the call just goes again, ahead of
+ * the backlog. With three it is a suspect, and runs alone. Two more are then its own doing.
  */
-const SUSPECT_STRIKES = 2;
-const DEATHS_ALONE = 3;
+const SUSPECT_STRIKES = 3;
+const DEATHS_ALONE = 2;
 const UNKNOWN_METHOD_PATIENCE = 600_000;
 
 /** Ends a call without spending an attempt on it. */

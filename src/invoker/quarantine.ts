@@ -7,7 +7,9 @@ import type { Workplace } from './runner.js';
 /** Healthy work is held up at most this long for running calls to end, and this long again for the suspect. */
 const LONGEST_HOLD = 5000;
 /** How long a cleared floor waits for a suspect, which another worker may have taken. */
-const INVITATION = 500;
+const INVITATION = 250;
+/** How long one suspect may follow another before healthy work has its turn. */
+const TURN = 1000;
 
 /** Starts a suspect, and tells when it has been settled. */
 type Start = (onSettled: () => void) => void;
@@ -20,7 +22,9 @@ export class Quarantine {
   private consumers: Promise<readonly Consumer[]> = Promise.resolve([]);
   private busy = false;
   private invitation: NodeJS.Timeout | undefined;
+  /** When healthy work was first held up, and when the floor was clear. */
   private clearedAt = 0;
+  private turnBeganAt = 0;
   private stopping = false;
   private readonly stopped: Promise<void>;
   private endWaits: () => void = () => undefined;
@@ -41,7 +45,7 @@ export class Quarantine {
     const invited = this.invitation !== undefined;
     clearTimeout(this.invitation);
     this.invitation = undefined;
-    if (!invited) this.clearedAt = performance.now();
+    if (!invited) this.clearedAt = this.turnBeganAt = performance.now();
     floor.cleared = true;
     const alone = invited || floor.running.count === 0;
 
@@ -65,9 +69,15 @@ export class Quarantine {
     const returned = settler.settle(held, giveBack(held));
     settler.pending.done();
     await this.within(Promise.all([returned, floor.running.idle()]), LONGEST_HOLD);
+    this.turnBeganAt = performance.now();
+    this.invite();
+  }
+
+  /** Keeps the floor clear a moment longer, for the next suspect. */
+  private invite(): void {
     this.invitation = setTimeout(() => {
       this.invitation = undefined;
-      floor.reopen();
+      this.place.floor.reopen();
     }, INVITATION).unref();
   }
 
@@ -80,7 +90,12 @@ export class Quarantine {
     const settled = new Promise<void>(start).then(() => settler.flush());
     settler.pending.done();
     // The run that would park it is never shared, however slow it is. Its timeout bounds the wait.
-    await this.within(settled, isOnLastStrike(held) ? MAX_TIMER : LONGEST_HOLD);
+    const ended = await this.within(settled, isOnLastStrike(held) ? MAX_TIMER : LONGEST_HOLD);
+    // Suspects come in crowds, and clearing the floor anew for each would starve them.
+    if (ended && performance.now() - this.turnBeganAt < TURN) {
+      this.invite();
+      return;
+    }
     floor.reopen();
     // If healthy work was waiting, it now gets as long as it was held up.
     const rest = floor.running.count > 0 ? performance.now() - this.clearedAt : 0;

@@ -42,15 +42,9 @@ test('a rule that throws leaves the call its retries, and one that is no functio
   expect(() => readRetry('a.B', { when: false })).toThrow('"retry.when" must be a function');
 });
 
-test('a call goes again after one death, runs alone after two, and is parked after five', () => {
+test('a call goes again after a death or two, runs alone after three, and is parked after five', () => {
   const fates = [0, 1, 2, 3, 4].map((strikes) => afterRedelivery(held({ strikes }), false));
-  expect(fates.map((fate) => fate.lane ?? fate.error.code)).toEqual([
-    'high',
-    'suspect',
-    'suspect',
-    'suspect',
-    'crashed',
-  ]);
+  expect(fates.map((fate) => fate.lane ?? fate.error.code)).toEqual(['high', 'high', 'suspect', 'suspect', 'crashed']);
 });
 
 test('a request is never repeated unless it is idempotent, not even by a copy that is written twice', () => {

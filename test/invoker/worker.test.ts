@@ -87,7 +87,7 @@ test('a slow suspect lets healthy work pass, except in the run that would park i
     return served;
   };
   const last = await trial(4);
-  const early = await trial(2);
+  const early = await trial(3);
   await early.started('healthy');
   expect(last.attempts('healthy')).toEqual([]);
   gate.open();
