@@ -6,7 +6,7 @@ import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import { checkSize } from '../wire/descriptor.js';
 import { parseJson } from '../wire/json.js';
-import { decodeText } from '../wire/text.js';
+import { decodeText, encodingOf, notText, withLineNumber } from '../wire/text.js';
 import { UsageError } from './failure.js';
 
 /** One descriptor of a file. */
@@ -29,8 +29,20 @@ export class CallFile {
     private readonly handle: FileHandle,
   ) {}
 
-  /** `-` is standard input. What can be read only once is copied to a temporary file. */
+  /** `-` is standard input. What can be read only once, or is in UTF-16, is copied to a temporary file. */
   static async open(path: string): Promise<CallFile> {
+    const file = await CallFile.openBytes(path);
+    const { buffer, bytesRead } = await file.handle.read({ buffer: Buffer.alloc(4), position: 0 });
+    const encoding = encodingOf(buffer.subarray(0, bytesRead));
+    if (encoding === 'utf-8') return file;
+    try {
+      return new CallFile(file.name, await spool(file.asUtf8(encoding)));
+    } finally {
+      await file.close();
+    }
+  }
+
+  private static async openBytes(path: string): Promise<CallFile> {
     if (path === '-') return new CallFile('standard input', await spool(process.stdin));
     try {
       const handle = await open(path);
@@ -89,6 +101,19 @@ export class CallFile {
     if (bytes.length > LIMITS.mostBytes || !isBlank(bytes)) yield { number, bytes };
   }
 
+  private async *asUtf8(encoding: string): AsyncGenerator<Buffer> {
+    const decoder = new TextDecoder(encoding, { fatal: true });
+    const decode = (chunk?: Buffer): Buffer => {
+      try {
+        return Buffer.from(decoder.decode(chunk, { stream: chunk !== undefined }));
+      } catch {
+        throw notText(this.name);
+      }
+    };
+    for await (const chunk of this.chunks()) yield decode(chunk);
+    yield decode();
+  }
+
   private async *chunks(): AsyncGenerator<Buffer> {
     for (let position = 0; ;) {
       const { buffer, bytesRead } = await this.handle.read({ buffer: Buffer.allocUnsafe(CHUNK), position });
@@ -113,8 +138,7 @@ function parseDocument(text: string, name: string): unknown {
     return parseJson(text, name);
   } catch (error) {
     const { code, message } = error as CallError;
-    const line = (_match: string, at: string): string => `on line ${text.slice(0, Number(at)).split('\n').length}`;
-    throw new CallError(code, message.replace(/at position (\d+)(?: \(line.*?\))?/, line));
+    throw new CallError(code, withLineNumber(message, text));
   }
 }
 

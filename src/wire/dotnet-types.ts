@@ -50,7 +50,7 @@ function matches(type: ClrType, schema: JsonSchema, root: JsonSchema): boolean {
   if (element) return kind === 'array' && allMatch(element, [...(found.prefixItems ?? []), found.items], root);
   if (second && DICTIONARY.test(name)) {
     const values = [...Object.values(found.patternProperties ?? {}), found.additionalProperties];
-    return kind === 'object' && Object.keys(found.properties ?? {}).length === 0 && allMatch(second, values, root);
+    return kind === 'object' && !found.properties && allMatch(second, values, root);
   }
   return SCALARS.get(name)?.includes(kind) ?? false;
 }

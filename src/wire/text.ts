@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { CallError } from '../call/errors.js';
 
-export type TextEncoding = 'utf-8' | 'utf-16le' | 'utf-16be';
+type TextEncoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
 /** Tells UTF-16 by its byte-order mark, or by the zero bytes of two plain characters at its start. */
 export function encodingOf(bytes: Buffer): TextEncoding {
@@ -28,6 +28,12 @@ export function decodeText(bytes: Buffer, what: string): string {
     // Refused below.
   }
   throw notText(what);
+}
+
+/** Rewrites a parser's `at position 40` as the line of the text that a person can find. */
+export function withLineNumber(message: string, text: string): string {
+  const line = (_match: string, at: string): string => `on line ${text.slice(0, Number(at)).split('\n').length}`;
+  return message.replace(/at position (\d+)(?: \(line.*?\))?/, line);
 }
 
 export function notText(what: string): CallError {
