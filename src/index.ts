@@ -32,3 +32,6 @@ export { resource, type Resource, type Scope } from './invoker/resource.js';
 export { permanent, retryAfter, type RetryOptions } from './invoker/retry.js';
 export { implement, type Service, type ServiceOptions } from './invoker/service.js';
 export { startWorker, type Worker, type WorkerOptions } from './invoker/worker.js';
+
+export { servicesFromFile } from './targets/registration/file.js';
+export { servicesFromFolder, type FolderOptions } from './targets/registration/folder.js';

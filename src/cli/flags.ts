@@ -43,7 +43,10 @@ export function addProcessFlags(command: Command, { api }: { api: boolean }): Co
     ? variable('port', '--port <port>', 'the port to listen on; 0 takes a free one').default(8080)
     : variable('port', '--port <port>', 'serve /healthz and /readyz on this port');
   command
-    .argument('<app>', 'a .ts or .js file whose default export is defineApp({ … })')
+    .argument(
+      '<app>',
+      'a .ts or .js file whose default export is defineApp({ … }), a folder of services, or a .json map',
+    )
     .addOption(port.argParser(parsePort))
     .addOption(variable('host', '--host <address>', 'the address to listen on').default('127.0.0.1'));
   if (api)

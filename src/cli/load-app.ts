@@ -1,46 +1,40 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { dirname, resolve } from 'node:path';
-import { createJiti } from 'jiti';
-import * as callbus from '../index.js';
-import { isApp, type App } from '../invoker/app.js';
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { messageOf } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
+import { defineApp, isApp, type App } from '../invoker/app.js';
+import { servicesFromFile } from '../targets/registration/file.js';
+import { servicesFromFolder } from '../targets/registration/folder.js';
+import { LoadError, loadModule } from '../targets/registration/modules.js';
 import { AppError, UsageError } from './failure.js';
 
-/**
- * Loads the app that a TypeScript or JavaScript file exports. The app must get the very modules that the command runs:
- * with a second instance of callbus, `currentCall()` would find no call and faults would lose their class.
- */
+/** Loads the app that a module exports, or makes one from a folder of service modules or from a JSON map. */
 export async function loadApp(file: string): Promise<App> {
   const path = resolve(file);
-  if (!existsSync(path) || !statSync(path).isFile()) {
-    throw new UsageError(`There is no file ${path}. Give the file that exports defineApp({ … }).`);
+  const found = statSync(path, { throwIfNoEntry: false });
+  if (!found) {
+    throw new UsageError(
+      `There is no file ${path}. Give the file that exports defineApp({ … }), a folder of services, or a .json map.`,
+    );
   }
-  refuseAnotherCopy(file, path);
-
-  const jiti = createJiti(path, { virtualModules: { callbus }, nativeModules: ['callbus'] });
-  let exported: unknown;
+  if (!found.isDirectory() && !/\.json$/i.test(file)) return exportedApp(file, path);
   try {
-    exported = await jiti.import(path, { default: true });
+    return defineApp({ services: await (found.isDirectory() ? servicesFromFolder(file) : servicesFromFile(file)) });
   } catch (error) {
-    throw new AppError(`${file} could not be loaded:`, { cause: error });
+    if (!(error instanceof TypeError)) throw error;
+    const { message, cause } = error;
+    throw cause === undefined || cause instanceof CallError
+      ? new UsageError(message)
+      : new AppError(message, { cause });
   }
-  // A module that was compiled to CommonJS keeps its default export one level down.
-  const app = [exported, (Object(exported) as { default?: unknown }).default].find(isApp);
+}
+
+async function exportedApp(file: string, path: string): Promise<App> {
+  const exports = await loadModule(path).catch((error: unknown) => {
+    if (error instanceof LoadError) throw new AppError(`${file} could not be loaded:`, { cause: error.cause });
+    throw new UsageError(`${file}: ${messageOf(error)}`);
+  });
+  const app = [exports.default, exports].find(isApp);
   if (app) return app;
   throw new UsageError(`${file} does not export an app. End it with: export default defineApp({ services: […] });`);
-}
-
-/** Node itself loads plain JavaScript, and would give it the project's copy. */
-function refuseAnotherCopy(file: string, path: string): void {
-  const theirs = packageSeenFrom(realpathSync(path));
-  if (theirs === undefined || theirs === packageSeenFrom(import.meta.url)) return;
-  throw new UsageError(`${file} uses another copy of callbus, in ${theirs}. Run that one: npx callbus in its project.`);
-}
-
-function packageSeenFrom(module: string): string | undefined {
-  try {
-    return dirname(createRequire(module).resolve('callbus/package.json'));
-  } catch {
-    return undefined;
-  }
 }
