@@ -1,6 +1,7 @@
-import { v7 as uuid } from 'uuid';
+import { newId } from '../call/id.js';
 import type { Delivery, Lane } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor.js';
+import { instantOf } from '../wire/instant.js';
 
 /** A call that this worker holds, from its delivery until it is settled. */
 export class HeldCall {
@@ -22,10 +23,10 @@ export class HeldCall {
     /** The interface on whose queues a copy goes: the descriptor's, under its current name if this worker knows it. */
     readonly home: string,
   ) {
-    this.id = descriptor.id ?? delivery.trail.id ?? uuid();
+    this.id = descriptor.id ?? delivery.trail.id ?? newId();
     this.isRequest = delivery.replyTo !== undefined && descriptor.mode !== 'send';
     this.once = this.isRequest || descriptor.mode === 'request';
-    this.deadline = descriptor.deadline === undefined ? undefined : Date.parse(descriptor.deadline);
+    this.deadline = instantOf(descriptor.deadline);
   }
 
   /** `shop.Billing.charge`. */

@@ -1,4 +1,4 @@
-import { v7 as uuid } from 'uuid';
+import { newId } from '../call/id.js';
 import type { ErrorRecord } from '../call/error-record.js';
 import type { Delivery, Settlement } from '../transport/transport.js';
 import { encodeFailure, encodeSuccess } from '../wire/reply.js';
@@ -41,7 +41,7 @@ export function unreadableSettlement(
   error: ErrorRecord,
   now: number,
 ): Settlement {
-  const id = trail.id ?? uuid();
+  const id = trail.id ?? newId();
   return {
     park: [{ id, interface: interfaceName, method: '', body, attempts: trail.attempts, failedAt: now, error }],
     replies: replyTo && [{ to: replyTo, body: encodeFailure(id, error, undefined) }],

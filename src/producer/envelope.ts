@@ -1,12 +1,13 @@
 import { types } from 'node:util';
-import { v7 as uuid } from 'uuid';
+import { newId } from '../call/id.js';
 import { callStorage } from '../call/current-call.js';
 import { milliseconds, type Duration } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import { checkOptions } from '../call/options.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
-import { isWritableInstant } from '../wire/instant.js';
+import { instantOf, isWritableInstant, writeInstant } from '../wire/instant.js';
+import { setField } from '../wire/json.js';
 
 /** What any call can carry. */
 export interface CallOptions {
@@ -60,9 +61,9 @@ export function seal(
   options: (SendOptions & RequestOptions) | undefined,
   now: number,
 ): Sealed {
-  const descriptor = options ? withOptions(call, mode, options, now) : { ...call };
+  const descriptor = options ? withOptions(call, mode, options, now) : copyOf(call);
   descriptor.v = 1;
-  descriptor.id ??= uuid();
+  descriptor.id ??= newId();
   descriptor.mode = mode;
 
   const parent = callStorage.getStore();
@@ -71,8 +72,8 @@ export function seal(
     descriptor.parentId ??= parent.id;
   }
   if (mode !== 'send') {
-    const own = descriptor.deadline === undefined ? now + REQUEST_TIMEOUT : Date.parse(descriptor.deadline);
-    descriptor.deadline = new Date(Math.min(own, parent?.deadline?.getTime() ?? own)).toISOString();
+    const own = instantOf(descriptor.deadline) ?? now + REQUEST_TIMEOUT;
+    descriptor.deadline = writeInstant(Math.min(own, parent?.deadline?.getTime() ?? own));
   }
   if (descriptor.notBefore !== undefined && Date.parse(descriptor.notBefore) - now > LIMITS.delay) {
     throw tooFar(descriptor, 'the delay');
@@ -81,7 +82,7 @@ export function seal(
 }
 
 function withOptions(call: Descriptor, mode: Mode, options: SendOptions & RequestOptions, now: number): Descriptor {
-  const fields: Record<string, unknown> = { ...call };
+  const fields: Record<string, unknown> = copyOf(call);
   const instant = (name: string, value: unknown): number => {
     const ms = types.isDate(value) ? value.getTime() : now + milliseconds(value, `"${name}"`);
     if (Number.isNaN(ms)) throw new TypeError(`"${name}" is an invalid Date.`);
@@ -94,19 +95,25 @@ function withOptions(call: Descriptor, mode: Mode, options: SendOptions & Reques
     const { delay, at, deadline, timeout } = options;
     if (delay !== undefined && at !== undefined) throw new TypeError('give "delay" or "at", not both.');
     if (at !== undefined && !types.isDate(at)) throw new TypeError('"at" must be a Date.');
-    if (delay !== undefined || at !== undefined)
-      fields.notBefore = new Date(instant('delay', delay ?? at)).toISOString();
+    if (delay !== undefined || at !== undefined) fields.notBefore = writeInstant(instant('delay', delay ?? at));
     const ends = Math.min(
       deadline === undefined ? Infinity : instant('deadline', deadline),
       timeout === undefined ? Infinity : instant('timeout', timeout),
     );
-    if (ends !== Infinity) fields.deadline = new Date(ends).toISOString();
+    if (ends !== Infinity) fields.deadline = writeInstant(ends);
   } catch (error) {
     if (error instanceof CallError) throw error;
     throw new CallError('invalid_descriptor', `${call.interface}.${call.method}: ${(error as Error).message}`);
   }
   // Only what was copied from the caller is still unchecked.
   return COPIED.some((name) => options[name] !== undefined) ? readDescriptor(fields) : (fields as Descriptor);
+}
+
+/** Not a spread: on Node 20, adding a field to one takes longer than all the rest of a send. */
+function copyOf(call: Descriptor): Descriptor {
+  const copy: Record<string, unknown> = {};
+  for (const key of Object.keys(call)) setField(copy, key, call[key]);
+  return copy as Descriptor;
 }
 
 function tooFar(call: Descriptor, what: string): CallError {

@@ -5,6 +5,7 @@ import type { Contract } from '../contract/contract.js';
 import type { Outgoing, Transport } from '../transport/transport.js';
 import { describeCall } from '../wire/catalog.js';
 import { encodeDescriptor, type Descriptor } from '../wire/descriptor.js';
+import { instantOf } from '../wire/instant.js';
 import type { Resolved } from '../wire/overloads.js';
 import { decodeReply, type Reply } from '../wire/reply.js';
 import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
@@ -59,7 +60,8 @@ export class Producer {
       interface: descriptor.interface,
       lane: descriptor.priority ?? 'normal',
       body: encodeDescriptor(descriptor, this.settings.maxBytes),
-      notBefore: descriptor.notBefore === undefined ? undefined : Date.parse(descriptor.notBefore),
+      notBefore: instantOf(descriptor.notBefore),
+      replyToken: undefined,
       once: mode === 'request',
     };
     return { descriptor, message, resolved };
@@ -112,7 +114,7 @@ export class Producer {
     if (signals.some((one) => one.aborted)) {
       throw failure('cancelled', descriptor, 'its signal was aborted before it was sent.');
     }
-    const patience = Date.parse(descriptor.deadline ?? '') - this.settings.now();
+    const patience = (instantOf(descriptor.deadline) ?? 0) - this.settings.now();
     if (patience <= 0) throw failure('deadline_exceeded', descriptor, 'its deadline passed before it was sent.');
 
     const wait = this.replies.expect(patience, signals);

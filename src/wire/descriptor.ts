@@ -4,7 +4,7 @@ import { quote } from '../call/text.js';
 import { isInterfaceName } from '../contract/contract.js';
 import { DESCRIPTOR_SCHEMA } from './descriptor-schema.js';
 import { DOTNET_FIELDS, fromDotnet } from './dotnet.js';
-import { readInstant } from './instant.js';
+import { readInstant, writeInstant } from './instant.js';
 import { isRecord, parseJson, setField, stringifyJson } from './json.js';
 import { PLAIN_JSON } from './shape.js';
 import { decodeText } from './text.js';
@@ -133,7 +133,7 @@ function canonicalFields(json: Record<string, unknown>): Record<string, unknown>
 
 function canonicalInstant(name: string, value: unknown): string {
   const instant = readInstant(typeof value === 'string' ? value : '');
-  if (typeof instant === 'number') return new Date(instant).toISOString();
+  if (typeof instant === 'number') return writeInstant(instant);
   throw invalid(`"${name}" must be a date, but got ${describeValue(value)}. ${instant}`);
 }
 

@@ -9,9 +9,23 @@ export function isWritableInstant(ms: number): boolean {
   return ms >= EARLIEST && ms <= LATEST;
 }
 
+/** The calls of one millisecond share their deadline, and Node is slow at both reading and writing a date. */
+const last = { ms: 0, text: '1970-01-01T00:00:00.000Z' };
+
+/** An instant in its canonical form. */
+export function writeInstant(ms: number): string {
+  if (ms !== last.ms) [last.ms, last.text] = [ms, new Date(ms).toISOString()];
+  return last.text;
+}
+
+/** The epoch milliseconds of a descriptor's instant, which is known to be canonical. */
+export function instantOf(text: string | undefined): number | undefined {
+  return text === undefined ? undefined : text === last.text ? last.ms : Date.parse(text);
+}
+
 /** Reads an instant as epoch milliseconds, or returns advice on what is wrong. Finer digits are cut off. */
 export function readInstant(text: string): number | string {
-  const ms = readForm(text);
+  const ms = text === last.text ? last.ms : readForm(text);
   return typeof ms === 'string' || isWritableInstant(ms) ? ms : 'The year must be from 0 to 9999';
 }
 
@@ -30,7 +44,7 @@ function readForm(text: string): number | string {
   const ms = Date.parse(local);
   const [hours, minutes] = [Number(zone.slice(1, 3)), Number(zone.slice(3).replace(':', ''))];
   // Date.parse moves 30 February into March.
-  if (Number.isNaN(ms) || new Date(ms).toISOString() !== local || hours > 23 || minutes > 59) {
+  if (Number.isNaN(ms) || writeInstant(ms) !== local || hours > 23 || minutes > 59) {
     return 'There is no such day or time';
   }
   return ms - (zone.startsWith('-') ? -1 : 1) * (hours * 60 + minutes) * 60_000;

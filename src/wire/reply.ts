@@ -14,8 +14,9 @@ export type Reply = { v: 1; id: string; argTypes?: string[] | undefined } & (
 
 /** `result` is JSON text, which was written before the channel closed. */
 export function encodeSuccess(id: string, result: string | undefined, argTypes: string[] | undefined): Buffer {
-  const head = JSON.stringify({ v: 1, id, ok: true, argTypes });
-  return Buffer.from(result === undefined ? head : `${head.slice(0, -1)},"result":${result}}`);
+  const types = argTypes ? `,"argTypes":${JSON.stringify(argTypes)}` : '';
+  const value = result === undefined ? '' : `,"result":${result}`;
+  return Buffer.from(`{"v":1,"id":${JSON.stringify(id)},"ok":true${types}${value}}`);
 }
 
 export function encodeFailure(id: string, error: ReplyError, argTypes: string[] | undefined): Buffer {
