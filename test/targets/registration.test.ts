@@ -96,7 +96,7 @@ test("all of a folder's mistakes are reported at once, each with its file", asyn
 test('a map takes an object, a class, a factory or plain functions, with the options of implement', async () => {
   const file = mapOf(
     {
-      'reg.A': { module: './targets.ts', concurrency: 3, methods: { who: { retry: { attempts: 2 } } } },
+      'reg.A': { module: './targets.ts', concurrency: 3, methods: { who: { retry: { attempts: '2' } } } },
       'old.reg.B': { module: './targets.ts#Kind' },
       'reg.C': { module: './targets.ts#factory' },
       'reg.D': { module: './functions.ts' },
@@ -153,6 +153,8 @@ test("all of a map's mistakes are reported at once, each with the file and the e
     [{ module, methods: { who: { retry: 3 } } }, '"methods.who.retry" must be an object'],
     [{ module, timeout: '${SECRET}' }, '${SECRET}'],
     [{ soap: { url: '${UNSET_URL}' } }, 'variable UNSET_URL is not set'],
+    [{ module, timeout: null }, '"timeout" is null'],
+    [{ jsonRpc: { url: 'http://127.0.0.1', credentials: { key: 'hunter22' } } }, 'neither PEM text nor a file'],
     [{ jsonRpc: {} }, 'url'],
     [{ module, contract: module }, 'exports no contract with that name or alias'],
   ];
@@ -169,8 +171,8 @@ test("all of a map's mistakes are reported at once, each with the file and the e
   expect(message).not.toContain('hunter22');
 });
 
-test('a map may be UTF-16, and one that is not JSON names the line', async () => {
-  const map = '\ufeff{\r\n"reg.A": { "contract": "./contracts.ts", "module": "./é.ts" }\r\n}';
+test('a map may be UTF-16 with accents apart, and one that is not JSON names the line', async () => {
+  const map = '\ufeff{\r\n"reg.A": { "contract": "./contracts.ts", "module": "./e\u0301.ts" }\r\n}';
   const files = { 'é.ts': 'export const who = () => "";', 'services.json': Buffer.from(map, 'utf16le') };
   expect(await servicesFromFile(mapOf({}, files))).toHaveLength(1);
   await expect(servicesFromFile(mapOf({}, { 'services.json': '{\n"a": {},\n}' }))).rejects.toThrow(

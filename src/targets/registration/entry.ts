@@ -21,12 +21,12 @@ export async function readEntry(name: string, entry: unknown, folder: string): P
   if (reference === undefined) throw missing('"contract", the module that exports its contract', options, ['contract']);
   if (!kind) throw missing('a target: "module", "soap" or "jsonRpc"', options, TARGETS);
   if (other) throw new TypeError(`it has both "${kind}" and "${other}". Keep one.`);
-  checkSections(options, '');
+  const settings = readOptions(options, '');
 
   const contract = await findContract(name, reference, folder);
   const target =
-    kind === 'module' ? await localTarget(contract, module, folder) : await remoteTarget(kind, entry[kind], folder);
-  return implement(contract as Contract<unknown, unknown>, target, options);
+    kind === 'module' ? await localTarget(contract, module, folder) : await remoteTarget(kind, soap ?? jsonRpc, folder);
+  return implement(contract as Contract<unknown, unknown>, target, settings);
 }
 
 async function findContract(name: string, reference: unknown, folder: string): Promise<Contract> {
@@ -57,13 +57,20 @@ async function localTarget(contract: Contract, reference: unknown, folder: strin
   }
 }
 
-/** The compiler holds a program to these shapes. In JSON, `"retry": 3` would be ignored in silence. */
-function checkSections(options: Record<string, unknown>, prefix: string): void {
-  for (const [name, value] of Object.entries(options)) {
-    if (prefix !== 'methods.' && !SECTIONS.includes(name)) continue;
-    if (isRecord(value)) checkSections(value, `${prefix}${name}.`);
-    else throw new TypeError(`"${prefix}${name}" must be an object, but got ${describeValue(value, true)}.`);
-  }
+/**
+ * The compiler holds a program to these shapes; in JSON, `"retry": 3` or `"timeout": null` would be ignored in silence.
+ * A number may come as text, as it does from a variable.
+ */
+function readOptions(options: Record<string, unknown>, prefix: string): Record<string, unknown> {
+  const read = (name: string, value: unknown): unknown => {
+    if (value === null) throw new TypeError(`"${prefix}${name}" is null. Give it a value, or leave it out.`);
+    if (prefix !== 'methods.' && !SECTIONS.includes(name)) {
+      return typeof value === 'string' && /^\d+(\.\d+)?$/.test(value) ? Number(value) : value;
+    }
+    if (isRecord(value)) return readOptions(value, `${prefix}${name}.`);
+    throw new TypeError(`"${prefix}${name}" must be an object, but got ${describeValue(value, true)}.`);
+  };
+  return Object.fromEntries(Object.entries(options).map(([name, value]) => [name, read(name, value)]));
 }
 
 function missing(what: string, options: object, fields: readonly string[]): TypeError {

@@ -41,7 +41,8 @@ function entriesOf(bytes: Buffer, name: string): [string, unknown][] {
   try {
     json = parseJson((text = decodeText(bytes, name)), name);
   } catch (error) {
-    throw new TypeError(withLineNumber(messageOf(error), text), { cause: error });
+    const hint = /^\s*\/[/*]/m.test(text) ? ' JSON has no comments. Take them out.' : '';
+    throw new TypeError(withLineNumber(messageOf(error), text) + hint, { cause: error });
   }
   if (isRecord(json) && Object.keys(json).length > 0) return Object.entries(json);
   throw new TypeError(`${name} must map interfaces to entries: { "shop.Billing": { "contract": …, "module": … } }.`);

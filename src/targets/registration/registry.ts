@@ -51,8 +51,11 @@ export function pathOf(location: string | URL): string {
   return typeof location === 'string' && !location.startsWith('file:') ? location : fileURLToPath(location);
 }
 
+/** The absolute path. Editors and file systems differ on whether an accent is a character of its own. */
 export function mustExist(kind: 'file' | 'folder', path: string): string {
-  const found = statSync(path, { throwIfNoEntry: false });
-  if (found && found.isDirectory() === (kind === 'folder')) return resolve(path);
+  const found = [path, path.normalize('NFC'), path.normalize('NFD')].find(
+    (form) => statSync(form, { throwIfNoEntry: false })?.isDirectory() === (kind === 'folder'),
+  );
+  if (found !== undefined) return resolve(found);
   throw new TypeError(`There is no ${kind} ${resolve(path)}. Check the path.`);
 }

@@ -5,7 +5,7 @@ import { describeValue } from '../../wire/walk.js';
 import { loadReference, mainExport } from './references.js';
 import { mustExist } from './registry.js';
 
-const PEM_FIELDS = ['cert', 'key', 'ca'];
+const FILE_FIELDS = ['cert', 'key', 'ca', 'pfx'];
 
 /** The remote target of an entry. The targets are loaded here, so that a map of local modules never pays for them. */
 export async function remoteTarget(kind: 'soap' | 'jsonRpc', given: unknown, folder: string): Promise<unknown> {
@@ -30,13 +30,14 @@ async function readCredentials(given: unknown, folder: string): Promise<unknown>
     throw new TypeError('the module of "credentials" must export a function from the call to its credentials.');
   }
   const credentials = { ...given };
-  for (const field of PEM_FIELDS) {
+  for (const field of FILE_FIELDS) {
     const value = given[field];
     if (typeof value !== 'string' || value.includes('-----BEGIN')) continue;
     const path = resolve(folder, value);
     // The value is not quoted: it may be a key in another form.
-    if (!existsSync(path)) throw new TypeError(`"credentials.${field}" must be PEM text, or the path of a PEM file.`);
-    credentials[field] = readFileSync(path, 'utf8');
+    if (!existsSync(path))
+      throw new TypeError(`"credentials.${field}" is neither PEM text nor a file. Check the path.`);
+    credentials[field] = readFileSync(path);
   }
   return credentials;
 }

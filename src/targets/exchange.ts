@@ -1,0 +1,177 @@
+import { addAbortListener } from 'node:events';
+import type { Dispatcher } from 'undici';
+import type { CurrentCall } from '../call/current-call.js';
+import { describeThrown, messageOf } from '../call/error-record.js';
+import { truncate } from '../call/text.js';
+import { permanent, retryAfter } from '../invoker/retry.js';
+import { isRecord } from '../wire/json.js';
+import type { SignatureCodec } from '../wire/signature-codec.js';
+import { authorization, secretsOf, type Credentials } from './credentials.js';
+import { showUrl, type RemoteOptions } from './options.js';
+import type { Pools } from './pools.js';
+import { isSuccess, readResponse, retryDelay, type Response } from './response.js';
+
+export interface Request {
+  readonly url: URL;
+  readonly credentials: Credentials;
+  readonly headers?: Readonly<Record<string, string>>;
+  /** The body carries the user name and password, so no header does. */
+  readonly userInBody?: boolean;
+  /** Without one, the request is a GET. */
+  readonly body?: string;
+}
+
+/** One attempt's dealings with a remote service. Every error that quotes the service is made here, without secrets. */
+export class Exchange {
+  private readonly secrets: string[];
+
+  constructor(
+    private readonly options: RemoteOptions,
+    private readonly pools: Pools,
+    private readonly call: CurrentCall,
+    readonly codec: SignatureCodec,
+    /** The arguments in their wire form, by position. */
+    readonly args: readonly unknown[],
+    readonly credentials: Credentials,
+  ) {
+    this.secrets = secretsOf(credentials);
+  }
+
+  /** Resolves with any answer at all. A redirect is not followed: it would take the credentials elsewhere. */
+  async send({ url, credentials, userInBody, headers, body }: Request): Promise<Response> {
+    const { signal, correlationId } = this.call;
+    const { correlationHeader = 'x-correlation-id', maxResponseBytes = 4 * 1024 * 1024 } = this.options;
+    signal.throwIfAborted();
+    this.secrets.push(...[...url.searchParams.values()].filter((value) => value.length >= 8));
+    const pool = this.orGiveUp(() => this.pools.for(url, credentials));
+    const proof = this.orGiveUp(() => authorization(userInBody ? { token: credentials.token } : credentials));
+    const request: Dispatcher.RequestOptions = {
+      method: body === undefined ? 'GET' : 'POST',
+      path: url.pathname + url.search,
+      headers: {
+        ...this.options.headers,
+        ...headers,
+        [correlationHeader]: headerSafe(correlationId),
+        authorization: proof,
+      },
+      body,
+      signal,
+    };
+
+    let listener: Disposable | undefined;
+    try {
+      // undici notices an abort only once it has a connection.
+      return await new Promise<Response>((resolve, reject) => {
+        listener = addAbortListener(signal, () => reject(new Error('The call was aborted.')));
+        pool
+          .request(request)
+          .then((answer) => readResponse(url, answer, maxResponseBytes))
+          .then(resolve, reject);
+      });
+    } catch (error) {
+      signal.throwIfAborted();
+      // The error itself is left behind: a parser's holds the bytes that it read.
+      const failure = this.error(`The request to ${showUrl(url)} failed: ${messageOf(error).trim()}`);
+      throw Object.assign(failure, { code: describeThrown(error).code });
+    } finally {
+      listener?.[Symbol.dispose]();
+    }
+  }
+
+  /** Runs a step that would fail in the same way on every attempt. */
+  orGiveUp<T>(step: () => T): T {
+    try {
+      return step();
+    } catch (error) {
+      throw permanent(this.error(messageOf(error)));
+    }
+  }
+
+  /** Parses a response's body. If that cannot be done, the status says what follows. */
+  parse<T>(response: Response, parser: (text: string) => T): T {
+    try {
+      return parser(response.text());
+    } catch (error) {
+      throw isSuccess(response) ? this.failure(response, messageOf(error), true) : this.failure(response);
+    }
+  }
+
+  /** The result, revived. The service has done its work, so one that does not fit is not worth another attempt. */
+  result(read: () => unknown): unknown {
+    const json = this.orGiveUp(read);
+    try {
+      return this.codec.decodeResult(json);
+    } catch (error) {
+      // A refusal quotes only the start of a value, and part of a secret would not be recognised afterwards.
+      this.orGiveUp(() => this.codec.decodeResult(this.withoutSecrets(json)));
+      throw permanent(this.error(messageOf(error)));
+    }
+  }
+
+  /** The declared fault of this name, if its data fits. */
+  fault(name: string, data: unknown, message: string): Error {
+    const fault = this.codec.decodeFault(name, this.withoutSecrets(data), this.clean(message || name));
+    if (fault) return fault;
+    return permanent(
+      this.error(`The service raised ${name}, but with data that the contract does not allow: ${message}`),
+    );
+  }
+
+  /** The error for an answer that is neither a result nor a declared fault. `hopeless` is what its body implies. */
+  failure(response: Response, detail = '', hopeless = false): Error {
+    const { status, url } = response;
+    const isRedirect = status >= 300 && status < 400;
+    const more = detail || (isRedirect ? 'Redirects are not followed. Give the final address.' : '');
+    const error = this.error(`${showUrl(url)} answered HTTP ${status}${more ? `: ${more}` : '.'}`);
+    Object.assign(error, { status });
+    const isBusy = status === 429 || status === 503;
+    if (!isBusy && (hopeless || (status >= 300 && status < 500))) return permanent(error);
+    const wait = retryDelay(response, Date.now());
+    return wait === undefined ? error : retryAfter(wait, error);
+  }
+
+  error(message: string): Error {
+    return Object.assign(new Error(this.clean(message)), { name: 'RemoteError' });
+  }
+
+  /** A very short secret would match honest data by chance. */
+  private withoutSecrets(data: unknown): unknown {
+    return conceal(
+      data,
+      this.secrets.filter(({ length }) => length >= 6),
+    );
+  }
+
+  private clean(message: string): string {
+    const named = this.codec.byName(this.args);
+    const sensitive = this.codec.signature.params.flatMap((one) => (one.sensitive ? leaves(named[one.name]) : []));
+    return truncate(conceal(message, [...this.secrets, ...sensitive]) as string, 1000);
+  }
+}
+
+/** Percent-encodes whatever is not printable ASCII, and the percent sign. */
+function headerSafe(text: string): string {
+  return text.replace(/[^!-$&-~]+/g, (run) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'));
+}
+
+function leaves(value: unknown): string[] {
+  if (typeof value === 'object' && value !== null) return Object.values(value).flatMap(leaves);
+  return typeof value === 'string' || typeof value === 'number' ? [String(value)] : [];
+}
+
+/** Blanks the secrets in every string of a JSON value: as they are, and as JSON, XML or a URL would have them. */
+function conceal(value: unknown, secrets: readonly string[]): unknown {
+  if (Array.isArray(value)) return value.map((part) => conceal(part, secrets));
+  if (isRecord(value)) return Object.fromEntries(Object.entries(value).map(([k, v]) => [k, conceal(v, secrets)]));
+  if (typeof value !== 'string') return value;
+  return secrets
+    .filter(Boolean)
+    .flatMap((secret) => [
+      secret,
+      JSON.stringify(secret).slice(1, -1),
+      secret.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;'),
+      encodeURIComponent(Buffer.from(secret).toString()),
+    ])
+    .sort((a, b) => b.length - a.length)
+    .reduce((text, secret) => text.replaceAll(secret, '***'), value);
+}

@@ -1,0 +1,112 @@
+import type { JsonSchema } from '../../contract/json-schema.js';
+import { LongNumber, setField } from '../../wire/json.js';
+import { isNullable, itemsOf, kindOf, named, soleKind, valuesOf, type Member, type Operation } from './layout.js';
+import { childOf, childrenOf, XSI, type XmlElement } from './xml.js';
+
+const NUMBER = /^(?:\+|(-))?(?=\.?\d)(\d*)(?:\.(\d*))?([eE][+-]?\d+)?$/;
+const ZONELESS = /T\d\d:\d\d:\d\d(\.\d+)?$/;
+const BOOLEANS = new Map(Object.entries({ true: true, 1: true, false: false, 0: false }));
+
+/**
+ * Reads XML into the wire form of one schema. The schema alone says what text means, so "007" stays a string. What does
+ * not fit is passed on as it is, for the codec to refuse by name.
+ */
+export class Reader {
+  constructor(
+    private readonly root: JsonSchema,
+    private readonly assumeUtc: boolean,
+  ) {}
+
+  /** The result in a response's element: the return value, or an object that also has the out parameters. */
+  result(wrapper: XmlElement, operation: Operation): unknown {
+    const schema = soleKind(this.root, this.root);
+    const members = operation.response?.members();
+    if (members?.length === 0 && schema.type !== 'object') return this.value(wrapper);
+    const { properties = {} } = schema;
+    const fields = Object.keys(properties).map((name) => ({ name }));
+    const only = members?.length === 1 ? members[0] : undefined;
+    const main = only?.name ?? (members && named(members, 'return')?.name) ?? `${operation.name}Result`;
+    const layout = members && named(members, main);
+
+    const expected = operation.response?.name ?? `${operation.name}Response`;
+    const isDeclared = named(fields, main) !== undefined;
+    const hasOuts = wrapper.children.some(({ name }) => name !== main && named(fields, name));
+    if (!hasOuts && !named(wrapper.children, main) && wrapper.name !== expected) {
+      throw new Error(`The response is <${wrapper.name}>, where <${expected}> was expected.`);
+    }
+    if (!isDeclared && !hasOuts) return this.field(wrapper, main, this.root, layout);
+
+    const outs = this.object(wrapper, schema, operation.response);
+    const returned = childOf(wrapper, main);
+    if (isDeclared || !returned || isNil(returned)) return outs;
+    if (properties.result) return { ...outs, result: this.field(wrapper, main, properties.result, layout) };
+    const given = Object.entries(outs).filter(([name]) => named(wrapper.children, name));
+    return { ...this.object(returned, schema, layout), ...Object.fromEntries(given) };
+  }
+
+  value(element: XmlElement, layout?: Member, given = this.root): unknown {
+    if (isNil(element)) return null;
+    const schema = soleKind(given, this.root);
+    const hasParts = schema.type === 'array' || schema.type === 'object';
+    // Text where elements should be must not pass for an empty array or object.
+    if (hasParts && element.text.trim() !== '') return element.text;
+    if (schema.type === 'array') {
+      return element.children.map((item) => this.value(item, layout?.members()[0], itemsOf(schema)));
+    }
+    if (schema.type === 'object') return this.object(element, schema, layout);
+    // Elements where text should be must not pass for an empty string.
+    return element.children.length > 0 ? {} : this.scalar(element.text, schema);
+  }
+
+  private object(element: XmlElement, schema: JsonSchema, layout: Member | undefined): Record<string, unknown> {
+    const object: Record<string, unknown> = {};
+    const members = layout?.members() ?? [];
+    const values = valuesOf(schema);
+    if (values) {
+      const valueLayout = named(members[0]?.members() ?? [], 'Value');
+      for (const entry of element.children) {
+        const key = named(entry.children, 'Key');
+        if (!key) throw new Error(`The response's <${element.name}> is not a dictionary of keys and values.`);
+        setField(object, key.text, this.field(entry, 'Value', values, valueLayout));
+      }
+    }
+    for (const [name, field] of Object.entries(schema.properties ?? {})) {
+      const value = this.field(element, name, field, named(members, name));
+      const isRequired = schema.required?.includes(name) ?? false;
+      const isGiven = isRequired || named(element.children, name) !== undefined || value !== null;
+      if (value !== undefined && isGiven) setField(object, name, value);
+    }
+    return object;
+  }
+
+  /** Nil and absence both mean nothing: null where the schema allows it, else undefined. */
+  private field(parent: XmlElement, name: string, given: JsonSchema, layout: Member | undefined): unknown {
+    const schema = soleKind(given, this.root);
+    const nothing = isNullable(given, this.root) ? null : undefined;
+    if (layout?.isAttribute) {
+      const text = parent.attributes.get(layout.ns ? `{${layout.ns}}${layout.name}` : layout.name);
+      return text === undefined ? nothing : this.scalar(text, schema);
+    }
+    const found = childrenOf(parent, named(parent.children, name)?.name ?? name);
+    if (layout?.repeated && schema.type === 'array')
+      return found.map((one) => this.value(one, layout, itemsOf(schema)));
+    if (found.length > 1) throw new Error(`The response repeats <${name}>. Declare it as an array, and pass "wsdl".`);
+    return (found[0] && this.value(found[0], layout, given)) ?? nothing;
+  }
+
+  private scalar(text: string, schema: JsonSchema): unknown {
+    const kind = kindOf(schema);
+    if (kind === 'string') return text;
+    const bare = text.trim();
+    if (kind === 'boolean') return BOOLEANS.get(bare) ?? text;
+    if (kind === 'bytes') return text.replace(/\s+/g, '');
+    if (kind === 'date') return this.assumeUtc && ZONELESS.test(bare) ? `${bare}Z` : bare;
+    const [, sign = '', whole, fraction, exponent = ''] = NUMBER.exec(bare) ?? [];
+    if (whole === undefined) return text;
+    return new LongNumber(`${sign}${whole || '0'}${fraction ? `.${fraction}` : ''}${exponent}`);
+  }
+}
+
+function isNil({ attributes }: XmlElement): boolean {
+  return BOOLEANS.get(attributes.get(`{${XSI}}nil`) ?? '') ?? false;
+}
