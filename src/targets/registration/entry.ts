@@ -26,7 +26,7 @@ export async function readEntry(name: string, entry: unknown, folder: string): P
   const contract = await findContract(name, reference, folder);
   const target =
     kind === 'module' ? await localTarget(contract, module, folder) : await remoteTarget(kind, soap ?? jsonRpc, folder);
-  return implement(contract as Contract<unknown, unknown>, target, settings);
+  return implement(contract, target, settings);
 }
 
 async function findContract(name: string, reference: unknown, folder: string): Promise<Contract> {

@@ -17,9 +17,9 @@ export async function remoteTarget(kind: 'soap' | 'jsonRpc', given: unknown, fol
   if (typeof given.wsdl === 'string' && !/^(https?:|\s*<)/i.test(given.wsdl)) {
     options.wsdl = mustExist('file', resolve(folder, given.wsdl));
   }
-  const { soapTarget, jsonRpcTarget } = await import('../index.js');
   // Each checks its own options.
-  return (kind === 'soap' ? soapTarget : jsonRpcTarget)(options as never);
+  if (kind === 'soap') return (await import('../soap/target.js')).soapTarget(options);
+  return (await import('../json-rpc.js')).jsonRpcTarget(options as never);
 }
 
 /** A module that chooses them for each call, or the same ones for all. */
