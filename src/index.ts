@@ -14,6 +14,7 @@ export {
   type Implementation,
 } from './contract/contract.js';
 export { fault, type Fault, type FaultClass } from './contract/fault.js';
+export type { GenericMethodDefinition, TypeParam } from './contract/generic.js';
 export { method, param, type MethodDefinition, type ParamDefinition } from './contract/method.js';
 export type { Infer, Schema } from './contract/schema.js';
 export { t } from './contract/t.js';

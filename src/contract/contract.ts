@@ -2,8 +2,7 @@ import { inspect, isDeepStrictEqual } from 'node:util';
 import { LIMITS } from '../call/limits.js';
 import { checkOptions } from '../call/options.js';
 import type { ClientOf, MethodDefinitions, TargetOf } from './infer.js';
-import type { MethodDefinition } from './method.js';
-import { describeSignature, toSignature, type Signature } from './signature.js';
+import { describeSignature, toSignatures, type Signature } from './signature.js';
 
 /** What can be called on one interface. It is a JSON document that carries the types of its client and its target. */
 export interface Contract<Client = unknown, Target = unknown> {
@@ -60,7 +59,7 @@ export function contract<const Methods extends MethodDefinitions>(
 
   const taken = new Set<string>();
   const entries = Object.entries(methods).map(([method, definition]): [string, Signature[]] => {
-    const signatures = ([definition].flat() as MethodDefinition[]).map((one) => toSignature(name, method, one));
+    const signatures = [definition].flat().flatMap((one, at) => toSignatures(name, method, one, at));
     checkOverloads(`${name}.${method}`, signatures);
     for (const word of new Set([method, ...signatures.flatMap((signature) => signature.aliases)])) {
       checkMethodName(name, word, taken);
@@ -92,7 +91,12 @@ function checkMethodName(interfaceName: string, name: string, taken: Set<string>
 
 function checkOverloads(where: string, signatures: readonly Signature[]): void {
   if (signatures.length === 0) throw new TypeError(`${where}: the list of overloads is empty.`);
-  const shapes = signatures.map(({ params }) => params.map(({ kind, schema }) => [kind, schema]));
+  const shapes = signatures.map(({ params, typeArgs }): unknown => {
+    const shape = [typeArgs, params.map(({ kind, schema }) => [kind, schema])];
+    const json = JSON.stringify(shape);
+    // Only a refinement can make two schemas differ that read the same as JSON.
+    return json.includes('"x-refined"') ? shape : JSON.parse(json);
+  });
   for (const [index, signature] of signatures.entries()) {
     if (shapes.slice(0, index).some((shape) => isDeepStrictEqual(shape, shapes[index]))) {
       throw new TypeError(`${where}: two overloads take the same arguments, ${describeSignature(signature)}.`);

@@ -1,23 +1,49 @@
+import type { GenericMethodDefinition, Substitute, SubstituteAll } from './generic.js';
 import type { MethodDefinition } from './method.js';
 
-/** What `contract()` takes: for each name a method, or a list of overloads. */
-export type MethodDefinitions = Readonly<Record<string, MethodDefinition | readonly MethodDefinition[]>>;
+type Declaration = MethodDefinition | GenericMethodDefinition;
 
-type Args<M> = M extends MethodDefinition<infer A> ? A : never;
-type Result<M> = M extends MethodDefinition<unknown[], infer R> ? R : never;
+/** What `contract()` takes: for each name a method, or a list of overloads. */
+export type MethodDefinitions = Readonly<Record<string, Declaration | readonly Declaration[]>>;
+
+type Args<M> =
+  M extends MethodDefinition<infer A>
+    ? A
+    : M extends GenericMethodDefinition<infer A, unknown, infer Bounds>
+      ? SubstituteAll<A, Bounds>
+      : never;
+type Result<M> =
+  M extends MethodDefinition<unknown[], infer R>
+    ? R
+    : M extends GenericMethodDefinition<unknown[], infer R, infer Bounds>
+      ? Substitute<R, Bounds>
+      : never;
+
+type GenericCall<A extends unknown[], R, Bounds extends unknown[]> = Bounds extends [unknown]
+  ? <T extends Bounds[0]>(...args: SubstituteAll<A, [T]>) => Promise<Substitute<R, [T]>>
+  : Bounds extends [unknown, unknown]
+    ? <T extends Bounds[0], U extends Bounds[1]>(...args: SubstituteAll<A, [T, U]>) => Promise<Substitute<R, [T, U]>>
+    : <T extends Bounds[0], U extends Bounds[1], V extends Bounds[2]>(
+        ...args: SubstituteAll<A, [T, U, V]>
+      ) => Promise<Substitute<R, [T, U, V]>>;
+
+type Call<M, Returns> =
+  M extends GenericMethodDefinition<infer A, infer R, infer Bounds>
+    ? GenericCall<A, R, Bounds>
+    : (...args: Args<M>) => Promise<Returns>;
 
 /** The results of every overload that could take a call with these arguments. */
 type ResultFor<A, All> = All extends unknown ? (Args<All> extends A ? Result<All> : never) : never;
 
 type Overloads<List, All> = List extends readonly [infer First, ...infer Others]
-  ? ((...args: Args<First>) => Promise<ResultFor<Args<First>, All>>) & Overloads<Others, All>
+  ? Call<First, ResultFor<Args<First>, All>> & Overloads<Others, All>
   : unknown;
 
 /** The methods as a caller sees them. */
 export type ClientOf<Methods> = {
   -readonly [Name in keyof Methods]: Methods[Name] extends readonly (infer All)[]
     ? Overloads<Methods[Name], All>
-    : (...args: Args<Methods[Name]>) => Promise<Result<Methods[Name]>>;
+    : Call<Methods[Name], Result<Methods[Name]>>;
 } & {};
 
 /** Whatever a method that returns nothing gives back is dropped. */
@@ -31,6 +57,6 @@ type OneForEach<List> = { readonly [I in keyof List]: Handler<Args<List[I]>, Res
 /** The methods as a worker implements them. */
 export type TargetOf<Methods> = {
   -readonly [Name in keyof Methods]: Methods[Name] extends readonly (infer All)[]
-    ? Handler<Args<All>, Result<All>> | OneForEach<Methods[Name]>
+    ? Handler<Args<All>, Result<All>> | ([All] extends [MethodDefinition] ? OneForEach<Methods[Name]> : never)
     : Handler<Args<Methods[Name]>, Result<Methods[Name]>>;
 } & {};

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DEFS, needsReviving, type JsonSchema } from './json-schema.js';
+import { DEFS, needsReviving, RULE, type JsonSchema } from './json-schema.js';
 
 type Defs = Readonly<Record<string, JsonSchema>>;
 type Refuse = (reason: string) => never;
@@ -22,6 +22,9 @@ export function mergeIntersection({ allOf = [], ...own }: JsonSchema, defs: Defs
 function merge(left: JsonSchema, right: JsonSchema, defs: Defs, refuse: Refuse): JsonSchema {
   if (isDeepStrictEqual(left, right)) return left;
   const [a, b] = [unfold(left, defs, refuse), unfold(right, defs, refuse)];
+  if ([a, b].some((part) => 'x-class' in part) || (a[RULE] && b[RULE])) {
+    refuse("t.Intersect cannot join classes, or two of another library's schemas. Write it as one type.");
+  }
   for (const [union, other] of [[a, b] as const, [b, a] as const]) {
     const branches = union.anyOf ?? union.oneOf;
     if (branches) return { anyOf: branches.map((branch) => merge(branch, other, defs, refuse)) };

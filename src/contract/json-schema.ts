@@ -3,6 +3,16 @@ export type TextType = 'date' | 'bigint' | 'bytes' | 'decimal';
 
 export type JsonKind = 'null' | 'boolean' | 'integer' | 'number' | 'string' | 'array' | 'object';
 
+/** A class that a contract registers. Its constructor is never called. */
+export type Class<Instance = object> = abstract new (...args: never) => Instance;
+
+/** A schema library's verdict on a value: its first complaint, if it has one. */
+export type Rule = (value: unknown) => { path: (string | number)[]; message: string } | undefined;
+
+/** Code rides on a schema under symbols, so that the schema stays a JSON document. */
+export const CLASS = Symbol.for('callbus.class');
+export const RULE = Symbol.for('callbus.rule');
+
 /** A self-contained JSON Schema (2020-12). Every `$ref` is `#/$defs/<name>`, and only the root has `$defs`. */
 export interface JsonSchema {
   readonly $defs?: Readonly<Record<string, JsonSchema>>;
@@ -11,6 +21,12 @@ export interface JsonSchema {
   readonly description?: string;
   readonly type?: JsonKind;
   readonly 'x-type'?: TextType;
+  /** The name of the registered class whose instances these are. */
+  readonly 'x-class'?: string;
+  /** The schema's own library enforces more than is written here. */
+  readonly 'x-refined'?: boolean;
+  readonly [CLASS]?: Class;
+  readonly [RULE]?: Rule;
   readonly format?: string;
   readonly pattern?: string;
   readonly const?: unknown;
@@ -97,7 +113,7 @@ function partsOf(schema: JsonSchema): JsonSchema[] {
 
 /** Whether a value of this schema differs, at any depth, from its JSON form. */
 export function needsReviving(schema: JsonSchema, root: JsonSchema): boolean {
-  return holds(schema, root, (part) => part['x-type'] !== undefined && part['x-type'] !== 'decimal');
+  return holds(schema, root, (part) => 'x-class' in part || (part['x-type'] ?? 'decimal') !== 'decimal');
 }
 
 /** A type's name in `argTypes` and in messages. */

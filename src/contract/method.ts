@@ -1,4 +1,5 @@
 import type { AnyFaultClass } from './fault.js';
+import { generic, type GenericBuilder } from './generic.js';
 import type { Infer, Schema } from './schema.js';
 
 export type ParamKind = 'required' | 'optional' | 'rest';
@@ -71,8 +72,7 @@ export interface MethodDefinition<Args extends unknown[] = unknown[], Result = u
   readonly '~types'?: { args: Args; result: Result };
 }
 
-/** Describes a method, or one overload of it. */
-export function method<
+function plainMethod<
   const Params extends readonly ParamDefinition[] = [],
   Returns extends Schema | undefined = undefined,
 >(
@@ -80,3 +80,15 @@ export function method<
 ): MethodDefinition<ArgsOf<Params>, Returns extends Schema ? Infer<Returns> : void> {
   return { options: options as MethodDefinition['options'] };
 }
+
+/** Describes a method, or one overload of it. */
+export const method: typeof plainMethod & {
+  /**
+   * A method that is generic over a closed set of types, with one list for each type parameter.
+   *
+   * ```ts
+   * save: method.generic([Order, Invoice], (T) => ({ params: [param('item', T)], returns: T }))
+   * ```
+   */
+  readonly generic: GenericBuilder;
+} = Object.assign(plainMethod, { generic });

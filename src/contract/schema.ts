@@ -1,15 +1,32 @@
 import { Kind, TransformKind, type Static, type TSchema } from '@sinclair/typebox';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { formatNames } from 'ajv-formats/dist/formats.js';
 import { didYouMean } from '../call/text.js';
+import { classSchema, FIELDS } from './class.js';
 import { mergeIntersection } from './intersection.js';
-import { compilePattern, DEFS, type JsonKind, type JsonSchema } from './json-schema.js';
+import {
+  CLASS,
+  compilePattern,
+  DEFS,
+  dereference,
+  RULE,
+  type Class,
+  type JsonKind,
+  type JsonSchema,
+  type Rule,
+} from './json-schema.js';
+import { exportStandard, isStandard, ruleOf, undefinedIn, type StandardSchema } from './standard.js';
 import { refuseAmbiguousUnions } from './unions.js';
 
-/** What a contract accepts as a type. */
-export type Schema = TSchema;
+/** What a contract accepts as a type: a schema made with `t`, or with Zod, Valibot or ArkType. */
+export type Schema = TSchema | StandardSchema;
 
 /** The TypeScript type of a schema's values. */
-export type Infer<S extends Schema> = Static<S>;
+export type Infer<S extends Schema> = S extends TSchema
+  ? Static<S>
+  : S extends StandardSchemaV1
+    ? StandardSchemaV1.InferOutput<S>
+    : never;
 
 type Draft = Record<string | symbol, unknown>;
 
@@ -39,9 +56,13 @@ export function toJsonSchema(source: Schema, where: string): JsonSchema {
 
 /** Takes `undefined` out of a result's type. `schema` is absent if nothing else is left. */
 export function splitUndefined(source: Schema | undefined): { schema: Schema | undefined; optional: boolean } {
-  const isNothing = (schema: Schema): boolean => schema.type === 'void' || schema.type === 'undefined';
+  if (isStandard(source)) {
+    const { only, allowed } = undefinedIn(source);
+    return { schema: only ? undefined : source, optional: allowed };
+  }
+  const isNothing = (schema: TSchema): boolean => schema.type === 'void' || schema.type === 'undefined';
   if (source === undefined || isNothing(source)) return { schema: undefined, optional: true };
-  const branches = (source.anyOf ?? []) as Schema[];
+  const branches = (source.anyOf ?? []) as TSchema[];
   const rest = branches.filter((branch) => !isNothing(branch));
   if (rest.length === branches.length) return { schema: source, optional: false };
   return { schema: rest.length > 1 ? { ...source, anyOf: rest } : rest[0], optional: true };
@@ -52,6 +73,8 @@ class Converter {
   private readonly targets = new Map<string, Draft>();
   private readonly names = new Map<Draft, string>();
   private readonly defs: Record<string, JsonSchema> = {};
+  /** What is being read is another library's export. */
+  private foreign = false;
 
   constructor(private readonly where: string) {}
 
@@ -64,10 +87,12 @@ class Converter {
 
   private convert(source: unknown): JsonSchema {
     if (typeof source === 'boolean') return source ? {} : { not: {} };
+    if (isStandard(source)) return this.standard(source);
     if (!isDraft(source)) this.refuse(`a type must be a schema such as t.String(), but got ${typeof source}.`);
     this.check(source);
     this.noteTargets(source);
     if (typeof source.$ref === 'string') return this.reference(source.$ref);
+    if (CLASS in source) return this.registered(source);
     if (Array.isArray(source.type)) {
       const { title, description, type, ...rest } = source;
       return this.convert({ title, description, anyOf: type.map((one: unknown) => ({ ...rest, type: one })) });
@@ -97,9 +122,39 @@ class Converter {
     return schema.allOf ? mergeIntersection(schema, this.defs, (reason) => this.refuse(reason)) : schema;
   }
 
+  private standard(source: StandardSchema): JsonSchema {
+    // A copy, since an export may itself carry "~standard".
+    const exported = { ...exportStandard(source, (reason) => this.refuse(reason)) };
+    const outer = this.targets.get('#');
+    this.targets.set('#', exported);
+    this.foreign = true;
+    const schema = this.convert(exported);
+    this.foreign = false;
+    if (outer) this.targets.set('#', outer);
+    this.refuseEmptyCycle(schema, []);
+    return this.withRule(schema, ruleOf(source));
+  }
+
+  /** The rule goes on each branch of a union, since unions are flattened when they are read. */
+  private withRule(reference: JsonSchema, rule: Rule): JsonSchema {
+    const schema = dereference(reference, { $defs: this.defs });
+    const keyword = schema.anyOf ? 'anyOf' : 'oneOf';
+    const branches = schema[keyword]?.map((branch) => this.withRule(branch, rule));
+    return branches ? { ...schema, [keyword]: branches } : { ...schema, [RULE]: rule };
+  }
+
+  private registered(source: Draft): JsonSchema {
+    const type = source[CLASS] as Class | undefined;
+    const fields = dereference(this.convert((source[FIELDS] as () => unknown)()), { $defs: this.defs });
+    const name = typeof source.title === 'string' ? source.title : (type?.name ?? '');
+    return classSchema(type as Class, name, fields, (reason) => this.refuse(reason));
+  }
+
   private check(source: Draft): void {
     const { type, format, pattern } = source;
     if (TransformKind in source) this.refuse('a transform would change the value on its way. Use the plain type.');
+    if (this.foreign && 'default' in source)
+      this.refuse('a default would change the value on its way. Make it optional.');
     if (typeof type === 'string' && !JSON_KINDS.includes(type)) {
       this.refuse(`a ${type} cannot travel. ${REMEDIES[type] ?? 'Pass plain data instead.'}`);
     }

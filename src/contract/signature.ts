@@ -1,8 +1,9 @@
 import { checkOptions } from '../call/options.js';
 import type { AnyFaultClass } from './fault.js';
+import type { GenericMethodDefinition } from './generic.js';
 import { typeName, type JsonSchema } from './json-schema.js';
 import type { MethodDefinition, ParamDefinition, ParamKind } from './method.js';
-import { splitUndefined, toJsonSchema } from './schema.js';
+import { splitUndefined, toJsonSchema, type Schema } from './schema.js';
 
 /** One parameter of a signature. A rest parameter's schema is that of one value. */
 export interface Param {
@@ -13,10 +14,14 @@ export interface Param {
   readonly description: string | undefined;
 }
 
-/** One way to call a method. A method without overloads has exactly one. */
+/** One way to call a method. There is one for each overload, and for each choice of a generic method's type arguments. */
 export interface Signature {
   readonly interface: string;
   readonly method: string;
+  /** The place, among the method's overloads, of the declaration that it comes from. */
+  readonly declaration: number;
+  /** Empty unless the method is generic. */
+  readonly typeArgs: readonly JsonSchema[];
   readonly params: readonly Param[];
   /** Absent if the method returns nothing. */
   readonly returns: JsonSchema | undefined;
@@ -34,8 +39,29 @@ export interface Signature {
 const METHOD_OPTIONS = 'params returns faults check aliases idempotent pack description deprecated'.split(' ');
 const ORDER: readonly ParamKind[] = ['required', 'optional', 'rest'];
 
-/** Checks a method's definition and gives it its run-time form. */
-export function toSignature(interfaceName: string, method: string, definition: MethodDefinition): Signature {
+/** Checks one declaration of a method and gives it its run-time form. */
+export function toSignatures(
+  interfaceName: string,
+  method: string,
+  definition: MethodDefinition | GenericMethodDefinition,
+  declaration: number,
+): Signature[] {
+  const instances = (definition as Partial<GenericMethodDefinition> | undefined)?.instances;
+  if (!instances) return [toSignature(interfaceName, method, definition as MethodDefinition, declaration, [])];
+  const signatures = instances.map((one) => toSignature(interfaceName, method, one, declaration, one.typeArgs));
+  const names = signatures.map(({ typeArgs }) => typeArgs.map((schema) => typeName(schema)).join(', '));
+  const repeated = names.find((name, at) => names.indexOf(name) < at);
+  if (repeated === undefined) return signatures;
+  throw new TypeError(`${interfaceName}.${method}: two type arguments are called <${repeated}>. Give each a title.`);
+}
+
+function toSignature(
+  interfaceName: string,
+  method: string,
+  definition: MethodDefinition,
+  declaration: number,
+  typeArgs: readonly Schema[],
+): Signature {
   const where = `${interfaceName}.${method}`;
   const options = (definition as Partial<MethodDefinition> | undefined)?.options;
   if (!options) throw new TypeError(`${where}: describe it with method({ params, returns }).`);
@@ -54,6 +80,8 @@ export function toSignature(interfaceName: string, method: string, definition: M
   return {
     interface: interfaceName,
     method,
+    declaration,
+    typeArgs: typeArgs.map((schema) => toJsonSchema(schema, `${where}: a type argument`)),
     params: (options.params ?? []).map((one, index, all) => toParam(where, one, all.slice(0, index))),
     returns: result.schema && toJsonSchema(result.schema, `${where}: the result`),
     optionalResult: result.optional,
@@ -85,11 +113,12 @@ function toParam(where: string, definition: ParamDefinition, earlier: readonly P
 }
 
 /** A signature as people read it: `charge(orderId: string, cents: bigint, at?: date)`. */
-export function describeSignature({ method, params }: Signature): string {
+export function describeSignature({ method, typeArgs, params }: Signature): string {
   const described = params.map(({ name, kind, schema }) =>
     kind === 'rest'
       ? `...${name}: ${typeName({ type: 'array', items: schema }, schema)}`
       : `${name}${kind === 'optional' ? '?' : ''}: ${typeName(schema)}`,
   );
-  return `${method}(${described.join(', ')})`;
+  const types = typeArgs.length > 0 ? `<${typeArgs.map((schema) => typeName(schema)).join(', ')}>` : '';
+  return `${method}${types}(${described.join(', ')})`;
 }

@@ -1,4 +1,7 @@
 import { Type, type SchemaOptions, type TUnsafe } from '@sinclair/typebox';
+import { FIELDS } from './class.js';
+import { CLASS, type Class } from './json-schema.js';
+import type { Schema } from './schema.js';
 
 export interface BigIntOptions extends SchemaOptions {
   minimum?: bigint;
@@ -22,6 +25,15 @@ export interface TravellingTypes {
   Bytes(options?: BytesOptions): TUnsafe<Uint8Array>;
   /** A decimal number held as text, such as `'19.99'`. A JSON number of any length is read into it exactly. */
   Decimal(options?: SchemaOptions): TUnsafe<string>;
+  /**
+   * An instance of exactly this class, with these fields. It arrives as one, and no constructor runs. A union of classes
+   * takes any of them. `title` is its name on the wire, by default the class's.
+   */
+  Class<Instance extends object>(
+    type: Class<Instance>,
+    fields: Schema,
+    options?: { title?: string },
+  ): TUnsafe<Instance>;
 }
 
 const travelling: TravellingTypes = {
@@ -46,6 +58,7 @@ const travelling: TravellingTypes = {
     }),
   Decimal: (options) =>
     Type.Unsafe({ pattern: '^-?[0-9]+(\\.[0-9]+)?$', ...options, type: 'string', 'x-type': 'decimal' }),
+  Class: (type, fields, options) => Type.Unsafe({ ...options, type: 'object', [CLASS]: type, [FIELDS]: () => fields }),
 };
 
 /** One inclusive bound from an inclusive and an exclusive one. `inward` is the step from a bound into the range. */
@@ -62,5 +75,5 @@ function tighterBound(
 // TypeBox declares its builder as a class, but it is a module of plain functions.
 const typebox = Type as Omit<typeof Type, keyof TravellingTypes>;
 
-/** TypeBox's type builder, with `Date`, `BigInt`, `Bytes` and `Decimal` in forms that can travel. */
+/** TypeBox's type builder, with `Date`, `BigInt`, `Bytes`, `Decimal` and `Class` in forms that can travel. */
 export const t: Omit<typeof Type, keyof TravellingTypes> & TravellingTypes = { ...typebox, ...travelling };

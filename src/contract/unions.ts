@@ -1,5 +1,6 @@
 import {
   branchesOf,
+  CLASS,
   elementSchema,
   fieldSchema,
   holds,
@@ -35,6 +36,7 @@ function confusable(a: JsonSchema, b: JsonSchema, root: JsonSchema, seen: Pair[]
   if (!needsReviving(a, root) && !needsReviving(b, root)) return false;
   if (disjoint(a, b, root)) return false;
   if (a.type === undefined || b.type === undefined) return true;
+  if (a[CLASS] && b[CLASS] && a[CLASS] !== b[CLASS]) return true;
   if (a.type === 'string') return a['x-type'] !== b['x-type'];
   return sharedParts(a, b).some(([x, y]) =>
     branchesOf(x, root).some((p) => branchesOf(y, root).some((q) => confusable(p, q, root, seen))),
@@ -45,6 +47,7 @@ function confusable(a: JsonSchema, b: JsonSchema, root: JsonSchema, seen: Pair[]
 function disjoint(a: JsonSchema, b: JsonSchema, root: JsonSchema, depth = 0): boolean {
   const kind = ({ type }: JsonSchema): string | undefined => (type === 'integer' ? 'number' : type);
   if (a.type !== undefined && b.type !== undefined && kind(a) !== kind(b)) return true;
+  if (a['x-class'] && b['x-class'] && a['x-class'] !== b['x-class']) return true;
   if (excludesLiterals(a, b) || excludesLiterals(b, a)) return true;
   if (lacksRequired(a, b) || lacksRequired(b, a)) return true;
   if (depth > 2) return false;

@@ -87,6 +87,7 @@ export class Dispatcher {
     try {
       const resolved = this.catalog.resolve(held.descriptor);
       const { codec, wire } = resolved;
+      if (codec.typeArgs.length > 0) held.descriptor.typeArgs = [...codec.typeArgs];
       if (held.descriptor.mode === 'check')
         return { kind: 'succeeded', result: undefined, children: [], argTypes: undefined };
       const { service, chains } = this.runnerOf(held);

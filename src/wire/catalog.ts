@@ -58,7 +58,8 @@ export class Catalog {
       const hint = didYouMean(descriptor.interface, this.byName.keys()) || ' Check the name, or add its contract.';
       throw new CallError('unknown_interface', `There is no interface ${quote(descriptor.interface)}.${hint}`);
     }
-    return chooseOverload(overloadsOf(contract, descriptor.method), descriptor.args ?? [], 'json', descriptor.argTypes);
+    const { method, args = [], argTypes, typeArgs } = descriptor;
+    return chooseOverload(overloadsOf(contract, method), args, 'json', argTypes, typeArgs);
   }
 
   /** The descriptor as the SDK would have written it: validated, with current names and canonical arguments. */
@@ -75,6 +76,7 @@ export function describeCall({ codec, wire }: Resolved): Descriptor {
     interface: signature.interface,
     method: signature.method,
     argTypes: codec.argTypes(wire.length),
+    ...(codec.typeArgs.length > 0 && { typeArgs: [...codec.typeArgs] }),
     args: codec.toWireArgs(wire),
   };
 }

@@ -1,8 +1,19 @@
 import { LIMITS } from '../call/limits.js';
-import { branchesOf, compilePattern, dereference, needsReviving, type JsonSchema } from '../contract/json-schema.js';
-import { isRecord, LongNumber, setField } from './json.js';
+import {
+  branchesOf,
+  CLASS,
+  compilePattern,
+  dereference,
+  needsReviving,
+  RULE,
+  type JsonSchema,
+} from '../contract/json-schema.js';
+import { classShape } from './class-shape.js';
+import { isPlainObject, isRecord, LongNumber, setField } from './json.js';
+import { ruleShape } from './rule-shape.js';
 import { SCALARS, type Scalar } from './scalars.js';
 import { unionShape } from './union-shape.js';
+import { validatorFor } from './validator.js';
 import type { Walk } from './walk.js';
 
 /** How the values of one schema go to their wire form and back. The schema's constraints are left to the validator. */
@@ -41,6 +52,7 @@ export function shapeOf(root: JsonSchema): Shape {
       built.set(schema, (shape = { ...PLAIN_JSON }));
       Object.assign(shape, build(schema));
       if (!needsReviving(schema, root)) shape.revive = unchanged;
+      if (schema[RULE]) Object.assign(shape, ruleShape({ ...shape }, validatorFor(schema, root), schema[RULE]));
     }
     return shape;
   }
@@ -50,6 +62,7 @@ export function shapeOf(root: JsonSchema): Shape {
     const kind = schema['x-type'] ?? schema.type;
     if (kind === undefined) return PLAIN_JSON;
     if (kind === 'array') return arrayShape(schema, of);
+    if (schema[CLASS]) return classShape(schema, schema[CLASS], objectShape(schema, of));
     if (kind === 'object') return objectShape(schema, of);
     const scalar: Scalar = SCALARS[kind];
     return {
@@ -130,13 +143,6 @@ function tooDeep(walk: Walk): boolean {
   if (walk.path.length < LIMITS.nesting + walk.wrapping) return false;
   walk.mismatch = { path: [], text: `is nested deeper than ${LIMITS.nesting}, or contains itself`, tooLarge: true };
   return true;
-}
-
-function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (!isRecord(value)) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  // An object from another realm, as under Jest, has another Object.prototype.
-  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 /** An instance of a user's class, as against a Map, a Date or another built-in whose contents are not its fields. */

@@ -21,6 +21,8 @@ const MAX_PROBLEMS = 10;
 export class SignatureCodec {
   /** `shop.Billing.charge`. */
   readonly name: string;
+  /** The names of a generic method's type arguments. */
+  readonly typeArgs: readonly string[];
   private readonly fixed: readonly Param[];
   private readonly rest: Param | undefined;
   private readonly params: readonly ValueCodec[];
@@ -34,6 +36,7 @@ export class SignatureCodec {
     readonly index: number,
   ) {
     this.name = `${signature.interface}.${signature.method}`;
+    this.typeArgs = Object.freeze(signature.typeArgs.map((schema) => typeName(schema)));
     this.fixed = signature.params.filter(({ kind }) => kind !== 'rest');
     this.rest = signature.params.find(({ kind }) => kind === 'rest');
     this.params = signature.params.map(({ schema }) => new ValueCodec(schema));

@@ -1,7 +1,15 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { truncate } from '../call/text.js';
-import { dereference, literalsOf, needsReviving, typeName, type JsonSchema } from '../contract/json-schema.js';
-import { isRecord, LongNumber } from './json.js';
+import {
+  CLASS,
+  dereference,
+  literalsOf,
+  needsReviving,
+  typeName,
+  type Class,
+  type JsonSchema,
+} from '../contract/json-schema.js';
+import { isPlainObject, isRecord, LongNumber } from './json.js';
 import type { Shape } from './shape.js';
 import { listLiterals, validatorFor, type Validator } from './validator.js';
 import type { Mismatch, Walk } from './walk.js';
@@ -17,6 +25,7 @@ interface Branch {
 
 /** A value belongs to the first branch that accepts its wire form, so the most particular branches come first. */
 export function unionShape(schemas: JsonSchema[], root: JsonSchema, of: (schema: JsonSchema) => Shape): Shape {
+  const objectCount = schemas.filter(({ type }) => type === 'object').length;
   const branches = schemas
     .toSorted((a, b) => particularity(b) - particularity(a))
     .map((schema): Branch => {
@@ -24,15 +33,21 @@ export function unionShape(schemas: JsonSchema[], root: JsonSchema, of: (schema:
         const literals = literalsOf(dereference(field, root));
         return literals && schema.required?.includes(key) ? [[key, literals] as const] : [];
       });
+      // Among other objects, a class with no literal field of its own is known by its name.
+      if (schema[CLASS] && objectCount > 1 && tags.length === 0) tags.push(['$type', [schema['x-class']]]);
       const [validate, revives] = [validatorFor(schema, root), needsReviving(schema, root)];
       return { schema, shape: of(schema), validate, revives, tags };
     });
   const owner = (wire: unknown): Branch | undefined =>
     branches.find((branch) => resembles(branch, wire) && branch.validate(wire) === undefined);
+  const classes = schemas.flatMap((schema) => schema[CLASS] ?? []);
   const anyRevives = branches.some((branch) => branch.revives);
 
   return {
     toWire(value, walk) {
+      if (isUnregistered(value, classes)) {
+        return walk.expected('an instance of a registered class', value, 'Add its class to the union with t.Class');
+      }
       const mismatches: Mismatch[] = [];
       for (const branch of candidates(branches, value)) {
         const wire = tryBranch(branch, value, walk);
@@ -54,7 +69,14 @@ export function unionShape(schemas: JsonSchema[], root: JsonSchema, of: (schema:
   };
 }
 
+/** An instance of a subclass that the union does not list would arrive as something else. */
+function isUnregistered(value: unknown, classes: readonly Class[]): boolean {
+  const isSubclassed = classes.some((Registered) => value instanceof Registered);
+  return isSubclassed && !classes.some(({ prototype }) => Object.getPrototypeOf(value) === prototype);
+}
+
 function particularity(schema: JsonSchema): number {
+  if (schema[CLASS]) return Number.MAX_SAFE_INTEGER;
   if (schema.type === undefined) return -2;
   return schema['x-type'] ? -1 : Object.keys(schema.properties ?? {}).length;
 }
@@ -90,7 +112,10 @@ function resembles({ schema, tags }: Branch, value: unknown): boolean {
     case 'array':
       return Array.isArray(value);
     case 'object':
-      return isRecord(value) && !isBuiltIn && tags.every(([key, allowed]) => allowed.includes(value[key]));
+      if (!isRecord(value) || isBuiltIn) return false;
+      if (schema[CLASS] && !isPlainObject(value as unknown))
+        return Object.getPrototypeOf(value) === schema[CLASS].prototype;
+      return tags.every(([key, allowed]) => allowed.includes(value[key]));
     case 'integer':
     case 'number':
       return isNumber;

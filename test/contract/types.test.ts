@@ -15,11 +15,20 @@ export const Billing = contract('shop.Billing', {
     method({ params: [param('id', t.Integer())], returns: t.Bytes() }),
     method({ params: [param('email', t.String())], returns: t.Boolean() }),
   ],
+});
+export const Order = t.Object({ no: t.Integer() }, { title: 'Order' });
+export class Dog { private legs = 4; bark() { return this.legs; } }
+export const Store = contract('shop.Store', {
+  save: method.generic([Order, t.String()], (T) => ({ params: [param('item', T)], returns: T })),
+  pair: method.generic([t.String(), t.Integer()], [Order, t.Date()], (K, V) => ({
+    params: [param('key', K), param('values', t.Array(V)), param.optional('dog', t.Class(Dog, t.Object({})))],
+    returns: t.Object({ first: V }),
+  })),
 });`;
 
 const PRELUDE = `
 import { implement, type Bus, type CallHandle, type Implementation } from 'callbus';
-import { Billing, Declined } from './billing.js';
+import { Billing, Declined, Dog, Store } from './billing.js';
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function typeOf<A>(value: A): { is<B>(...proof: Same<A, B> extends true ? [] : [never]): void };
 declare const bus: Bus;
@@ -37,6 +46,10 @@ const RIGHT = {
   class: `class S implements Implementation<typeof Billing> { async charge(id: string) { return { id, at: new Date() }; } tag() {} find(key: number | string) { return key === 1; } } implement(Billing, new S());`,
   factory: `implement(Billing, async () => ({ ...good, tag(...tags) { typeOf(tags).is<string[]>(); } }));`,
   overloadArray: `implement(Billing, { ...good, find: [(id) => new Uint8Array(id), (email) => email.includes('@')] });`,
+  generic: `const o = { no: 1 }; const s = bus.client(Store); typeOf(await s.save(o)).is<{ no: number }>(); typeOf((await s.pair('a', [new Date()], new Dog())).first).is<Date>();`,
+  genericTarget: `implement(Store, { save: <T>(item: T) => item, pair: (_key, values, dog) => { typeOf(dog).is<Dog | undefined>(); return { first: values[0]! }; } });`,
+  zod: `import { z } from 'zod'; import { contract, method, param } from 'callbus'; const C = contract('a.B', { f: method({ params: [param('n', z.bigint())], returns: z.object({ at: z.date() }) }) }); typeOf(await bus.client(C).f(1n)).is<{ at: Date }>();`,
+  valibot: `import * as v from 'valibot'; import { toStandardJsonSchema } from '@valibot/to-json-schema'; import type { Infer } from 'callbus'; const S = toStandardJsonSchema(v.date()); declare const d: Infer<typeof S>; typeOf(d).is<Date>();`,
   faultData: `declare const e: unknown; if (e instanceof Declined) typeOf(e.data).is<{ reason: string }>();`,
 };
 
@@ -46,6 +59,7 @@ const WRONG = {
   argument: [`bus.client(Billing).charge('o', 12);`, "'bigint'"],
   missingArgument: [`bus.request(Billing, (b) => b.charge('o'));`, 'Expected 2-3 arguments'],
   overloadArgument: [`bus.client(Billing).find(true);`, 'No overload matches'],
+  typeArgument: [`bus.client(Store).save(true);`, "'boolean'"],
   wrongFaultData: [`new Declined({ reason: 1 });`, "'string'"],
   result: [`implement(Billing, { ...good, charge: () => 5 });`, "'number'"],
   // The compiler prints the whole target's type at each step to a missing method: twice, or four times for a factory.

@@ -1,0 +1,163 @@
+import { isDeepStrictEqual } from 'node:util';
+import { boundsImplied } from './bounds.js';
+import { CLASS, compilePattern, dereference, fieldSchema, literalsOf, RULE, type JsonSchema } from './json-schema.js';
+
+const ANYTHING: JsonSchema = {};
+const NOTHING: JsonSchema = { not: {} };
+const EVERY_KEY = '^[\\s\\S]*$';
+/** Keywords that restrict a value in ways that are not followed here. */
+const OPAQUE = [
+  ...['not', 'if', 'contains', 'dependencies', 'dependentRequired', 'dependentSchemas'],
+  ...['unevaluatedProperties', 'unevaluatedItems', 'formatMinimum', 'formatMaximum'],
+  ...['formatExclusiveMinimum', 'formatExclusiveMaximum'],
+];
+
+/**
+ * Whether every value of the root schema `a` is a value of the root schema `b`, and arrives as the same value under both.
+ * It is true only when that is sure: false means "no, or cannot tell".
+ */
+export function isSubset(a: JsonSchema, b: JsonSchema): boolean {
+  return a === b || new Inclusion(a, b, false).holds(a, b);
+}
+
+/**
+ * Whether `a` describes a JSON value that fits both at least as closely as `b` does. Beyond `isSubset`, a date counts as a
+ * string, a subclass as its base, and anything as an undeclared value. It ranks overloads, and proves nothing.
+ */
+export function isAsSpecific(a: JsonSchema, b: JsonSchema): boolean {
+  return new Inclusion(a, b, true).holds(a, b);
+}
+
+class Inclusion {
+  /** The pairs under examination. To meet one again is to recurse, which adds no new way to fail. */
+  private readonly assumed: (readonly [JsonSchema, JsonSchema])[] = [];
+
+  constructor(
+    private readonly rootA: JsonSchema,
+    private readonly rootB: JsonSchema,
+    private readonly ranking: boolean,
+  ) {}
+
+  holds(left: JsonSchema, right: JsonSchema): boolean {
+    const [a, b] = [dereference(left, this.rootA), dereference(right, this.rootB)];
+    if (isDeepStrictEqual(a.not, {}) || (this.ranking && b === ANYTHING)) return true;
+    if (this.assumed.some(([x, y]) => x === a && y === b)) return true;
+    this.assumed.push([a, b]);
+    const cases = casesOf(a);
+    const verdict = cases ? cases.every((one) => this.holds(one, b)) : this.caseHolds(a, b);
+    this.assumed.pop();
+    return verdict;
+  }
+
+  private caseHolds(a: JsonSchema, b: JsonSchema): boolean {
+    if (OPAQUE.some((keyword) => keyword in b) || !this.meetsRules(a, b)) return false;
+    if (b.allOf?.some((part) => !this.holds(a, part))) return false;
+    if (b.anyOf && !b.anyOf.some((branch) => this.holds(a, branch))) return false;
+    if (b.oneOf && !this.inExactlyOne(a, b.oneOf)) return false;
+    const literals = literalsOf(b);
+    if (literals && !('const' in a && literals.some((one) => isDeepStrictEqual(one, a.const)))) return false;
+    if ((b.anyOf ?? b.oneOf) && Object.keys(b).every(isUnionKeyword)) return true;
+
+    if (!this.sameKind(a, b) || !boundsImplied(a, b)) return false;
+    const may = (kind: string): boolean => a.type === undefined || a.type === kind;
+    if (a.type === undefined && a !== ANYTHING) return this.holds(ANYTHING, b);
+    return (!may('object') || this.fieldsHold(a, b)) && (!may('array') || this.elementsHold(a, b));
+  }
+
+  /** Code cannot be compared, so only the very same rule is sure to agree. */
+  private meetsRules(a: JsonSchema, b: JsonSchema): boolean {
+    if (this.ranking) return !b['x-refined'] || a['x-refined'] === true;
+    return b[RULE] ? a[RULE] === b[RULE] : !b['x-refined'];
+  }
+
+  private inExactlyOne(a: JsonSchema, branches: readonly JsonSchema[]): boolean {
+    const home = branches.find((branch) => this.holds(a, branch));
+    return !!home && (this.ranking || branches.every((other) => other === home || this.apart(a, other)));
+  }
+
+  /** Whether the two surely share no value, judging by kinds, literals and literal fields. */
+  private apart(left: JsonSchema, right: JsonSchema, top = true): boolean {
+    const [a, b] = [dereference(left, this.rootA), dereference(right, this.rootB)];
+    const [kindA, kindB] = [a, b].map(({ type }) => (type === 'integer' ? 'number' : type));
+    if (kindA && kindB && kindA !== kindB) return true;
+    const [ours, theirs] = [literalsOf(a), literalsOf(b)];
+    if (ours && theirs) return ours.every((literal) => typeof literal !== 'object' && !theirs.includes(literal));
+    if (!top || a.type !== 'object') return false;
+    return (a.required ?? []).some((key) => this.apart(fieldOf(a, key), fieldOf(b, key), false));
+  }
+
+  private sameKind(a: JsonSchema, b: JsonSchema): boolean {
+    const whole = a.type === 'integer' || Number.isSafeInteger(a.const);
+    const numeric = whole && (b.type === 'integer' || b.type === 'number');
+    if (b.type !== undefined && a.type !== b.type && !numeric) return false;
+    if (this.ranking && b.type === undefined) return true;
+
+    const isText = a['x-type'] === 'decimal' || (this.ranking && a['x-type'] === 'date');
+    if (a['x-type'] !== b['x-type'] && !(isText && b['x-type'] === undefined)) return false;
+    if (a['x-class'] === b['x-class']) return true;
+    const Base = b[CLASS];
+    return this.ranking && (Base === undefined || a[CLASS]?.prototype instanceof Base);
+  }
+
+  private fieldsHold(a: JsonSchema, b: JsonSchema): boolean {
+    if (b.required?.some((key) => !a.required?.includes(key))) return false;
+    const names = b.propertyNames as JsonSchema | undefined;
+    if (names && !this.holds({ type: 'string', ...(a.propertyNames as JsonSchema | undefined) }, names)) return false;
+
+    const [ours, theirs] = [a.patternProperties ?? {}, b.patternProperties ?? {}];
+    for (const key of new Set([...Object.keys(a.properties ?? {}), ...Object.keys(b.properties ?? {})])) {
+      if (this.ranking && key === '$type') continue;
+      const patterned = Object.entries(theirs).filter(([pattern]) => compilePattern(pattern).test(key));
+      const wanted = [fieldOf(b, key), ...patterned.map(([, field]) => field)];
+      if (!wanted.every((field) => this.holds(fieldOf(a, key), field))) return false;
+    }
+
+    // What is left are the keys that neither names.
+    const unpatterned = EVERY_KEY in ours ? NOTHING : orAnything(a.additionalProperties);
+    for (const [pattern, field] of Object.entries(theirs)) {
+      const sources = pattern in ours ? Object.values(ours) : [...Object.values(ours), unpatterned];
+      if (!sources.every((source) => this.holds(source, field))) return false;
+    }
+    if (EVERY_KEY in theirs) return true;
+    const unshared = Object.entries(ours).flatMap(([pattern, field]) => (pattern in theirs ? [] : [field]));
+    return [...unshared, unpatterned].every((source) => this.holds(source, orAnything(b.additionalProperties)));
+  }
+
+  private elementsHold(a: JsonSchema, b: JsonSchema): boolean {
+    const longest = Math.max(a.prefixItems?.length ?? 0, b.prefixItems?.length ?? 0);
+    const most = typeof a.maxItems === 'number' ? a.maxItems : Infinity;
+    const at = (schema: JsonSchema, index: number): JsonSchema =>
+      schema.prefixItems?.[index] ?? orAnything(schema.items);
+    for (let index = 0; index <= longest && index < most; index++) {
+      if (!this.holds(at(a, index), at(b, index))) return false;
+    }
+    return true;
+  }
+}
+
+/** The schemas that between them hold every value of this one, if it has alternatives. */
+function casesOf(schema: JsonSchema): readonly JsonSchema[] | undefined {
+  const branches = schema.anyOf ?? schema.oneOf;
+  if (branches || 'const' in schema) return branches;
+  const literals = schema.enum ?? { boolean: [true, false], null: [null] }[String(schema.type)];
+  return literals?.map((literal) => ({ ...kindOf(literal), ...schema, const: literal }));
+}
+
+function kindOf(literal: unknown): JsonSchema {
+  if (literal === null) return { type: 'null' };
+  const type = typeof literal;
+  return type === 'string' || type === 'number' || type === 'boolean' ? { type } : {};
+}
+
+function isUnionKeyword(keyword: string): boolean {
+  return ['anyOf', 'oneOf', '$defs', 'title', 'description', 'x-refined'].includes(keyword);
+}
+
+function fieldOf(schema: JsonSchema, key: string): JsonSchema {
+  return fieldSchema(schema, key) ?? orAnything(schema.additionalProperties);
+}
+
+function orAnything(schema: JsonSchema | boolean | undefined): JsonSchema {
+  if (typeof schema === 'object') return schema;
+  return schema === false ? NOTHING : ANYTHING;
+}
