@@ -113,8 +113,7 @@ function resembles({ schema, tags }: Branch, value: unknown): boolean {
       return Array.isArray(value);
     case 'object':
       if (!isRecord(value) || isBuiltIn) return false;
-      if (schema[CLASS] && !isPlainObject(value as unknown))
-        return Object.getPrototypeOf(value) === schema[CLASS].prototype;
+      if (schema[CLASS] && !isPlainObject(value)) return Object.getPrototypeOf(value) === schema[CLASS].prototype;
       return tags.every(([key, allowed]) => allowed.includes(value[key]));
     case 'integer':
     case 'number':
