@@ -22,6 +22,10 @@ export { t } from './contract/t.js';
 export type { Descriptor } from './wire/descriptor.js';
 export type { Health, TlsOptions } from './transport/transport.js';
 
+export type { AttemptRecord, CallStatus } from './ledger/status.js';
+export type { Status } from './ledger/tables.js';
+export type { Transaction } from './ledger/transaction.js';
+
 export type { Bus, CallHandle, ClientOptions } from './producer/bus.js';
 export { capture } from './producer/capture.js';
 export { connect, type ConnectOptions } from './producer/connect.js';
@@ -29,6 +33,7 @@ export type { ParkedCall, ParkedCalls, ParkedFilter } from './producer/parked.js
 export type { RequestOptions, SendOptions } from './producer/envelope.js';
 
 export { defineApp, type App, type AppOptions } from './invoker/app.js';
+export { postgresTransaction } from './invoker/postgres-transaction.js';
 export { resource, type Resource, type Scope } from './invoker/resource.js';
 export { permanent, retryAfter, type RetryOptions } from './invoker/retry.js';
 export { implement, type Service, type ServiceOptions } from './invoker/service.js';

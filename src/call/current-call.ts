@@ -20,6 +20,8 @@ export interface CurrentCall {
   readonly typeArgs: readonly string[];
   /** A logger that adds the call's id, correlation id, interface, method and attempt. */
   readonly log: Logger;
+  /** Shows a small JSON value in the call's status. It needs the ledger, and need not be awaited. */
+  readonly progress: (value: unknown) => Promise<void>;
 }
 
 export const callStorage = new AsyncLocalStorage<CurrentCall | undefined>();

@@ -37,7 +37,7 @@ export class Caller {
   /** Resolves with the result as JSON, or throws the call's failure. */
   async request(prepared: Prepared): Promise<unknown> {
     await this.connect();
-    const reply = await this.producer.request(prepared);
+    const reply = await this.producer.requester.request(prepared);
     if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error);
     return reply.result;
   }

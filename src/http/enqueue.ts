@@ -15,6 +15,12 @@ import { preferredWait, type Waits } from './waits.js';
 
 const NotJson = errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE;
 
+/** A stored call, with its reply if that was waited for and came. */
+interface Sent {
+  readonly id: string;
+  readonly reply?: Reply;
+}
+
 /** The two routes that turn a request into calls. */
 export class Enqueuer {
   constructor(
@@ -69,24 +75,24 @@ export class Enqueuer {
 
   private async sendOne(call: Prepared, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const ms = applyWait(request, reply);
-    let answer: Reply | undefined;
-    if (ms === 0) await this.producer.send(call);
-    else answer = await this.waits.during(reply, (signal) => this.producer.sendAndWait(call, ms, signal));
+    const sent: Sent = await (ms === 0
+      ? this.producer.send(call)
+      : this.waits.during(reply, (signal) => this.producer.requester.sendAndWait(call, ms, signal)));
 
-    const outcome = this.outcomeOf(call, answer);
+    const outcome = this.outcomeOf(call, sent);
     this.hangUpIfDraining(reply);
     if (outcome.status === 'failed') sendProblem(reply, outcome.error);
-    else sendJson(reply, answer ? 200 : 202, outcome);
+    else sendJson(reply, sent.reply ? 200 : 202, outcome);
     return reply;
   }
 
   private async sendMany(calls: Prepared[], request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const ms = applyWait(request, reply);
-    const sendAll = (send: (call: Prepared) => Promise<Reply | undefined>): Promise<PromiseSettledResult<Outcome>[]> =>
+    const sendAll = (send: (call: Prepared) => Promise<Sent>): Promise<PromiseSettledResult<Outcome>[]> =>
       Promise.allSettled(calls.map(async (call) => this.outcomeOf(call, await send(call))));
     const results = await (ms === 0
-      ? sendAll((call) => this.producer.send(call).then(() => undefined))
-      : this.waits.during(reply, (signal) => sendAll((call) => this.producer.sendAndWait(call, ms, signal))));
+      ? sendAll((call) => this.producer.send(call))
+      : this.waits.during(reply, (signal) => sendAll((call) => this.producer.requester.sendAndWait(call, ms, signal))));
 
     const outcomes = results.filter((result) => result.status === 'fulfilled').map(({ value }) => value);
     const ended = ms > 0 && outcomes.every(({ status }) => status === 'succeeded' || status === 'failed');
@@ -96,7 +102,7 @@ export class Enqueuer {
     return reply;
   }
 
-  private outcomeOf({ descriptor: { id }, message }: Prepared, answer: Reply | undefined): Outcome {
+  private outcomeOf({ message }: Prepared, { id, reply: answer }: Sent): Outcome {
     if (answer?.ok) return { id, status: 'succeeded', result: answer.result, argTypes: answer.argTypes };
     if (answer) return { id, status: 'failed', error: problemOf({ ...answer.error, id }) };
     const delayed = message.notBefore !== undefined && message.notBefore > this.producer.settings.now();

@@ -2,13 +2,12 @@ import { callStorage } from '../call/current-call.js';
 import { formatDuration, settlesWithin } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import type { Around } from '../call/interceptor.js';
-import type { Bus } from '../producer/bus.js';
-import type { Settings } from '../producer/settings.js';
 import type { Resolved } from '../wire/overloads.js';
 import { Channel } from './channel.js';
 import type { HeldCall } from './held-call.js';
-import { encodeResult, failed, failureOf, type Failure, type Outcome, type Stage } from './outcome.js';
+import { encodeResult, failed, failureOf, type Failure, type Outcome, type Stage, type Success } from './outcome.js';
 import type { Scope } from './resource.js';
+import type { Workplace } from './runner.js';
 import { ServedCall } from './served-call.js';
 import type { MethodPolicy } from './service.js';
 import { invokeTarget } from './target.js';
@@ -47,11 +46,14 @@ export class Attempt {
 
   constructor(
     private readonly job: Job,
-    bus: Bus,
-    private readonly settings: Settings,
+    private readonly place: Workplace,
   ) {
-    this.call = new ServedCall(job.held, job.resolved, settings.logger);
-    this.channel = new Channel(this.call, bus);
+    this.call = new ServedCall(job.held, job.resolved, place);
+    this.channel = new Channel(this.call, job.held, place);
+  }
+
+  get id(): string {
+    return this.call.id;
   }
 
   /** Never rejects. */
@@ -66,6 +68,12 @@ export class Attempt {
     else this.interrupt({ error, grace: LAST_MOMENT, outcome: { kind: 'stopped' } });
   }
 
+  /** The ledger says that the call is cancelled. */
+  cancel(): void {
+    const error = new CallError('cancelled', `${this.job.held.name}: it was cancelled.`);
+    this.interrupt({ error, grace: this.job.policy.grace, outcome: failed(error) });
+  }
+
   private async perform(): Promise<Outcome> {
     const { channel } = this;
     let stage: Stage = 'invoke';
@@ -76,16 +84,17 @@ export class Attempt {
       this.running = false;
       if (this.interruption) throw this.interruption.error;
       stage = 'encode';
-      const result = encodeResult(this.job.resolved.codec, value, this.settings.maxBytes);
+      const result = encodeResult(this.job.resolved.codec, value, this.place.settings.maxBytes);
       stage = 'close';
-      if (channel.isUsed) await channel.close(value);
+      const success: Success = { kind: 'succeeded', result, children: channel.children, argTypes: this.job.argTypes };
+      if (channel.isUsed) await channel.close(value, success);
       else channel.closeEmpty();
-      return { kind: 'succeeded', result, children: channel.children, argTypes: this.job.argTypes };
+      return success;
     } catch (thrown) {
       const stillRunning = this.interruption !== undefined && this.running;
       this.running = false;
       const outcome =
-        this.interruption?.outcome ?? failureOf(thrown, stage, this.job.resolved.codec, this.settings.maxBytes);
+        this.interruption?.outcome ?? failureOf(thrown, stage, this.job.resolved.codec, this.place.settings.maxBytes);
       await channel.abort(this.interruption?.error ?? (outcome as Failure).thrown, stillRunning);
       return outcome.kind === 'failed' ? { ...outcome, argTypes: this.job.argTypes } : outcome;
     }

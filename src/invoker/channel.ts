@@ -2,18 +2,27 @@ import type { CurrentCall } from '../call/current-call.js';
 import { formatDuration, settlesWithin } from '../call/duration.js';
 import { describeThrown } from '../call/error-record.js';
 import type { Contract } from '../contract/contract.js';
+import type { PgClient } from '../ledger/transaction.js';
 import type { Bus, CallHandle } from '../producer/bus.js';
 import { record, type Recording } from '../producer/capture.js';
 import type { SendOptions } from '../producer/envelope.js';
 import { intercepted } from '../producer/interception.js';
 import type { Prepared } from '../producer/producer.js';
 import { ProducerBus } from '../producer/producer-bus.js';
+import { Handle } from '../producer/tracker.js';
+import type { HeldCall } from './held-call.js';
+import type { Journal } from './journal.js';
+import type { Success } from './outcome.js';
 import type { Resource, Scope } from './resource.js';
+import type { Workplace } from './runner.js';
 
 interface Opened {
   readonly resource: Resource<unknown>;
   readonly value: unknown;
 }
+
+/** Marks a resource whose own commit settles the race with a cancellation. */
+export const SETTLES_ITSELF = Symbol('settles itself');
 
 /** How long one abort may take before the next resource gets its turn. */
 const ABORT_PATIENCE = 10_000;
@@ -26,10 +35,18 @@ export class Channel implements Scope {
   private openings: Map<Resource<unknown>, Promise<unknown>> | undefined;
   private state: 'open' | 'ended' = 'open';
 
+  private success: Success | undefined;
+  readonly bus: Bus;
+  readonly journal: Journal | undefined;
+
   constructor(
     readonly call: CurrentCall,
-    readonly bus: Bus,
-  ) {}
+    private readonly held: HeldCall,
+    place: Workplace,
+  ) {
+    this.bus = place.bus;
+    this.journal = place.journal;
+  }
 
   /** Whether closing has anything to do. */
   get isUsed(): boolean {
@@ -54,9 +71,11 @@ export class Channel implements Scope {
     options?: SendOptions,
   ): CallHandle<Result> {
     if (this.state !== 'open') throw this.ended('scope.send');
-    const child = ProducerBus.producerOf(this.bus).prepareTyped(contract, record(contract, call), 'send', options);
+    if (options?.transaction) throw new TypeError('scope.send takes no "transaction". Use postgresTransaction().');
+    const producer = ProducerBus.producerOf(this.bus);
+    const child = producer.prepareTyped(contract, record(contract, call), 'send', options);
     this.children.push(child);
-    return { id: child.descriptor.id };
+    return new Handle(child.descriptor.id, producer.tracker, child.resolved?.codec);
   }
 
   /** Waits for resources that the service asked for and did not await. */
@@ -65,13 +84,22 @@ export class Channel implements Scope {
   }
 
   /** If a close throws, that resource and those opened before it are still open, and the caller must abort them. */
-  async close(result: unknown): Promise<void> {
+  async close(result: unknown, success: Success): Promise<void> {
     this.state = 'ended';
+    this.success = success;
     await this.interceptChildren();
+    const first = this.opened.at(-1)?.resource;
+    if (first && !(SETTLES_ITSELF in first)) await this.journal?.beginClosing(this.held);
     for (let last = this.opened.at(-1); last; last = this.opened.at(-1)) {
       await last.resource.close?.(last.value, { call: this.call, result });
       this.opened.pop();
     }
+  }
+
+  /** For the resource that records the call's success in its own transaction, as it closes. */
+  async commitWith(client: PgClient): Promise<void> {
+    if (this.held.committed) await client.query('commit');
+    else await this.journal?.commitWith(client, this.held, this.success as Success);
   }
 
   /** Ends a channel that has nothing to release. */

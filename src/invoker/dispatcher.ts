@@ -1,5 +1,6 @@
 import { messageOf, recordError } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
+import { ledgerFeatureOf } from '../producer/producer.js';
 import type { Delivery, Lane } from '../transport/transport.js';
 import { Catalog, methodsOf } from '../wire/catalog.js';
 import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
@@ -78,9 +79,15 @@ export class Dispatcher {
   }
 
   private needsLedger(held: HeldCall): Fate | undefined {
-    const { key, idempotencyKey } = held.descriptor;
-    if (key === undefined && idempotencyKey === undefined) return undefined;
-    return refuse(held, 'needs_store', 'its key needs the ledger. Set CALLBUS_STORE, then replay it.');
+    const { descriptor } = held;
+    const own = this.place.journal?.ledger.id;
+    if (descriptor.ledger !== undefined && descriptor.ledger !== own) {
+      const remedy = "Set the worker's CALLBUS_STORE to the producer's, then replay it.";
+      return refuse(held, 'needs_store', `it is recorded in a ledger that this worker does not have. ${remedy}`);
+    }
+    const feature = own === undefined ? ledgerFeatureOf(descriptor) : undefined;
+    if (feature === undefined) return undefined;
+    return refuse(held, 'needs_store', `its "${feature}" needs the ledger. Set CALLBUS_STORE, then replay it.`);
   }
 
   private resolve(held: HeldCall): Job | Fate {

@@ -18,15 +18,21 @@ export interface Ended {
 /** The call goes back on a queue. */
 export interface Again {
   readonly kind: 'again';
-  readonly why: 'retry' | 'outage' | 'unknown' | 'early' | 'redelivered' | 'returned';
+  readonly why: 'retry' | 'outage' | 'unknown' | 'early' | 'redelivered' | 'returned' | 'busy';
   readonly lane: Lane;
   readonly trail: Trail;
   readonly notBefore?: number | undefined;
   readonly error?: ErrorRecord | undefined;
 }
 
+/** The ledger has the matter in hand: the call has ended as `outcome` says, or will be published in its turn. */
+export interface Settled {
+  readonly kind: 'settled';
+  readonly outcome: string | undefined;
+}
+
 /** What becomes of a call that a worker holds. Every such decision is made in this file. */
-export type Fate = Success | Ended | Again;
+export type Fate = ((Success | Ended | Again) & { recorded?: boolean }) | Settled;
 
 /**
  * A crash charges every call that the worker held, so a strike or two mean nothing: the call just goes again, ahead of
@@ -131,6 +137,19 @@ export function afterFailure(held: HeldCall, failure: Failure, retry: RetryPolic
 /** The fate of a call that the worker's shutdown cut short. */
 export function afterStop(held: HeldCall, idempotent: boolean): Fate {
   return held.once && !idempotent ? mayHaveRun(held, 'its worker was stopped') : giveBack(held);
+}
+
+/** The fate of a call whose earlier attempt began and was never heard of again, unless it may simply run. */
+export function afterInterruption(held: HeldCall, idempotent: boolean): Fate | undefined {
+  return held.once && !idempotent ? mayHaveRun(held, 'its worker died') : undefined;
+}
+
+/** The fate of a copy of a call that another attempt has. It is kept, in case that one's message is this very one. */
+export function afterBusy(held: HeldCall, now: number): Again {
+  const notBefore = now + 1000;
+  if (!held.claim) return { ...giveBack(held, notBefore), why: 'busy' };
+  // It was overtaken. With no strike it cannot overtake in turn, which could go on for ever.
+  return { kind: 'again', why: 'busy', lane: homeLane(held), trail: { ...held.delivery.trail, strikes: 0 }, notBefore };
 }
 
 /** Returns a call on purpose. It is published anew, so that only accidents look like crashes. */

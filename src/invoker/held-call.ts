@@ -1,7 +1,9 @@
 import { newId } from '../call/id.js';
+import type { Claim } from '../ledger/transitions.js';
 import type { Delivery, Lane } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor.js';
 import { instantOf } from '../wire/instant.js';
+import type { Success } from './outcome.js';
 
 /** A call that this worker holds, from its delivery until it is settled. */
 export class HeldCall {
@@ -14,6 +16,10 @@ export class HeldCall {
   readonly deadline: number | undefined;
   /** When the delivery came, by `performance.now()`. */
   heldSince = performance.now();
+  /** Once the ledger has let its attempt begin. */
+  claim: Claim | undefined;
+  /** Its success, if the service's own transaction has recorded that. */
+  committed: Success | undefined;
 
   constructor(
     /** It is replaced when a lost delivery comes back to this worker. */
@@ -24,7 +30,9 @@ export class HeldCall {
     readonly home: string,
   ) {
     this.id = descriptor.id ?? delivery.trail.id ?? newId();
-    this.isRequest = delivery.replyTo !== undefined && descriptor.mode !== 'send';
+    // The caller of a recorded request can also hear of its end from the ledger.
+    const heard = descriptor.mode === 'request' && descriptor.ledger !== undefined;
+    this.isRequest = heard || (delivery.replyTo !== undefined && descriptor.mode !== 'send');
     this.once = this.isRequest || descriptor.mode === 'request';
     this.deadline = instantOf(descriptor.deadline);
   }

@@ -49,6 +49,7 @@ export function failureOf(caught: unknown, stage: Stage, codec: SignatureCodec, 
   const [thrown, advice] = isA(caught, RetryAdvice) ? [caught.cause, caught.wait] : [caught];
   if (isA(thrown, CallError)) {
     if (stage === 'encode' || thrown instanceof MissingMethod) return failed(thrown);
+    if (stage === 'close' && thrown.code === 'cancelled' && thrown.id === undefined) return failed(thrown);
     if (isRefusal(thrown)) return failed(new CallError(thrown.code, `${codec.name}: ${thrown.message}`));
     if (codec.declares(thrown)) return declaredFault(thrown, codec, maxBytes);
   }
@@ -59,9 +60,9 @@ export function failureOf(caught: unknown, stage: Stage, codec: SignatureCodec, 
   return { kind: 'failed', error: recordError(error), thrown, advice };
 }
 
-/** Authorization said no. One with an id is another call's failure, which the service merely let through. */
+/** Authorization said no, or a ledger is lacking. One with an id is another call's failure, which the service merely let through. */
 function isRefusal({ code, id }: CallError): boolean {
-  return (code === 'forbidden' || code === 'unauthenticated') && id === undefined;
+  return (code === 'forbidden' || code === 'unauthenticated' || code === 'needs_store') && id === undefined;
 }
 
 function declaredFault(fault: CallError, codec: SignatureCodec, maxBytes: number): Failure {

@@ -25,7 +25,7 @@ export interface Scope {
   send<Client, Result>(
     contract: Contract<Client>,
     call: Recording<NoInfer<Client>, Result>,
-    options?: Omit<SendOptions, 'signal'>,
+    options?: Omit<SendOptions, 'signal' | 'transaction'>,
   ): CallHandle<Result>;
 }
 

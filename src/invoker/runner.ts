@@ -6,7 +6,9 @@ import { Attempt, type Job } from './attempt.js';
 import { Breaker, type BreakerState } from './breaker.js';
 import { afterFailure, afterStop, beforeStart, giveBack, isTransient, type Fate } from './fault-policy.js';
 import type { Floor } from './floor.js';
+import type { Journal } from './journal.js';
 import type { Outcome } from './outcome.js';
+import type { RateLimiter } from './rate-limiter.js';
 import type { Service } from './service.js';
 import type { Settler } from './settler.js';
 import { WaitingRoom } from './waiting-room.js';
@@ -17,6 +19,7 @@ export interface Workplace {
   readonly settings: Settings;
   readonly settler: Settler;
   readonly floor: Floor;
+  readonly journal: Journal | undefined;
   readonly interceptors: Interceptors;
 }
 
@@ -37,6 +40,7 @@ export class Runner {
   constructor(
     readonly service: Service,
     private readonly place: Workplace,
+    private readonly limiter: RateLimiter | undefined,
   ) {
     const { breaker } = service.plan;
     const { name, methods } = service.contract;
@@ -71,6 +75,7 @@ export class Runner {
   async stop(): Promise<void> {
     this.stopping = true;
     this.breaker?.stop();
+    this.limiter?.stop();
     await Promise.allSettled(this.consumers.map((consumer) => consumer.pause()));
     this.giveBackWaiting();
   }
@@ -89,7 +94,7 @@ export class Runner {
   }
 
   private async run(job: Job): Promise<void> {
-    const { bus, settings, settler, floor } = this.place;
+    const { settings, settler, floor, journal } = this.place;
     if (job.held.delivery.lost) {
       settler.recollection.remember(job.held, undefined);
       job.onSettled?.();
@@ -98,17 +103,27 @@ export class Runner {
     const refusal = beforeStart(job.held, settings.now());
     if (refusal) return this.finish(job, refusal);
 
-    const attempt = new Attempt(job, bus, settings);
     this.running++;
     floor.running.add();
-    floor.attempts.add(attempt);
-    const outcome = await attempt.run();
-    const finishing = this.finish(job, this.fateOf(job, outcome));
-    floor.attempts.delete(attempt);
+    let fate = journal && (await this.clear(job, journal));
+    if (!fate) {
+      const attempt = new Attempt(job, this.place);
+      floor.attempts.add(attempt);
+      fate = this.fateOf(job, await attempt.run());
+      floor.attempts.delete(attempt);
+    }
+    const finishing = this.finish(job, fate);
     floor.running.done();
     this.running--;
     this.fill();
     return finishing;
+  }
+
+  /** Waits for the rate limit and for the ledger's leave. If the call may not start after all, this is its fate. */
+  private async clear({ held, resolved }: Job, journal: Journal): Promise<Fate | undefined> {
+    if (this.limiter && !(await this.limiter.wait())) return giveBack(held);
+    const refusal = await journal.begin(held, resolved.codec.signature.idempotent).catch(() => giveBack(held));
+    return refusal ?? (this.stopping ? giveBack(held) : beforeStart(held, this.place.settings.now()));
   }
 
   private fateOf({ held, policy, resolved }: Job, outcome: Outcome): Fate {

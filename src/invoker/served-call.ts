@@ -1,9 +1,13 @@
 import type { CurrentCall } from '../call/current-call.js';
+import { CallError } from '../call/errors.js';
 import type { CallText, InterceptedCall } from '../call/interceptor.js';
 import type { Logger } from '../call/logger.js';
 import { textOf } from '../wire/call-text.js';
 import type { Resolved } from '../wire/overloads.js';
 import type { HeldCall } from './held-call.js';
+import type { Workplace } from './runner.js';
+
+const PROGRESS_BYTES = 4096;
 
 /** What `currentCall()` returns. The signal and the logger are made only for a call that asks for them. */
 export class ServedCall implements CurrentCall, InterceptedCall {
@@ -19,11 +23,11 @@ export class ServedCall implements CurrentCall, InterceptedCall {
   readonly typeArgs: readonly string[];
   readonly #held: HeldCall;
   readonly #resolved: Resolved;
-  readonly #logger: Logger;
+  readonly #place: Workplace;
   #log: Logger | undefined;
   #controller: AbortController | undefined;
 
-  constructor(held: HeldCall, resolved: Resolved, logger: Logger) {
+  constructor(held: HeldCall, resolved: Resolved, place: Workplace) {
     const { signature } = resolved.codec;
     const { descriptor } = held;
     this.id = held.id;
@@ -37,7 +41,7 @@ export class ServedCall implements CurrentCall, InterceptedCall {
     this.typeArgs = descriptor.typeArgs ?? [];
     this.#held = held;
     this.#resolved = resolved;
-    this.#logger = logger;
+    this.#place = place;
   }
 
   get mode(): 'send' | 'request' {
@@ -58,7 +62,18 @@ export class ServedCall implements CurrentCall, InterceptedCall {
   }
 
   get log(): Logger {
-    return (this.#log ??= this.#logger.child(this.#held.logFields()));
+    return (this.#log ??= this.#place.settings.logger.child(this.#held.logFields()));
+  }
+
+  /** A getter, so that it can be taken apart from the call. */
+  get progress(): CurrentCall['progress'] {
+    return (value) => {
+      const { journal } = this.#place;
+      if (!journal) throw new CallError('needs_store', 'progress() needs the ledger. Set CALLBUS_STORE.');
+      const json = JSON.stringify(value ?? null);
+      if (Buffer.byteLength(json) <= PROGRESS_BYTES) return journal.progress(this.#held, json);
+      throw new CallError('too_large', `progress() takes at most ${PROGRESS_BYTES} bytes of JSON.`);
+    };
   }
 
   abort(reason: Error): void {

@@ -23,6 +23,8 @@ export interface ServiceOptions<Method extends PropertyKey = string> extends Met
   prefetch?: number;
   /** Stops taking this service's calls while its target is down. Default: none. */
   breaker?: BreakerOptions;
+  /** Starts at most this many attempts in that time, evenly spaced, across all workers. It needs the ledger. */
+  rateLimit?: { calls: number; per: Duration };
   methods?: Partial<Record<Method, MethodSettings>>;
 }
 
@@ -45,6 +47,8 @@ export interface ServicePlan {
   readonly concurrency: number;
   readonly prefetch: number;
   readonly breaker: BreakerPolicy | undefined;
+  /** Milliseconds between two starts, if there is a rate limit. */
+  readonly gap: number | undefined;
   readonly methods: ReadonlyMap<string, MethodPolicy>;
 }
 
@@ -59,7 +63,7 @@ export function implement<Target>(
 ): Service {
   assertContract(contract, 'implement');
   const where = `implement(${contract.name})`;
-  checkOptions(where, options, [...METHOD_SETTINGS, 'concurrency', 'prefetch', 'breaker', 'methods']);
+  checkOptions(where, options, [...METHOD_SETTINGS, 'concurrency', 'prefetch', 'breaker', 'rateLimit', 'methods']);
   if (!isRemote(target)) checkTarget(contract, target);
 
   const names = Object.keys(contract.methods);
@@ -74,9 +78,17 @@ export function implement<Target>(
     concurrency,
     prefetch: wholeNumber(`${where}: "prefetch"`, prefetch, concurrency, MAX_PREFETCH),
     breaker: options.breaker && readBreaker(where, options.breaker),
+    gap: options.rateLimit && readGap(where, options.rateLimit),
     methods: new Map(names.map((name) => [name, readMethod(`${contract.name}.${name}`, options, overrides.get(name))])),
   };
   return { contract, plan };
+}
+
+function readGap(where: string, limit: NonNullable<ServiceOptions['rateLimit']>): number {
+  checkOptions(`${where}: rateLimit`, limit, ['calls', 'per']);
+  return (
+    milliseconds(limit.per, `${where}: "rateLimit.per"`) / wholeNumber(`${where}: "rateLimit.calls"`, limit.calls, 1)
+  );
 }
 
 function readMethod(where: string, service: MethodSettings, own: MethodSettings = {}): MethodPolicy {

@@ -1,5 +1,6 @@
 import { newId } from '../call/id.js';
 import type { ErrorRecord } from '../call/error-record.js';
+import { replyOf } from '../ledger/status.js';
 import type { Delivery, Settlement } from '../transport/transport.js';
 import { encodeFailure, encodeSuccess } from '../wire/reply.js';
 import type { Fate } from './fault-policy.js';
@@ -13,19 +14,25 @@ export function settlementOf(held: HeldCall, fate: Fate, now: number): Settlemen
   const { body, replyTo } = held.delivery;
   switch (fate.kind) {
     case 'succeeded':
-      if (!replyTo && fate.children.length === 0) return ACKNOWLEDGE;
+      if (!replyTo && (fate.recorded || fate.children.length === 0)) return ACKNOWLEDGE;
       return {
-        publish: fate.children.map(({ message }) => message),
+        publish: fate.recorded ? [] : fate.children.map(({ message }) => message),
         replies: replyTo && [{ to: replyTo, body: encodeSuccess(id, fate.result, fate.argTypes) }],
       };
     case 'failed': {
       const { error, data = error.data, attempts } = fate;
       const { interface: interfaceName, method } = descriptor;
       return {
-        park: isRequest ? [] : [{ id, interface: interfaceName, method, body, attempts, failedAt: now, error }],
+        park:
+          isRequest || fate.recorded
+            ? []
+            : [{ id, interface: interfaceName, method, body, attempts, failedAt: now, error }],
         replies: replyTo && [{ to: replyTo, body: encodeFailure(id, { ...error, data }, fate.argTypes) }],
       };
     }
+    case 'settled':
+      if (!replyTo || fate.outcome === undefined) return ACKNOWLEDGE;
+      return { replies: [{ to: replyTo, body: replyOf(id, fate.outcome) }] };
     case 'again': {
       const { lane, notBefore } = fate;
       const trail = descriptor.id === undefined ? { ...fate.trail, id } : fate.trail;

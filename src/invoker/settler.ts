@@ -6,6 +6,7 @@ import type { Settings } from '../producer/settings.js';
 import type { Consumer, Delivery, Settlement } from '../transport/transport.js';
 import type { Again, Fate } from './fault-policy.js';
 import type { HeldCall } from './held-call.js';
+import type { Journal } from './journal.js';
 import { Recollection } from './recollection.js';
 import { settlementOf, unreadableSettlement } from './settlement.js';
 import { Tally } from './tally.js';
@@ -15,6 +16,7 @@ const SAYINGS: Record<Again['why'], readonly ['debug' | 'warn', string]> = {
   outage: ['warn', 'The target is down. The call goes back with no attempt spent.'],
   unknown: ['warn', 'This worker lacks the method. The call is offered again, in case a newer one has it.'],
   redelivered: ['warn', 'The worker that held the call never settled it. It goes again.'],
+  busy: ['debug', 'Another attempt has the call. This copy waits.'],
   early: ['debug', 'The call is not due yet.'],
   returned: ['debug', 'The call was given back.'],
 };
@@ -32,13 +34,23 @@ export class Settler {
   constructor(
     private readonly producer: Producer,
     private readonly settings: Settings,
+    private readonly journal: Journal | undefined,
     private readonly consumers: () => readonly Consumer[],
   ) {
     this.logger = settings.logger;
   }
 
   /** Never rejects. */
-  async settle(held: HeldCall, fate: Fate): Promise<void> {
+  async settle(held: HeldCall, proposed: Fate): Promise<void> {
+    let fate = proposed;
+    if (this.journal) {
+      this.pending.add();
+      const recorded = await this.journal.end(held, proposed).catch(() => undefined);
+      // The count must not touch zero between the record and the settlement.
+      queueMicrotask(() => this.pending.done());
+      if (!recorded) return;
+      fate = recorded;
+    }
     this.report(held, fate);
     const settlement = settlementOf(held, fate, this.settings.now());
     let { delivery } = held;
@@ -84,7 +96,8 @@ export class Settler {
     if (fate.kind === 'succeeded') {
       const { level } = this.logger;
       if (level === 'debug' || level === 'trace') this.logger.debug(held.logFields(), 'The call succeeded.');
-    } else if (fate.kind === 'again') {
+    } else if (fate.kind === 'settled') this.logger.debug(held.logFields(), 'The ledger has settled the call.');
+    else if (fate.kind === 'again') {
       const [level, saying] = SAYINGS[fate.why];
       const due = fate.notBefore === undefined ? undefined : new Date(fate.notBefore).toISOString();
       this.logger[level]({ ...held.logFields(), due, error: fate.error }, saying);

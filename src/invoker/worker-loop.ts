@@ -10,6 +10,7 @@ import { Floor } from './floor.js';
 import { Quarantine } from './quarantine.js';
 import { Runner, type Workplace } from './runner.js';
 import { Settler } from './settler.js';
+import type * as WithLedger from './with-ledger.js';
 
 /** After the grace: how long aborts, closes that have begun and the last settlements may take. */
 const WIND_DOWN = 5000;
@@ -20,6 +21,7 @@ export class WorkerLoop {
   private readonly transport: Transport;
   private readonly place: Workplace;
   private readonly quarantine: Quarantine;
+  private readonly housekeeping: WithLedger.Housekeeping | undefined;
   private readonly dispatcher: Dispatcher;
   private readonly consumers: Consumer[] = [];
   /** Those of queues that carry many interfaces, and so belong to no one service. */
@@ -30,18 +32,30 @@ export class WorkerLoop {
     private readonly app: App,
     bus: Bus,
     settings: Settings,
+    retention: number,
+    withLedger: typeof WithLedger | undefined,
   ) {
     const producer = ProducerBus.producerOf(bus);
-    const settler = new Settler(producer, settings, () => this.consumers);
+    const journal = withLedger && producer.ledger && new withLedger.Journal(producer.ledger);
+    const floor = new Floor();
+    const settler = new Settler(producer, settings, journal, () => this.consumers);
     const interceptors = new Interceptors('defineApp', app.interceptors);
     this.transport = producer.transport;
-    this.place = { bus, settings, settler, floor: new Floor(), interceptors };
-    this.runners = app.services.map((service) => new Runner(service, this.place));
+    this.place = { bus, settings, settler, floor, journal, interceptors };
+    this.runners = app.services.map((service) => {
+      const { contract, plan } = service;
+      if (plan.gap === undefined) return new Runner(service, this.place, undefined);
+      const ledger = producer.tracker.ledger(`The rate limit of ${contract.name}`);
+      return new Runner(service, this.place, withLedger && new withLedger.RateLimiter(ledger, contract.name, plan.gap));
+    });
+    this.housekeeping =
+      journal && new withLedger.Housekeeping({ journal, floor, retention, report: () => this.report() });
     this.quarantine = new Quarantine(this.place);
     this.dispatcher = new Dispatcher(this.runners, this.quarantine, this.place);
   }
 
   async start(ackTimeout: number): Promise<void> {
+    await this.housekeeping?.start();
     const subscribe = (lane: Lane): Promise<Consumer>[] =>
       this.runners.flatMap((runner) => {
         const { name, aliases } = runner.service.contract;
@@ -77,7 +91,13 @@ export class WorkerLoop {
     if (!(await settlesWithin(settled, WIND_DOWN))) {
       settings.logger.warn('Some calls could not be settled. The broker will deliver them again.');
     }
-    await Promise.allSettled(this.consumers.map((consumer) => consumer.close()));
+    await Promise.allSettled([this.housekeeping?.stop(), ...this.consumers.map((consumer) => consumer.close())]);
+  }
+
+  private report(): unknown {
+    return {
+      breakers: Object.fromEntries(this.runners.map(({ service, breaker }) => [service.contract.name, breaker?.state])),
+    };
   }
 
   private async consume(runner: Runner, queueInterface: string, lane: Lane): Promise<Consumer> {

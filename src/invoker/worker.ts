@@ -15,6 +15,8 @@ export interface WorkerOptions extends BusOptions {
   bus?: Bus | undefined;
   /** The broker's `consumer_timeout`, which AMQP cannot read. No method's timeout may exceed it. Default: 30 minutes. */
   ackTimeout?: Duration | undefined;
+  /** How long the ledger keeps a call that has ended and is not parked. Default: 7 days. */
+  retention?: Duration | undefined;
   /** Gives up starting, such as while the worker waits for its broker. */
   signal?: AbortSignal | undefined;
 }
@@ -30,15 +32,22 @@ export interface Worker {
 
 /** Runs an app's services. It waits for a broker that is away, and resolves once it consumes. */
 export async function startWorker(app: App, options: WorkerOptions = {}): Promise<Worker> {
-  checkOptions('startWorker', options, [...BUS_OPTIONS, 'bus', 'ackTimeout', 'signal']);
+  checkOptions('startWorker', options, [...BUS_OPTIONS, 'bus', 'ackTimeout', 'retention', 'signal']);
   const ackTimeout = milliseconds(options.ackTimeout ?? '30m', '"ackTimeout"');
+  const retention = milliseconds(options.retention ?? '7d', '"retention"');
   checkApp(app, ackTimeout);
 
   const producer = await producerFor(options);
   for (const contract of app.contracts) producer.learn(contract);
   const bus = options.bus ?? new ProducerBus(producer);
   const settings = { ...producer.settings, logger: options.logger ?? producer.settings.logger };
-  const loop = new WorkerLoop(app, bus, settings);
+  let loop: WorkerLoop;
+  try {
+    loop = new WorkerLoop(app, bus, settings, retention, producer.ledger && (await import('./with-ledger.js')));
+  } catch (error) {
+    if (!options.bus) await bus.close();
+    throw error;
+  }
   let stopping: Promise<void> | undefined;
   const worker: Worker = {
     bus,

@@ -1,15 +1,21 @@
 import type { Contract } from '../contract/contract.js';
+import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor.js';
 import type { Recording } from './capture.js';
 import type { RequestOptions, SendOptions } from './envelope.js';
 import type { ParkedCalls } from './parked.js';
+import type { ResultOptions } from './tracker.js';
 
 /** A call that is stored. */
 export interface CallHandle<Result = unknown> {
   readonly id: string;
-  /** Only a type: it is never set. */
-  readonly '~result'?: Result;
+  /** What has become of it so far. This and the other two need the ledger. */
+  status(): Promise<CallStatus<Result>>;
+  /** Waits for it to end, and returns its result or throws its failure. */
+  result(options?: ResultOptions): Promise<Result>;
+  /** Resolves to true if the call is cancelled, and so commits nothing; to false if it is too late. */
+  cancel(): Promise<boolean>;
 }
 
 /** What every request of one client carries. */
@@ -46,6 +52,15 @@ export interface Bus {
 
   /** Stores a call that is plain JSON, such as one from `capture`. Its arguments are validated by the worker. */
   sendDescriptor(descriptor: Descriptor, options?: SendOptions): Promise<CallHandle>;
+
+  /** A call's status by its id, from any process. The result is JSON unless this bus has used the call's contract. */
+  status(id: string): Promise<CallStatus>;
+
+  /** Waits for a call to end, and returns its result or throws its failure. */
+  result(id: string, options?: ResultOptions): Promise<unknown>;
+
+  /** Resolves to true if the call is cancelled, and so commits nothing; to false if it is too late. */
+  cancel(id: string): Promise<boolean>;
 
   /** Whether calls can be sent right now, and if not, why. */
   health(): Health;

@@ -1,5 +1,6 @@
 import { CallError } from '../call/errors.js';
 import { checkOptions } from '../call/options.js';
+import { createLedger } from '../ledger/create.js';
 import { createTransport } from '../transport/create.js';
 import type { Bus } from './bus.js';
 import { Producer } from './producer.js';
@@ -21,7 +22,8 @@ export async function connect(options: ConnectOptions = {}): Promise<Bus> {
 
 /** A producer that has not connected yet. */
 export async function createProducer(settings: Settings): Promise<Producer> {
-  return new Producer(settings, await createTransport(settings));
+  const transport = await createTransport(settings);
+  return new Producer(settings, transport, await createLedger(settings.store, transport, settings));
 }
 
 /** Connects a producer, or closes it and rejects. A patient one waits for a broker that is away. */
@@ -34,6 +36,7 @@ export async function openProducer(
   try {
     signal?.throwIfAborted();
     await producer.transport.open({ patient });
+    await producer.ledger?.open(patient);
     signal?.throwIfAborted();
   } catch (error) {
     await producer.close();

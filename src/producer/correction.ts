@@ -31,7 +31,7 @@ async function askWorker(producer: Producer, { interface: name, method, args, ty
     );
   }
   const question = producer.prepare({ interface: name, method, args, typeArgs, priority: 'high' }, 'check');
-  const reply = await producer.request(question);
+  const reply = await producer.requester.request(question);
   if (!reply.ok) throw fromReplyError(question.descriptor.id, reply.error);
 }
 

@@ -5,6 +5,7 @@ import { milliseconds, type Duration } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import { checkOptions } from '../call/options.js';
+import type { Transaction } from '../ledger/transaction.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf, isWritableInstant, writeInstant } from '../wire/instant.js';
 import { setField } from '../wire/json.js';
@@ -32,6 +33,8 @@ export interface SendOptions extends CallOptions {
   delay?: Duration | undefined;
   /** Start no earlier than this instant. At most a year ahead. */
   at?: Date | undefined;
+  /** A pg client or a Kysely transaction in the ledger's database. The call goes out if and only if it commits. */
+  transaction?: Transaction | undefined;
 }
 
 export interface RequestOptions extends CallOptions {
@@ -48,7 +51,7 @@ export interface Sealed extends Descriptor {
 
 const COPIED = ['id', 'correlationId', 'headers', 'idempotencyKey', 'key', 'priority'] as const;
 const KNOWN: Record<Mode, readonly string[]> = {
-  send: [...COPIED, 'deadline', 'signal', 'delay', 'at'],
+  send: [...COPIED, 'deadline', 'signal', 'delay', 'at', 'transaction'],
   request: [...COPIED, 'deadline', 'signal', 'timeout'],
   check: [],
 };

@@ -3,8 +3,10 @@ import { LIMITS } from '../call/limits.js';
 import { checkOptions, wholeNumber } from '../call/options.js';
 import { quote } from '../call/text.js';
 import { isInterfaceName } from '../contract/contract.js';
+import { readable } from '../ledger/entry.js';
 import { FRESH_TRAIL, type Outgoing, type Parked, type ParkedEntry } from '../transport/transport.js';
-import { decodeDescriptor, encodeDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
+import { encodeDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
+import { instantOf } from '../wire/instant.js';
 import { isRecord, LongNumber } from '../wire/json.js';
 import { correct } from './correction.js';
 import { matcherFor } from './parked-filter.js';
@@ -75,13 +77,13 @@ export class ParkingLot implements ParkedCalls {
    * page that follows another has only ids that are new.
    */
   async *#scanAfter(after: string | undefined): AsyncGenerator<Parked> {
-    const entries = this.#producer.parked.scanParked({});
-    if (after === undefined) {
-      yield* entries;
+    // In a ledger no id comes twice.
+    if (after === undefined || this.#producer.ledger) {
+      yield* this.#producer.parked.scanParked({ after });
       return;
     }
     const seen = new Set<string>();
-    for await (const entry of entries) {
+    for await (const entry of this.#producer.parked.scanParked({})) {
       if (seen.has(after) && !seen.has(entry.id)) yield entry;
       seen.add(entry.id);
     }
@@ -92,7 +94,7 @@ export class ParkingLot implements ParkedCalls {
     if (!Array.isArray(args) && !isRecord(args)) {
       throw new CallError('invalid_arguments', 'Corrected arguments must be an array or an object.', { id });
     }
-    const descriptor = await this.#withEntry(id, readable);
+    const descriptor = await this.#withEntry(id, descriptorOf);
     if (descriptor) return correct(this.#producer, descriptor, args as WireArgs, contract);
     throw new CallError('invalid_descriptor', `The parked message ${quote(id)} has no arguments to correct.`, { id });
   }
@@ -103,17 +105,21 @@ export class ParkingLot implements ParkedCalls {
       const reason = 'names no interface, so it has no queue to go back to. Send a new call, and discard it.';
       throw new CallError('invalid_descriptor', `The parked message ${quote(id)} ${reason}`, { id });
     }
-    const descriptor = corrected ?? readable(entry);
-    const lapsed =
-      descriptor?.deadline !== undefined && Date.parse(descriptor.deadline) <= this.#producer.settings.now();
-    const rewritten =
-      lapsed || entry.error.code === 'deadline_exceeded'
-        ? descriptor && { ...descriptor, deadline: undefined }
-        : corrected;
+    const descriptor = corrected ?? descriptorOf(entry);
+    const rewritten = (descriptor && this.#renewed(descriptor, entry)) ?? corrected;
     const maxBytes = corrected ? this.#producer.settings.maxBytes : LIMITS.mostBytes;
     const body = rewritten ? encodeDescriptor(rewritten, maxBytes) : entry.body;
     const trail = descriptor?.id === undefined ? { ...FRESH_TRAIL, id } : undefined;
     return { id, interface: interfaceName, lane: descriptor?.priority ?? 'normal', body, trail };
+  }
+
+  /** The descriptor without what would only park it again, if it has any such thing. */
+  #renewed(descriptor: Descriptor, { error }: Parked): Descriptor | undefined {
+    const { settings, ledger } = this.#producer;
+    const lapsed = error.code === 'deadline_exceeded' || (instantOf(descriptor.deadline) ?? Infinity) <= settings.now();
+    const foreign = ledger !== undefined && (descriptor.ledger ?? ledger.id) !== ledger.id;
+    if (!lapsed && !foreign) return undefined;
+    return { ...descriptor, ...(lapsed && { deadline: undefined }), ...(foreign && { ledger: ledger.id }) };
   }
 
   async #withEntry<T>(id: string, use: (entry: ParkedEntry) => T | Promise<T>): Promise<T> {
@@ -153,18 +159,14 @@ export class ParkingLot implements ParkedCalls {
   }
 }
 
-function readable({ body }: Parked): Descriptor | undefined {
-  try {
-    return decodeDescriptor(body, LIMITS.mostBytes);
-  } catch {
-    return undefined;
-  }
+function descriptorOf({ body }: Parked): Descriptor | undefined {
+  return readable(body);
 }
 
 function describe(entry: Parked): ParkedCall {
   const { id, interface: interfaceName, method, attempts, error } = entry;
   const call = { id, interface: interfaceName, method, attempts, failedAt: new Date(entry.failedAt), error };
-  const descriptor = readable(entry);
+  const descriptor = descriptorOf(entry);
   if (!descriptor) return { ...call, descriptor, body: new Uint8Array(entry.body) };
   const asText = (_key: string, value: unknown): unknown => (value instanceof LongNumber ? value.text : value);
   return { ...call, descriptor: JSON.parse(JSON.stringify(descriptor, asText)) as Descriptor };

@@ -1,4 +1,5 @@
 import { assertContract, type Contract } from '../contract/contract.js';
+import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import { overloadsOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
@@ -11,6 +12,7 @@ import { intercepted } from './interception.js';
 import type { ParkedCalls } from './parked.js';
 import { ParkingLot } from './parking-lot.js';
 import type { Prepared, Producer } from './producer.js';
+import { Handle, type ResultOptions } from './tracker.js';
 
 /** The typed face of a producer. */
 export class ProducerBus implements Bus {
@@ -37,14 +39,14 @@ export class ProducerBus implements Bus {
     options?: SendOptions,
   ): Promise<CallHandle<Result>> {
     const prepared = this.#producer.prepareTyped(contract, record(contract, call), 'send', options);
-    await this.#producer.send(prepared, options?.signal);
-    return { id: prepared.descriptor.id };
+    const { id } = await this.#producer.send(prepared, options?.signal, options?.transaction);
+    return new Handle(id, this.#producer.tracker, prepared.resolved?.codec);
   }
 
   async sendDescriptor(descriptor: Descriptor, options?: SendOptions): Promise<CallHandle> {
     const prepared = this.#producer.prepare(plainDescriptor(descriptor), 'send', options);
-    await this.#producer.send(prepared, options?.signal);
-    return { id: prepared.descriptor.id };
+    const { id } = await this.#producer.send(prepared, options?.signal, options?.transaction);
+    return new Handle(id, this.#producer.tracker, undefined);
   }
 
   async request<Client, Result>(
@@ -62,8 +64,20 @@ export class ProducerBus implements Bus {
     ) as Client;
   }
 
+  status(id: string): Promise<CallStatus> {
+    return this.#producer.tracker.status(id);
+  }
+
+  result(id: string, options?: ResultOptions): Promise<unknown> {
+    return this.#producer.tracker.result(id, options);
+  }
+
+  cancel(id: string): Promise<boolean> {
+    return this.#producer.tracker.cancel(id);
+  }
+
   health(): Health {
-    return this.#producer.transport.health();
+    return this.#producer.health();
   }
 
   close(): Promise<void> {
@@ -76,14 +90,14 @@ export class ProducerBus implements Bus {
   }
 
   async #exchange(contract: Contract, call: Resolved, prepared: Prepared, signal?: AbortSignal): Promise<unknown> {
-    const reply = await this.#producer.request(prepared, signal);
+    const reply = await this.#producer.requester.request(prepared, signal);
     const { argTypes } = reply;
     const ran =
       argTypes && !hasTypes(call.codec, argTypes)
         ? overloadsOf(contract, call.codec.signature.method).find((codec) => hasTypes(codec, argTypes))
         : undefined;
     const codec = ran ?? call.codec;
-    if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);
+    if (!reply.ok) throw fromReplyError(reply.id, reply.error, codec);
     return codec.decodeResult(reply.result);
   }
 }

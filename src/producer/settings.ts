@@ -10,6 +10,8 @@ import type { TlsOptions, TransportOptions } from '../transport/transport.js';
 export interface BusOptions {
   /** `amqp://…` (several, by commas), `file:…` or `:memory:`. Default: `CALLBUS_BROKER`, else `file:.callbus/bus.db`. */
   broker?: string | undefined;
+  /** The ledger: `postgres://…` or `file:…`. Default: `CALLBUS_STORE`, else the embedded store's own, else none. */
+  store?: string | undefined;
   /** Keeps applications on one broker apart. Default: `CALLBUS_NAMESPACE`, else `callbus`. */
   namespace?: string | undefined;
   /** How long a send waits for a broker that is away or blocked. Default: 10 s. */
@@ -30,6 +32,7 @@ export interface BusOptions {
 
 export const BUS_OPTIONS = [
   'broker',
+  'store',
   'namespace',
   'sendTimeout',
   'maxBytes',
@@ -41,6 +44,7 @@ export const BUS_OPTIONS = [
 ];
 
 export interface Settings extends TransportOptions {
+  readonly store: string | undefined;
   readonly maxBytes: number;
   readonly interceptors: Interceptors;
 }
@@ -54,8 +58,11 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
         `and not "amq", but got ${quote(namespace)}.`,
     );
   }
+  const broker = options.broker ?? variable('CALLBUS_BROKER') ?? 'file:.callbus/bus.db';
   return {
-    broker: options.broker ?? variable('CALLBUS_BROKER') ?? 'file:.callbus/bus.db',
+    broker,
+    // A bus in memory is a test's, and must not write to the ledger that the environment names.
+    store: options.store ?? (broker === ':memory:' ? undefined : variable('CALLBUS_STORE')),
     namespace,
     sendTimeout: milliseconds(options.sendTimeout ?? '10s', '"sendTimeout"'),
     maxBytes: wholeNumber('"maxBytes"', options.maxBytes ?? LIMITS.bytes, 1, LIMITS.mostBytes),

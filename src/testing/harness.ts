@@ -111,7 +111,8 @@ class MemoryHarness implements Harness {
     for (let [quiet, turns] = [0, 0]; quiet < 4; turns++) {
       await (turns < 100 || quiet > 0 ? nextTurn() : sleep(1));
       const stats = await Promise.all(this.interfaces.map((name) => this.transport.stats(name)));
-      quiet = stats.every(({ waiting, running }) => waiting === 0 && running === 0) ? quiet + 1 : 0;
+      const empty = stats.every(({ waiting, running }) => waiting === 0 && running === 0);
+      quiet = empty && !this.producer.ledger?.busy ? quiet + 1 : 0;
     }
   }
 
@@ -132,7 +133,7 @@ class MemoryHarness implements Harness {
     const { codec } = this.served.resolve(given);
     const { id, deadline, notBefore, key, idempotencyKey, ledger, ...timeless } = given;
     const prepared = this.producer.prepare(timeless, 'request');
-    const reply = await this.producer.request(prepared);
+    const reply = await this.producer.requester.request(prepared);
     if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);
     return codec.decodeResult(reply.result);
   }

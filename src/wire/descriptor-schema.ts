@@ -41,6 +41,7 @@ export const DESCRIPTOR_SCHEMA = {
     priority: { description: 'A high call passes a backlog.', enum: ['normal', 'high'] },
     idempotencyKey: text('The same key gives the same call.'),
     principal: text('On whose behalf the call is made. Over HTTP it is the name of the token.'),
+    ledger: text('The ledger in which the SDK recorded the call. A worker without that ledger does not run it.'),
     headers: {
       description: 'Text for the service and its interceptors.',
       type: 'object',

@@ -34,6 +34,7 @@ export interface Descriptor {
   priority?: 'normal' | 'high';
   idempotencyKey?: string;
   principal?: string;
+  ledger?: string;
   headers?: Record<string, string>;
   /** Unknown fields are kept. */
   [field: string]: unknown;

@@ -1,0 +1,133 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
+import { newId } from '../call/id.js';
+import { changeInside, checkDatabase } from '../ledger/borrowed.js';
+import { CONFLICT, parkedAsConflict, type Change, type Verdict } from '../ledger/changes.js';
+import type { Entry } from '../ledger/entry.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { PgClient } from '../ledger/transaction.js';
+import type { Ending } from '../ledger/transitions.js';
+import { entryOf } from '../producer/producer.js';
+import { afterBusy, afterInterruption, refuse, type Fate } from './fault-policy.js';
+import type { HeldCall } from './held-call.js';
+import type { Success } from './outcome.js';
+
+/** A worker's side of the ledger: nothing starts, closes or is acknowledged until the ledger has agreed. */
+export class Journal {
+  readonly worker = newId();
+  /** The calls that this worker has claimed and not yet ended. */
+  private readonly claimed = new Map<string, HeldCall>();
+  private tokens = 0;
+
+  constructor(readonly ledger: Ledger) {}
+
+  /** Claims a call for an attempt. If it may not start, this is its fate instead. */
+  async begin(held: HeldCall, idempotent: boolean): Promise<Fate | undefined> {
+    const { id, descriptor, delivery } = held;
+    if (this.claimed.has(id)) return afterBusy(held, this.ledger.options.now());
+    this.claimed.set(id, held);
+    const claim = { worker: this.worker, token: ++this.tokens };
+    const verdict = await this.persist({
+      type: 'begin',
+      ...this.arrival(held),
+      claim,
+      attempt: delivery.trail.attempts + 1,
+      // A call that comes back from an accident takes over at once: waiting out the lease would stall it for nothing.
+      exclusive: delivery.trail.strikes === 0 || descriptor.key !== undefined || (held.once && !idempotent),
+      nameless: descriptor.id === undefined && delivery.trail.id === undefined,
+    });
+    if (verdict.is !== 'done') {
+      this.claimed.delete(id);
+      return this.overruled(held, verdict);
+    }
+    held.claim = claim;
+    return verdict.interrupted ? afterInterruption(held, idempotent) : undefined;
+  }
+
+  /** Settles the race with a cancellation. It throws unless the channel may close. */
+  async beginClosing({ id, claim, name }: HeldCall): Promise<void> {
+    const verdict = claim && (await this.ledger.change({ type: 'close', id, claim }, 'durable'));
+    if (verdict?.is !== 'done') throw overtaken(name);
+  }
+
+  checkDatabase(client: PgClient): Promise<void> {
+    return checkDatabase(client, this.ledger);
+  }
+
+  /** Records a success, with its child calls, in the service's own transaction, and commits that. */
+  async commitWith(client: PgClient, held: HeldCall, success: Success): Promise<void> {
+    const change: Change = { ...this.ending(held, success, success), fenced: true };
+    const [verdict, errand] = await changeInside(client, this.ledger, change);
+    if (verdict.is !== 'done') throw overtaken(held.name);
+    await client.query('commit');
+    held.committed = success;
+    if (errand) void this.ledger.courier.dispatch(errand);
+  }
+
+  progress({ id, claim }: HeldCall, json: string): Promise<void> {
+    const ignore = (): undefined => undefined;
+    return claim
+      ? this.ledger.change({ type: 'progress', id, claim, json }, 'write').then(ignore, ignore)
+      : Promise.resolve();
+  }
+
+  /** Records a call's fate, and returns the fate that stands. While the database is away, it waits. */
+  async end(held: HeldCall, fate: Fate): Promise<Fate> {
+    try {
+      if (held.committed) return { ...held.committed, recorded: true };
+      if (fate.kind === 'settled' || fate.recorded || held.descriptor.mode === 'check') return fate;
+      if (fate.kind === 'again' && !held.claim) return fate;
+      const verdict = await this.persist(this.ending(held, endingOf(held, fate), fate));
+      if (verdict.is === 'done') return Object.assign(fate, { recorded: true });
+      const overruled = await this.overruled(held, verdict);
+      return overruled.kind === 'settled' ? overruled : Object.assign(overruled, { recorded: true });
+    } finally {
+      if (this.claimed.get(held.id) === held) this.claimed.delete(held.id);
+    }
+  }
+
+  private async overruled(held: HeldCall, verdict: Verdict): Promise<Fate> {
+    if (verdict.is === 'ended') return { kind: 'settled', outcome: verdict.outcome };
+    if (verdict.is === 'kept') return { kind: 'settled', outcome: undefined };
+    if (verdict.is !== 'conflict') return afterBusy(held, this.ledger.options.now());
+    if (!held.isRequest) await this.persist(parkedAsConflict(this.arrival(held).entry));
+    return { ...refuse(held, 'conflict', CONFLICT), recorded: true };
+  }
+
+  private ending(held: HeldCall, ending: Ending, fate: Fate): Change & { type: 'end' } {
+    const children = fate.kind === 'succeeded' ? fate.children.map(entryOf) : [];
+    return { type: 'end', ...this.arrival(held), claim: held.claim, ending, children };
+  }
+
+  private arrival({ id, descriptor, delivery }: HeldCall): { id: string; entry: Entry; recorded: boolean } {
+    const entry = { id, interface: descriptor.interface, descriptor, body: delivery.body, replyTo: delivery.replyTo };
+    return { id, entry, recorded: descriptor.ledger === this.ledger.id };
+  }
+
+  /** It rejects only once the bus is closed, when the delivery is lost in any case. */
+  private async persist(change: Change): Promise<Verdict> {
+    for (;;) {
+      try {
+        return await this.ledger.change(change, 'write', Infinity);
+      } catch (error) {
+        if (this.ledger.closing.aborted) throw error;
+        this.ledger.options.logger.error(
+          { callId: change.id },
+          `The call is held until it is recorded. ${messageOf(error)}`,
+        );
+        await sleep(1000);
+      }
+    }
+  }
+}
+
+function endingOf(held: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>): Ending {
+  if (fate.kind === 'succeeded') return fate;
+  if (fate.kind === 'failed') return { ...fate, park: !held.isRequest };
+  return { kind: 'postponed', error: fate.error, attempts: fate.trail.attempts, until: fate.notBefore };
+}
+
+function overtaken(name: string): CallError {
+  return new CallError('cancelled', `${name}: it was cancelled, or another attempt has taken it over.`);
+}

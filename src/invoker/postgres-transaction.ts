@@ -1,0 +1,68 @@
+import type { CurrentCall } from '../call/current-call.js';
+import { CallError } from '../call/errors.js';
+import type { PgClient } from '../ledger/transaction.js';
+import { SETTLES_ITSELF, type Channel } from './channel.js';
+import type { Resource } from './resource.js';
+
+/** The part of a `pg` pool's client that callbus uses. */
+export interface PgPoolClient extends PgClient {
+  release(destroy?: boolean): void;
+  on(event: 'error', listener: () => void): unknown;
+  off(event: 'error', listener: () => void): unknown;
+}
+
+/** The part of a `pg` pool that callbus uses. The second signature is there so that the client's type is inferred. */
+export interface PgPool<Client extends PgPoolClient> {
+  connect(): Promise<Client>;
+  connect(callback: never): void;
+}
+
+/** A broken connection also fails its next query. Unheard, its event would end the process. */
+const ignore = (): undefined => undefined;
+
+/**
+ * A PostgreSQL transaction for each attempt, which records the call's success as part of its commit. Its writes, and the
+ * attempt's `scope.send` calls, thus happen exactly once through any crash. The ledger must be in the same database.
+ */
+export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Client>): Resource<Client> {
+  const channels = new WeakMap<CurrentCall, Channel>();
+  const release = (client: Client, destroy: boolean): void => {
+    if (!destroy) client.off('error', ignore);
+    client.release(destroy);
+  };
+  const transaction: Resource<Client> = {
+    async open(call, scope) {
+      const channel = scope as Channel;
+      const { journal } = channel;
+      if (!journal) {
+        throw new CallError('needs_store', 'postgresTransaction needs the ledger. Set CALLBUS_STORE to its database.');
+      }
+      const client = await pool.connect();
+      client.on('error', ignore);
+      try {
+        await journal.checkDatabase(client);
+        await client.query('begin');
+      } catch (error) {
+        release(client, true);
+        throw error;
+      }
+      channels.set(call, channel);
+      return client;
+    },
+    async close(client, { call }) {
+      await channels.get(call)?.commitWith(client);
+      release(client, false);
+    },
+    async abort(client, _error, { running }) {
+      // A method that still runs could write after a rollback, outside any transaction.
+      const rolledBack =
+        !running &&
+        (await client.query('rollback').then(
+          () => true,
+          () => false,
+        ));
+      release(client, !rolledBack);
+    },
+  };
+  return Object.assign(transaction, { [SETTLES_ITSELF]: true });
+}

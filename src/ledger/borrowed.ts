@@ -1,0 +1,76 @@
+import { CompiledQuery, type Kysely } from 'kysely';
+import { CallError } from '../call/errors.js';
+import { admitForDispatch, type Admission } from './admission.js';
+import { applyChanges, type Change, type Verdict } from './changes.js';
+import { drive } from './database.js';
+import type { Entry } from './entry.js';
+import { noteErrand, type Errand, type Work } from './errands.js';
+import type { Ledger } from './ledger.js';
+import { identify } from './migrations.js';
+import type { Query, Steps } from './sql.js';
+import type { PgClient, Transaction } from './transaction.js';
+
+/** Connections that are known to reach a ledger's database, and which ledger that is. */
+const checked = new WeakMap<object, string>();
+
+/** Records a call in the user's transaction. Its errand is due at once, and seen only if that commits. */
+export async function recordInside(transaction: Transaction, ledger: Ledger, entry: Entry): Promise<Admission> {
+  const execute = executorOf(transaction);
+  await checkDatabase(transaction, ledger);
+  try {
+    await execute({ sql: 'savepoint callbus', parameters: [] });
+  } catch (error) {
+    if ((error as { code?: unknown }).code !== '25P01') throw error;
+    throw new CallError(
+      'invalid_descriptor',
+      '"transaction" is a client that is in no transaction. Run BEGIN on it first.',
+    );
+  }
+  await execute({ sql: 'release savepoint callbus', parameters: [] });
+  function* steps(): Steps<Admission> {
+    const work: Work = { ids: [], keys: [] };
+    const [admission] = yield* admitForDispatch(ledger.site, [entry], ledger.options.now(), work, 1);
+    yield* noteErrand(ledger.site, work, 0);
+    return admission as Admission;
+  }
+  return drive(steps(), execute);
+}
+
+/** Applies a change in the user's transaction. The errand is for the caller to dispatch after the commit. */
+export function changeInside(client: PgClient, ledger: Ledger, change: Change): Promise<[Verdict, Errand | undefined]> {
+  function* steps(): Steps<[Verdict, Errand | undefined]> {
+    const work: Work = { ids: [], keys: [] };
+    const [verdict] = yield* applyChanges(ledger.site, [change], ledger.options.now(), work);
+    return [verdict as Verdict, yield* noteErrand(ledger.site, work, ledger.errandTime)];
+  }
+  return drive(steps(), executorOf(client));
+}
+
+export async function checkDatabase(transaction: Transaction, ledger: Ledger): Promise<void> {
+  if (checked.get(transaction) === ledger.id) return;
+  const found =
+    ledger.site.dialect.name === 'postgres' && (await drive(identify(ledger.site), executorOf(transaction)));
+  if (!found || found.id !== ledger.id) {
+    const remedy = 'Set CALLBUS_STORE to the PostgreSQL database that the transaction is in.';
+    throw new CallError('needs_store', `The ledger is not in this transaction's database. ${remedy}`);
+  }
+  checked.set(transaction, ledger.id);
+}
+
+function executorOf(transaction: Transaction): (query: Query) => Promise<unknown[]> {
+  if ('withoutPlugins' in transaction) {
+    if (!transaction.isTransaction) throw notTransaction('a Kysely instance');
+    const plain = transaction.withoutPlugins() as Kysely<unknown>;
+    return async ({ sql, parameters }) => (await plain.executeQuery(CompiledQuery.raw(sql, [...parameters]))).rows;
+  }
+  if ('totalCount' in transaction) throw notTransaction('a pool');
+  if (typeof transaction.query !== 'function') throw notTransaction('something else');
+  return async ({ sql, parameters }) => (await transaction.query(sql, [...parameters])).rows;
+}
+
+function notTransaction(got: string): CallError {
+  return new CallError(
+    'invalid_descriptor',
+    `"transaction" must be a pg client or a Kysely transaction, but got ${got}.`,
+  );
+}

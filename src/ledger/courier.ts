@@ -1,0 +1,67 @@
+import type { Outgoing, Transport } from '../transport/transport.js';
+import { Batcher } from './batcher.js';
+import { anyErrandDue, forgetErrands, messagesFor, takeErrands, type Errand } from './errands.js';
+import type { Ledger } from './ledger.js';
+
+/** Carries calls from the ledger to the broker. An errand is deleted only once the broker has all that it asked for. */
+export class Courier {
+  private readonly underWay = new Set<Promise<boolean>>();
+  private readonly preparing: Batcher<Errand, Outgoing[]>;
+  private readonly forgetting: Batcher<string, undefined>;
+
+  constructor(
+    private readonly ledger: Pick<Ledger, 'run' | 'closing'>,
+    private readonly transport: Transport,
+  ) {
+    this.preparing = new Batcher(
+      (errands) => ledger.run((site) => messagesFor(site, errands), 'write'),
+      ledger.closing,
+    );
+    this.forgetting = new Batcher(
+      (ids) => ledger.run((site) => forgetErrands(site, ids), 'write').then(() => []),
+      ledger.closing,
+    );
+  }
+
+  get busy(): boolean {
+    return this.underWay.size > 0;
+  }
+
+  /** Resolves to whether it is done. If not, the errand stays, and a worker takes it up when it is due. */
+  dispatch(errand: Errand): Promise<boolean> {
+    const dispatching = this.publish(errand).then(
+      () => {
+        this.forget(errand);
+        return true;
+      },
+      () => false,
+    );
+    this.underWay.add(dispatching);
+    return dispatching.finally(() => this.underWay.delete(dispatching));
+  }
+
+  /** If this fails, the errand is done again, and the ledger tells the copies apart. */
+  forget({ id }: Errand): void {
+    this.forgetting.add(id, 5000).catch(() => undefined);
+  }
+
+  /** Does the errands that are past their time. */
+  async relay(stopping: AbortSignal): Promise<void> {
+    // Taking an errand over keeps its producer from withdrawing, so it is not done in vain.
+    while (!stopping.aborted && this.transport.health().ok && (await this.ledger.run(anyErrandDue, 'read'))) {
+      const errands = await this.ledger.run(takeErrands, 'write');
+      await Promise.all(errands.map((errand) => this.dispatch(errand)));
+    }
+  }
+
+  async idle(): Promise<void> {
+    await Promise.all(this.underWay);
+    await this.forgetting.idle();
+  }
+
+  private async publish(errand: Errand): Promise<void> {
+    // No patience: a try that may have been committed has granted keys, and only a relay publishes their holders again.
+    const messages = await this.preparing.add(errand, 0);
+    await Promise.all(messages.map((message) => this.transport.publish(message)));
+  }
+}

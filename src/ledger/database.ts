@@ -1,0 +1,27 @@
+import type { Dialect, Query, Steps } from './sql.js';
+
+/**
+ * `write` may be lost in a power cut, together with everything after it, where the ledger shares its file with the
+ * queues: what it recorded is then simply done again. Anywhere else it is `durable`.
+ */
+export type Access = 'read' | 'write' | 'durable';
+
+/** Where a ledger lives. */
+export interface Database {
+  readonly dialect: Dialect;
+  /** Rejects with `unavailable` if it may answer later, and with any other error if waiting cannot help. */
+  open(patient: boolean): Promise<void>;
+  /**
+   * Runs the steps as one transaction, perhaps more than once. It rejects with `unavailable` if nothing was committed,
+   * and with `outcome_unknown` if that is not known.
+   */
+  run<T>(steps: () => Steps<T>, access: Access): Promise<T>;
+  close(): Promise<void>;
+}
+
+/** Runs steps on a connection whose queries are asynchronous. */
+export async function drive<T>(steps: Steps<T>, execute: (query: Query) => Promise<unknown[]>): Promise<T> {
+  let step = steps.next();
+  while (!step.done) step = steps.next(await execute(step.value));
+  return step.value;
+}

@@ -1,0 +1,98 @@
+import type { Outgoing, ReplyAddress } from '../transport/transport.js';
+import { sortedJson } from '../wire/call-text.js';
+import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
+import { instantOf } from '../wire/instant.js';
+import { decodeText } from '../wire/text.js';
+import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Identity, type State } from './tables.js';
+
+/** A call as it is handed to the ledger. */
+export interface Entry {
+  readonly id: string;
+  readonly interface: string;
+  /** Absent if the body cannot be read. */
+  readonly descriptor: Descriptor | undefined;
+  readonly body: Buffer;
+  /** A reply address that must survive while the call waits in the ledger. */
+  readonly replyTo?: ReplyAddress | undefined;
+}
+
+const RAW = 'base64:';
+
+/** The row of a call that has not started. */
+export function rowOf(
+  { id, interface: interfaceName, descriptor, body, replyTo }: Entry,
+  now: number,
+): Identity & State {
+  const due = instantOf(descriptor?.notBefore) ?? 0;
+  const once = descriptor?.idempotencyKey;
+  return {
+    id: toColumn(id),
+    interface: toColumn(interfaceName),
+    method: toColumn(descriptor?.method ?? ''),
+    key: optional(descriptor?.key),
+    idempotency: once === undefined ? null : JSON.stringify([descriptor?.principal ?? null, once]),
+    principal: optional(descriptor?.principal),
+    correlation_id: optional(descriptor?.correlationId),
+    parent_id: optional(descriptor?.parentId),
+    created_at: now,
+    reply_to: replyTo ? JSON.stringify(replyTo) : null,
+    body: bodyColumn(body, descriptor !== undefined),
+    status: due > now ? 'scheduled' : 'queued',
+    attempts: 0,
+    turn: descriptor?.key === undefined ? null : AWAITS_KEY,
+    exposed: 0,
+    worker: null,
+    token: null,
+    closing: 0,
+    parked: 0,
+    due_at: due > now ? due : null,
+    ended_at: null,
+    history: null,
+    progress: null,
+    outcome: null,
+  };
+}
+
+/** Valid JSON has neither a raw NUL nor a lone surrogate, so a descriptor's text is safe as it is. */
+export function bodyColumn(body: Buffer, readable: boolean): string {
+  return readable ? decodeText(body, 'The descriptor') : RAW + body.toString('base64');
+}
+
+export function bodyOf(column: string): Buffer {
+  return column.startsWith(RAW) ? Buffer.from(column.slice(RAW.length), 'base64') : Buffer.from(column);
+}
+
+export function readable(body: Buffer): Descriptor | undefined {
+  try {
+    return decodeDescriptor(body, Infinity);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The message that puts a recorded call in its queue. */
+export function messageOf(row: CallRow): Outgoing {
+  const [id, body] = [fromColumn(row.id), bodyOf(row.body)];
+  return {
+    id,
+    interface: fromColumn(row.interface),
+    lane: readable(body)?.priority ?? 'normal',
+    body,
+    trail: { id, attempts: row.attempts, strikes: 0 },
+    notBefore: row.due_at ?? undefined,
+    replyTo: row.reply_to === null ? undefined : (JSON.parse(row.reply_to) as ReplyAddress),
+  };
+}
+
+/** Whether a recorded body asks for the same thing as this call. */
+export function isSameCall(column: string, { descriptor, body }: Entry): boolean {
+  const recorded = bodyOf(column);
+  if (recorded.equals(body)) return true;
+  const other = readable(recorded);
+  const essence = (call: Descriptor): string => sortedJson([call.interface, call.method, call.args ?? []]);
+  return descriptor !== undefined && other !== undefined && essence(descriptor) === essence(other);
+}
+
+function optional(text: string | undefined): string | null {
+  return text === undefined ? null : toColumn(text);
+}

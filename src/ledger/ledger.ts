@@ -1,0 +1,146 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { settlesWithin } from '../call/duration.js';
+import { CallError } from '../call/errors.js';
+import type { Health, Transport, TransportOptions } from '../transport/transport.js';
+import { Batcher, isOutage } from './batcher.js';
+import { applyChanges, type Change, type Verdict } from './changes.js';
+import { Courier } from './courier.js';
+import type { Access, Database } from './database.js';
+import { noteErrand, type Work } from './errands.js';
+import { readEndings } from './lookups.js';
+import { currentId, identify, migrate } from './migrations.js';
+import { ParkedRows } from './parked.js';
+import { Recorder } from './recorder.js';
+import { readRows } from './rows.js';
+import type { Site, Steps } from './sql.js';
+import { toColumn, type CallRow } from './tables.js';
+import { Watch } from './watch.js';
+
+/** What became of each call. One implementation serves SQLite and PostgreSQL. */
+export class Ledger {
+  readonly site: Site;
+  /** Aborted when it closes. */
+  readonly closing: AbortSignal;
+  /** How long the maker of an errand has it to itself: a little longer than a publish may take. */
+  readonly errandTime: number;
+  readonly courier: Courier;
+  readonly recorder: Recorder;
+  readonly parked: ParkedRows;
+  readonly watch: Watch;
+  private readonly ending = new AbortController();
+  private readonly changes: Batcher<[Change, Access], Verdict>;
+  private name: string | undefined;
+  private trouble: string | undefined = 'The ledger is not open yet.';
+  private probing = false;
+
+  constructor(
+    private readonly database: Database,
+    transport: Transport,
+    readonly options: TransportOptions,
+  ) {
+    this.site = { dialect: database.dialect, namespace: options.namespace };
+    this.closing = this.ending.signal;
+    this.errandTime = options.sendTimeout + 2000;
+    this.courier = new Courier(this, transport);
+    this.recorder = new Recorder(this);
+    this.parked = new ParkedRows(this, transport);
+    this.watch = new Watch((ids) => this.run((site) => readEndings(site, ids), 'read'), this.closing);
+    this.changes = new Batcher((changes) => this.apply(changes), this.closing);
+  }
+
+  /** What a descriptor that is recorded here names in its `ledger` field. */
+  get id(): string {
+    if (this.name === undefined) throw new CallError('unavailable', this.trouble ?? '');
+    return this.name;
+  }
+
+  /** Whether a call may be on its way to a queue. */
+  get busy(): boolean {
+    return this.changes.busy || this.recorder.busy || this.courier.busy;
+  }
+
+  /** Connects and migrates. A patient one waits for a database that is away, and says so. */
+  async open(patient: boolean): Promise<void> {
+    while (this.name === undefined) {
+      try {
+        await this.database.open(patient);
+        this.name = (await this.run(currentId, 'read')) ?? (await this.run(migrate, 'durable'));
+      } catch (error) {
+        if (!patient || !isOutage(error) || this.closing.aborted) throw error;
+        this.noteTrouble(error.message);
+        await sleep(500);
+      }
+    }
+  }
+
+  async run<T>(steps: (site: Site) => Steps<T>, access: Access): Promise<T> {
+    try {
+      const value = await this.database.run(() => steps(this.site), access);
+      if (this.trouble !== undefined && this.name !== undefined) this.options.logger.info('The ledger is back.');
+      this.trouble = undefined;
+      return value;
+    } catch (error) {
+      if (isOutage(error) && this.name !== undefined && !this.closing.aborted) this.noteTrouble(error.message);
+      throw error;
+    }
+  }
+
+  /** `patience` is how long a database that is away is waited for. */
+  change(change: Change, access: Access, patience = this.options.sendTimeout): Promise<Verdict> {
+    const bytes = change.type === 'end' && change.ending.kind === 'succeeded' ? change.ending.result?.length : 0;
+    return this.changes.add([change, access], patience, bytes);
+  }
+
+  async read(id: string): Promise<CallRow | undefined> {
+    return (await this.run((site) => readRows(site, 'id', [toColumn(id)]), 'read'))[0];
+  }
+
+  health(): Health {
+    if (this.trouble === undefined) return { ok: true };
+    // With no calls flowing, nothing else would notice that it is back.
+    if (this.name !== undefined && !this.probing && !this.closing.aborted) {
+      this.probing = true;
+      void this.run(identify, 'read')
+        .catch(() => undefined)
+        .finally(() => (this.probing = false));
+    }
+    return { ok: false, reason: this.trouble };
+  }
+
+  /** Finishes what is under way, in bounded time. The transport must still be open. */
+  async finish(): Promise<void> {
+    // A send gives up by itself in time.
+    await this.recorder.idle();
+    this.ending.abort();
+    await settlesWithin(
+      this.changes.idle().then(() => this.courier.idle()),
+      2000,
+    );
+  }
+
+  async close(): Promise<void> {
+    await settlesWithin(this.database.close(), 2000);
+  }
+
+  private async apply(batch: [Change, Access][]): Promise<Verdict[]> {
+    const { errandTime, options } = this;
+    const access = batch.some(([, wanted]) => wanted === 'durable') ? 'durable' : 'write';
+    const { verdicts, errand } = await this.run(function* (site) {
+      const work: Work = { ids: [], keys: [] };
+      const said = yield* applyChanges(
+        site,
+        batch.map(([change]) => change),
+        options.now(),
+        work,
+      );
+      return { verdicts: said, errand: yield* noteErrand(site, work, errandTime) };
+    }, access);
+    if (errand) void this.courier.dispatch(errand);
+    return verdicts;
+  }
+
+  private noteTrouble(reason: string): void {
+    if (reason !== this.trouble) this.options.logger.warn(`${reason} Waiting for it.`);
+    this.trouble = reason;
+  }
+}

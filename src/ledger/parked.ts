@@ -1,0 +1,101 @@
+import type { ErrorRecord } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
+import { quote } from '../call/text.js';
+import type { ParkedEntry, ParkedQuery, Transport } from '../transport/transport.js';
+import { parkedApart, type Change } from './changes.js';
+import { bodyOf, readable } from './entry.js';
+import type { Ledger } from './ledger.js';
+import { parkedPage, parkedSoFar, type Cursor } from './lookups.js';
+import { fromColumn, type CallRow } from './tables.js';
+
+const PAGE = 100;
+
+/** The parked calls where there is a ledger. What lands in the broker's own place for them is drained into it. */
+export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'> {
+  private draining: Promise<void> | undefined;
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly transport: Transport,
+  ) {}
+
+  async *scanParked({ id, after }: ParkedQuery): AsyncGenerator<ParkedEntry> {
+    const { ledger } = this;
+    await this.drainIfPossible();
+    if (id !== undefined) {
+      const row = await ledger.read(id);
+      if (row?.parked === 1) yield this.entryOf(row);
+      return;
+    }
+    let cursor = after === undefined ? undefined : await this.cursorAt(after);
+    const { last } = await ledger.run(parkedSoFar, 'read');
+    for (let full = true; full;) {
+      const rows = await ledger.run((site) => parkedPage(site, cursor, last, PAGE), 'read');
+      for (const row of rows) {
+        cursor = [row.ended_at ?? 0, row.seq];
+        yield this.entryOf(row);
+      }
+      full = rows.length === PAGE;
+    }
+  }
+
+  async countParked(): Promise<number> {
+    await this.drainIfPossible();
+    return (await this.ledger.run(parkedSoFar, 'read')).count;
+  }
+
+  /** A message leaves the broker only once the ledger has it. */
+  private drain(): Promise<void> {
+    return (this.draining ??= this.moveAll().finally(() => (this.draining = undefined)));
+  }
+
+  async drainIfPossible(): Promise<void> {
+    if (this.transport.health().ok) await this.drain();
+  }
+
+  private async moveAll(): Promise<void> {
+    let left = await this.transport.countParked();
+    if (left === 0) return;
+    const moves = (entries: ParkedEntry[]): Promise<unknown> => Promise.all(entries.map((entry) => this.move(entry)));
+    const window: ParkedEntry[] = [];
+    // The scan must still be open when its entries are taken, so each window is finished from inside it.
+    for await (const entry of this.transport.scanParked({})) {
+      window.push(entry);
+      if (--left <= 0 || window.length === PAGE) await moves(window.splice(0));
+    }
+  }
+
+  private async move(parked: ParkedEntry): Promise<void> {
+    const { id, body, error, attempts } = parked;
+    const entry = { id, interface: parked.interface, descriptor: readable(body), body };
+    const ending = { kind: 'failed', error, attempts, park: true } as const;
+    const change: Change = { type: 'end', id, entry, recorded: false, claim: undefined, ending, children: [] };
+    const verdict = await this.ledger.change(change, 'durable');
+    if (verdict.is === 'conflict') await this.ledger.change(parkedApart(entry, ending), 'durable');
+    await parked.take();
+  }
+
+  private async cursorAt(id: string): Promise<Cursor> {
+    const row = await this.ledger.read(id);
+    if (row?.parked === 1) return [row.ended_at ?? 0, row.seq];
+    throw new CallError('not_found', `No parked call has the id ${quote(id)}. List again from the start.`, { id });
+  }
+
+  private entryOf(row: CallRow): ParkedEntry {
+    const [id, body] = [fromColumn(row.id), bodyOf(row.body)];
+    return {
+      id,
+      interface: fromColumn(row.interface),
+      method: fromColumn(row.method),
+      body,
+      attempts: row.attempts,
+      failedAt: row.ended_at ?? 0,
+      error: (JSON.parse(row.outcome ?? '{}') as { error: ErrorRecord }).error,
+      take: async (replacement) => {
+        const rewritten = replacement?.body.equals(body) === false ? replacement.body : undefined;
+        const change: Change = replacement ? { type: 'replay', id, body: rewritten } : { type: 'discard', id };
+        return (await this.ledger.change(change, 'durable')).is === 'done';
+      },
+    };
+  }
+}

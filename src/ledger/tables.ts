@@ -1,0 +1,117 @@
+import type { Generated } from 'kysely';
+
+/** Where a call is in its life. The last four are final, though a parked call can be replayed. */
+export const STATUSES = [
+  'scheduled',
+  'queued',
+  'running',
+  'retrying',
+  'succeeded',
+  'failed',
+  'cancelled',
+  'expired',
+] as const;
+export type Status = (typeof STATUSES)[number];
+
+/** PostgreSQL gives a bigint as text. It is only ever handed back. */
+export type Seq = number | string;
+export type Flag = 0 | 1;
+
+/** The call has its key to itself. */
+export const HOLDS_KEY = 1;
+/** The call is in no queue yet: an earlier one has its key. */
+export const AWAITS_KEY = 2;
+
+/** The part of a call's row that changes. Times are epoch milliseconds. */
+export interface State {
+  status: Status;
+  attempts: number;
+  turn: typeof HOLDS_KEY | typeof AWAITS_KEY | null;
+  /** Someone other than its producer counts on it, so it can no longer be withdrawn. */
+  exposed: Flag;
+  /** The worker of the attempt that is running, and that attempt's number there. */
+  worker: string | null;
+  token: number | null;
+  /** An attempt has begun to close, so something may be committed, and it can no longer be cancelled. */
+  closing: Flag;
+  parked: Flag;
+  due_at: number | null;
+  ended_at: number | null;
+  /** JSON. `outcome` is `{ result, argTypes }` or `{ error, data, argTypes }`. */
+  history: string | null;
+  progress: string | null;
+  outcome: string | null;
+}
+
+/** The part that is written once. Outside text is kept by `toColumn`. */
+export interface Identity {
+  id: string;
+  interface: string;
+  method: string;
+  key: string | null;
+  /** The principal and the idempotency key. */
+  idempotency: string | null;
+  principal: string | null;
+  correlation_id: string | null;
+  parent_id: string | null;
+  created_at: number;
+  /** The AMQP reply address of a hand-written call, as JSON. */
+  reply_to: string | null;
+  /** The descriptor's text. Bytes that are no descriptor are `base64:…`. */
+  body: string;
+}
+
+export interface CallRow extends Identity, State {
+  seq: Seq;
+}
+
+export interface Tables {
+  callbus_ledger: { id: string; version: number };
+  callbus_calls: Identity & State & { seq: Generated<Seq>; namespace: string };
+  /** Work that must follow a commit. Whoever made it does it and deletes it; past `due_at`, any worker does. */
+  callbus_errands: { id: string; namespace: string; due_at: number; work: string };
+  callbus_workers: { id: string; namespace: string; seen_at: number; report: string };
+  /** For a rate limit, when its next call may start. For a schedule, its last tick. */
+  callbus_marks: { namespace: string; name: string; at: number };
+}
+
+export type ColumnType = 'text' | 'integer' | 'bigint' | 'double precision';
+
+export const STATE_COLUMNS = {
+  status: 'text',
+  attempts: 'integer',
+  turn: 'integer',
+  exposed: 'integer',
+  worker: 'text',
+  token: 'double precision',
+  closing: 'integer',
+  parked: 'integer',
+  due_at: 'double precision',
+  ended_at: 'double precision',
+  history: 'text',
+  progress: 'text',
+  outcome: 'text',
+} as const satisfies Record<keyof State, ColumnType>;
+
+export const IDENTITY_COLUMNS = {
+  id: 'text',
+  interface: 'text',
+  method: 'text',
+  key: 'text',
+  idempotency: 'text',
+  principal: 'text',
+  correlation_id: 'text',
+  parent_id: 'text',
+  created_at: 'double precision',
+  reply_to: 'text',
+  body: 'text',
+} as const satisfies Record<keyof Identity, ColumnType>;
+
+/** PostgreSQL's text holds neither NUL nor a lone surrogate, so outside text is stored with JSON's escapes. */
+export function toColumn(text: string): string {
+  return /^[ !#-[\]-~]*$/.test(text) ? text : JSON.stringify(text).slice(1, -1);
+}
+
+export function fromColumn(column: string): string {
+  return column.includes('\\') ? (JSON.parse(`"${column}"`) as string) : column;
+}

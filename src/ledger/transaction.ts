@@ -1,0 +1,13 @@
+/** The part of a `pg` client that callbus uses. */
+export interface PgClient {
+  query(text: string, values?: unknown[]): Promise<{ rows: unknown[]; command?: string }>;
+}
+
+/** The part of a Kysely transaction by which callbus knows one. */
+export interface KyselyTransaction {
+  readonly isTransaction: boolean;
+  withoutPlugins(): unknown;
+}
+
+/** A user's open PostgreSQL transaction. */
+export type Transaction = PgClient | KyselyTransaction;
