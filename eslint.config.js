@@ -53,6 +53,8 @@ export default defineConfig(
       'no-warning-comments': 'error',
     },
   },
+  // A contract computes types, and `void` is the result of a method that returns nothing.
+  { files: ['src/contract/**'], rules: { '@typescript-eslint/no-invalid-void-type': 'off' } },
   {
     rules: {
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],

@@ -30,12 +30,14 @@ export class Walk {
     return this.mismatch !== undefined;
   }
 
-  fail(text: string, tooLarge = false): undefined {
+  /** What it returns stands in for the wire value that there is not. */
+  fail(text: string, tooLarge = false): unknown {
     this.mismatch = { path: [...this.path], text, tooLarge };
+    return undefined;
   }
 
-  expected(what: string, value: unknown, advice = ''): undefined {
-    this.fail(`must be ${what}, but got ${describeValue(value, this.secret)}${advice && `. ${advice}`}`);
+  expected(what: string, value: unknown, advice = ''): unknown {
+    return this.fail(`must be ${what}, but got ${describeValue(value, this.secret)}${advice && `. ${advice}`}`);
   }
 }
 
