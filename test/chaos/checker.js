@@ -1,9 +1,18 @@
-// The judge of a run. It imports nothing, and knows only the journals' entries and the list of parked calls.
+// The judge of a run. It imports nothing of callbus, and knows only the journals' entries, the list of parked calls
+// and, where the service has a transaction, what is in the database's tables.
+import { checkEffects } from './effects.js';
 
 export const STALL_LIMIT = 30_000;
 
 /** The figures of a run. Those that name a wrong are lists of ids. */
-export function check(entries, parked) {
+export function check(entries, parked, tables) {
+  const figures = checkJournals(entries, parked);
+  if (!tables) return figures;
+  // A journal tells of an attempt before its commit, so only the table can say what is lost.
+  return { ...figures, ...checkEffects(entries, parked, tables.effects), unfinished: tables.unfinished };
+}
+
+function checkJournals(entries, parked) {
   const calls = histories(entries, parked);
   const where = (test) => calls.filter(test).map(({ id }) => id);
   const accepted = calls.filter((call) => call.accepted);
@@ -28,6 +37,10 @@ export function check(entries, parked) {
 
 const WRONGS = {
   lost: 'lost',
+  duplicatedEffects: 'with duplicated effects',
+  outOfOrder: 'out of order for their key',
+  strayEffects: 'with an effect that should not exist',
+  unfinished: 'recorded but never ended',
   ranThoughUnavailable: 'ran though rejected as unavailable',
   early: 'ran early',
   wronglyParked: 'parked with attempts left',
@@ -37,7 +50,7 @@ const WRONGS = {
 /** Each broken promise in the figures, as a line of text. A run with none has passed. */
 export function breaches(figures) {
   const lines = Object.entries(WRONGS)
-    .filter(([key]) => figures[key].length > 0)
+    .filter(([key]) => figures[key]?.length > 0)
     .map(([key, words]) => `${figures[key].length} ${words}: ${figures[key].slice(0, 10).join(', ')}`);
   if (figures.longestStall > STALL_LIMIT) lines.push(`a stall of more than ${STALL_LIMIT / 1000} s`);
   return lines;

@@ -13,6 +13,7 @@ export function openEmbedded({ folder }) {
   };
 }
 
+/** The ledger's row goes too, or the call could be published again from there. */
 async function removeOne(path) {
   const { default: Database } = await import('better-sqlite3');
   const db = new Database(path, { fileMustExist: true });
@@ -20,10 +21,12 @@ async function removeOne(path) {
     const { queue, seq } = db.prepare('SELECT queue, seq FROM callbus_waiting WHERE due = 0 ORDER BY seq').get();
     db.prepare('DELETE FROM callbus_waiting WHERE seq = ?').run(seq);
     db.prepare('UPDATE callbus_queues SET size = size - 1 WHERE queue = ?').run(queue);
-    return db.prepare('DELETE FROM callbus_messages WHERE seq = ? RETURNING body').pluck().get(seq);
+    const { id } = JSON.parse(db.prepare('DELETE FROM callbus_messages WHERE seq = ? RETURNING body').pluck().get(seq));
+    db.prepare('DELETE FROM callbus_calls WHERE id = ?').run(id);
+    return id;
   });
   try {
-    return JSON.parse(remove.immediate()).id;
+    return remove.immediate();
   } finally {
     db.close();
   }

@@ -80,8 +80,8 @@ export const killAll = {
 };
 
 /** Resets every connection. */
-export function cut(proxies) {
-  return { name: 'connections cut', strike: () => sum(proxies, (proxy) => proxy.cut()) > 0 };
+export function cut(proxies, name = 'connections cut') {
+  return { name, strike: () => sum(proxies, (proxy) => proxy.cut()) > 0 };
 }
 
 /** Refuses connections for longer than a send waits, so that sends are rejected. */

@@ -1,18 +1,19 @@
 import { parseArgs } from 'node:util';
 import { openEmbedded } from './embedded.js';
+import { openLedger } from './ledger.js';
 import { openRabbit } from './rabbitmq.js';
 import { runScenario } from './run.js';
 
-const SCENARIOS = { embedded: openEmbedded, rabbitmq: openRabbit };
+const SCENARIOS = { embedded: openEmbedded, rabbitmq: openRabbit, ledger: openLedger };
 
 const USAGE = `Usage: npm run chaos -- [options]
 
-  --scenario NAME  ${Object.keys(SCENARIOS).join(' or ')} (default: each in turn)
+  --scenario NAME  ${Object.keys(SCENARIOS).join(', ')} (default: each in turn)
   --seed N         chooses the calls' natures and the order of the faults (default: 1)
   --calls N        calls flow until this many are accepted and each kind of fault has struck (default: 100000)
   --rate N         calls offered each second (default: 1000)
   --plant-loss     removes one accepted call from the store or queue, so the run must fail
-  --broker URL     a RabbitMQ to use instead of a private cluster; no node is killed
+  --broker URL     a RabbitMQ to use instead of private ones; no node is killed
   --verbose        tells of each fault as it strikes
 
 Exit code: 0 if every promise held, 1 if not, 2 for wrong usage.`;
@@ -46,6 +47,20 @@ function readOptions() {
   };
 }
 
+function effectRows(figures) {
+  return [
+    ['duplicated effects', figures.duplicatedEffects.length],
+    ['out of order', figures.outOfOrder.length],
+    ['stray effects', figures.strayEffects.length],
+    ['recorded but never ended', figures.unfinished.length],
+    ['effects', figures.effects],
+    ['  of child calls', figures.children],
+    ['  of calls with a key', figures.keyed],
+    ['    that had to wait for it', figures.contended],
+    ['ran to the end twice', figures.duplicated],
+  ];
+}
+
 function print({ figures, failures, planted, struck, took, folder }) {
   const seconds = (ms) => `${(ms / 1000).toFixed(1)} s`;
   const rows = [
@@ -57,7 +72,7 @@ function print({ figures, failures, planted, struck, took, folder }) {
     ['succeeded', figures.succeeded],
     ['parked', figures.parked],
     ['lost', figures.lost.length],
-    ['duplicated', figures.duplicated],
+    ...(figures.effects === undefined ? [['duplicated', figures.duplicated]] : effectRows(figures)),
     ['ran early', figures.early.length],
     ['rejected as unavailable', figures.unavailable],
     ['  of which ran', figures.ranThoughUnavailable.length],

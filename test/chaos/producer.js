@@ -3,12 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'callbus';
 import { waitFor } from '../support/wait.js';
 import { openJournal } from './journal.js';
-import { Chaos, natureOf } from './workload.js';
+import { Chaos, keyOf, natureOf } from './workload.js';
 
 const TICK = 20;
 const MOST_IN_FLIGHT = 500;
 
-const { name, folder, seed, rate, connection } = JSON.parse(process.argv[2]);
+const { name, folder, seed, rate, connection, transactional } = JSON.parse(process.argv[2]);
 const record = openJournal(folder, name);
 const bus = await waitFor(() => connect(connection), { timeout: 120_000, interval: 200, what: 'the broker' });
 let stopping = false;
@@ -18,12 +18,15 @@ process.on('SIGTERM', () => (stopping = true));
 
 async function send(id) {
   const { failures, delay } = natureOf(seed, id);
-  const due = delay > 0 ? Date.now() + delay : undefined;
+  // As many keys as calls in a second: few enough for calls to meet, and enough for each key to keep up.
+  const key = transactional ? keyOf(seed, id, rate) : undefined;
+  const sent = Date.now();
+  const due = delay > 0 ? sent + delay : undefined;
   inFlight++;
   const outcome = await bus
-    .send(Chaos, (target) => target.run(failures), { id, ...(due && { delay }) })
+    .send(Chaos, (target) => target.run(failures), { id, key, ...(due && { delay }) })
     .then(
-      () => ({ event: 'accepted', due }),
+      () => ({ event: 'accepted', due, key, sent }),
       (error) => ({ event: 'rejected', code: error.code ?? String(error) }),
     );
   record({ ...outcome, id });

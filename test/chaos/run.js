@@ -21,7 +21,8 @@ const PATIENCE = 2 * STALL_LIMIT;
  *
  * - `direct`, bus options that no fault touches, and `connectionFor(n)`, those of the nth producer or worker;
  * - `tracks` of faults;
- * - `removeOne()`, which deletes a waiting call behind callbus's back, and gives its id.
+ * - `removeOne()`, which deletes a waiting call behind callbus's back, and gives its id;
+ * - `transactional`, if calls have keys and write effects, and then `readTables()`, which gives those to the checker.
  *
  * The journals and logs of a run that has failed are kept in `folder`.
  */
@@ -32,7 +33,8 @@ export async function runScenario(openSite, options) {
   let result;
   try {
     const site = await openSite({ folder, broker: options.broker, defer });
-    const fleet = new Fleet({ folder, seed: options.seed, rate: options.rate / PRODUCERS }, site.connectionFor);
+    const settings = { folder, seed: options.seed, rate: options.rate / PRODUCERS, transactional: site.transactional };
+    const fleet = new Fleet(settings, site.connectionFor);
     defer(() => fleet.close());
     result = await conduct(site, fleet, new Journals(folder), options);
   } finally {
@@ -67,7 +69,7 @@ async function conduct(site, fleet, journals, { seed, calls, rate, plantLoss, lo
   log('draining');
   await drain(site, journals, planted);
   await fleet.stop('worker');
-  const figures = check(journals.entries(), await parkedIds(site));
+  const figures = await judge(site, journals);
   failures.push(...breaches(figures), ...fleet.accidents);
   return { figures, failures, planted, struck: storm.struck, took: Date.now() - began };
 }
@@ -86,11 +88,20 @@ async function drain(site, journals, planted) {
   // A rejected send that was stored all the same gets the time to show itself.
   await sleep(LONGEST_DELAY);
   let fewest = Infinity;
-  for (let progressAt = Date.now(); Date.now() - progressAt < PATIENCE; await sleep(500)) {
-    const missing = check(journals.entries(), await parkedIds(site)).lost.filter((id) => id !== planted).length;
+  for (let progressAt = Date.now(); Date.now() - progressAt < PATIENCE;) {
+    const { lost, unfinished = [] } = await judge(site, journals);
+    const missing = lost.filter((id) => id !== planted).length + unfinished.length;
     if (missing === 0) return;
     if (missing < fewest) [fewest, progressAt] = [missing, Date.now()];
+    // Judging a long run takes time from the workers, so it is done seldom while they have far to go.
+    await sleep(Math.min(500 + missing, 10_000));
   }
+}
+
+async function judge(site, journals) {
+  const tables = await site.readTables?.();
+  const parked = await parkedIds(site);
+  return check(journals.entries(), parked, tables);
 }
 
 async function parkedIds(site) {

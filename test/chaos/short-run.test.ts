@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { describeRabbit, spawnNode } from '../support/index.js';
+import { describePrivatePostgres, describeRabbit, spawnNode } from '../support/index.js';
 
 async function chaos(...args) {
   const { code, output } = await spawnNode(['test/chaos/main.js', '--calls', '1000', '--rate', '300', ...args]).exited;
@@ -33,4 +33,13 @@ describeRabbit('on RabbitMQ', (site) => {
     const run = await chaos('--scenario', 'rabbitmq', '--broker', site.url);
     expectPassed(run, ['connections cut', 'connections half-open', 'broker unreachable']);
   }, 240_000);
+
+  describePrivatePostgres('with the ledger', () => {
+    test('effects happen once and in order when PostgreSQL is killed too', async () => {
+      const run = await chaos('--scenario', 'ledger', '--broker', site.url);
+      const faults = ['PostgreSQL killed', 'connections cut', 'database connections cut'];
+      expectPassed(run, [...faults, '  of child calls', '    that had to wait for it']);
+      expect([run.row('duplicated effects'), run.row('out of order')]).toEqual(['0', '0']);
+    }, 240_000);
+  });
 });
