@@ -58,6 +58,7 @@ export async function checkDatabase(transaction: Transaction, ledger: Ledger): P
 }
 
 function executorOf(transaction: Transaction): (query: Query) => Promise<unknown[]> {
+  if (Object(transaction) !== transaction) throw notTransaction('no object');
   if ('withoutPlugins' in transaction) {
     if (!transaction.isTransaction) throw notTransaction('a Kysely instance');
     const plain = transaction.withoutPlugins() as Kysely<unknown>;

@@ -100,6 +100,8 @@ export function* applyChanges(site: Site, changes: readonly Change[], now: numbe
     if (row.id !== ids[at])
       return hasEnded(row) ? ended(row) : { is: 'entry' in change && change.entry.replyTo ? 'busy' : 'kept' };
     const { turn } = row;
+    if (change.type === 'begin' && change.recorded && admission?.kind === 'new')
+      end(row, forgotten(change.entry), undefined, now);
     const verdict = apply(change, row, { now, live, work });
     changed.add(row);
     if (row.key !== null && (row.turn !== turn || row.turn === AWAITS_KEY)) work.keys.push(row.key);
@@ -195,6 +197,14 @@ export function parkedApart({ interface: interfaceName, descriptor: given, body 
     body: descriptor ? encodeDescriptor(descriptor, Infinity) : body,
   };
   return { type: 'end', id, entry, recorded: false, claim: undefined, ending, children: [] };
+}
+
+/** Only a call that has ended is pruned, so a message that outlives its record may be that of a cancelled call. */
+function forgotten({ interface: interfaceName, descriptor }: Entry): Ending {
+  const message =
+    `${interfaceName}.${descriptor?.method ?? ''}: the ledger no longer has this call, so it may have been cancelled ` +
+    'or have run already. Replay it if it should run, and raise "retention" above the longest backlog.';
+  return { kind: 'failed', error: { code: 'not_found', message }, attempts: 0, park: descriptor?.mode !== 'request' };
 }
 
 function ended(row: StateRow): Verdict {

@@ -89,8 +89,12 @@ export function isSameCall(column: string, { descriptor, body }: Entry): boolean
   const recorded = bodyOf(column);
   if (recorded.equals(body)) return true;
   const other = readable(recorded);
-  const essence = (call: Descriptor): string => sortedJson([call.interface, call.method, call.args ?? []]);
-  return descriptor !== undefined && other !== undefined && essence(descriptor) === essence(other);
+  if (!descriptor || !other) return false;
+  // The same JSON can mean different values to two overloads.
+  const typed = descriptor.argTypes !== undefined && other.argTypes !== undefined;
+  const essence = ({ interface: name, method, args = [], typeArgs = [], argTypes, principal }: Descriptor): string =>
+    sortedJson([name, method, args, typeArgs, typed ? argTypes : null, principal ?? null]);
+  return essence(descriptor) === essence(other);
 }
 
 function optional(text: string | undefined): string | null {

@@ -82,14 +82,19 @@ export function* parkedSoFar(site: Site): Steps<{ count: number; last: number }>
   return { count: Number(row?.count), last: row?.last ?? 0 };
 }
 
-/** Deletes some calls that ended before this time, and returns how many. Parked calls stay. */
+/**
+ * Deletes some calls that ended before this time, and returns how many. Parked calls stay, and so do cancelled ones
+ * that still run or are not due yet.
+ */
 export function* prune(site: Site, before: number, limit: number): Steps<number> {
   const old = calls(site)
     .clearSelect()
     .select('seq')
     .where('parked', '=', sql.lit(0))
     .where('ended_at', '<', before)
-    .where('turn', 'is', null);
+    .where('turn', 'is', null)
+    .where('worker', 'is', null)
+    .where((is) => is.or([is('due_at', 'is', null), is('due_at', '<', before)]));
   const doomed = old.limit(limit).modifyEnd(site.dialect.lock('skip'));
   return (yield* run(site, site.dialect.db.deleteFrom('callbus_calls').where('seq', 'in', doomed).returning('seq')))
     .length;

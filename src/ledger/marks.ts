@@ -20,7 +20,7 @@ export function* lockMark(site: Site, name: string, initial: number): Steps<{ at
 }
 
 /** Starts are promised no further ahead than this, so that a worker which dies wastes few. */
-const HORIZON = 250;
+export const HORIZON = 250;
 
 /** `wait` is in milliseconds: until the start if it is `granted`, else until it is worth asking again. */
 export interface Permit {

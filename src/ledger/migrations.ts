@@ -64,7 +64,8 @@ function* createTables(site: Site): Steps<void> {
     create index callbus_calls_ended on callbus_calls (namespace, parked, ended_at, seq) where ended_at is not null;
     create index callbus_calls_created on callbus_calls (namespace, created_at, seq);
     create index callbus_calls_status on callbus_calls (namespace, status, created_at, seq);
-    create index callbus_calls_method on callbus_calls (namespace, interface, method, created_at, seq);
+    create index callbus_calls_interface on callbus_calls (namespace, interface, created_at, seq);
+    create index callbus_calls_method on callbus_calls (namespace, method, created_at, seq);
     create index callbus_calls_correlation on callbus_calls (namespace, correlation_id, created_at, seq)
       where correlation_id is not null;
     create index callbus_calls_parent on callbus_calls (namespace, parent_id, created_at, seq) where parent_id is not null;

@@ -6,8 +6,14 @@ import { POSTGRES, type Steps } from './sql.js';
 
 const CONNECT_TIMEOUT = 5000;
 const QUERY_TIMEOUT = 20_000;
-/** A process that vanishes in mid-transaction must not keep its locks, and the user's default isolation is not ours. */
-const BEGIN = `begin isolation level read committed; set local idle_in_transaction_session_timeout = ${QUERY_TIMEOUT}`;
+/**
+ * A process that vanishes in mid-transaction must not keep its locks, and neither the user's default isolation nor a
+ * default of committing without a sync is ours.
+ */
+const BEGIN = `
+  begin isolation level read committed;
+  set local idle_in_transaction_session_timeout = ${QUERY_TIMEOUT};
+  select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'`;
 const DEADLOCK = '40P01';
 /** The classes of SQLSTATE that pass: connection, rollback, resources, locks, shutdown, system, and a standby. */
 const PASSING = /^(08|40|53|55|57|58|25006|25P03)/;
@@ -50,21 +56,27 @@ export class PostgresDatabase implements Database {
   async run<T>(steps: () => Steps<T>, access: Access): Promise<T> {
     for (let tries = 1; ; tries++) {
       let client: pg.PoolClient | undefined;
-      let committing = false;
+      let stage = 'asking' as 'asking' | 'computing' | 'committing';
       try {
         const connection = (client = await this.pool.connect());
         if (access !== 'read') await connection.query(BEGIN);
+        stage = 'computing';
         const value = await drive(steps(), async ({ sql, parameters }) => {
-          return (await connection.query<object>(sql, parameters as unknown[])).rows;
+          stage = 'asking';
+          const { rows } = await connection.query<object>(sql, parameters as unknown[]);
+          stage = 'computing';
+          return rows;
         });
-        committing = access !== 'read';
-        if (committing) await connection.query('commit');
+        stage = 'committing';
+        if (access !== 'read') await connection.query('commit');
         connection.release();
         return value;
       } catch (error) {
         // Ending the connection rolls back, in whatever state it is.
         client?.release(true);
-        if (stateOf(error) !== DEADLOCK || tries === 5) throw this.name(error, committing);
+        // Taken for an outage, what the steps themselves threw would hold up its whole batch for ever.
+        if (stage === 'computing') throw error;
+        if (stateOf(error) !== DEADLOCK || tries === 5) throw this.name(error, stage === 'committing');
       }
     }
   }

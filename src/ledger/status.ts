@@ -71,7 +71,7 @@ export function recordOf(row: CallRow, now: number): CallRecord {
     parentId: text(row.parent_id),
     principal: text(row.principal),
     createdAt: new Date(row.created_at),
-    dueAt: date(row.due_at),
+    dueAt: row.ended_at === null ? date(row.due_at) : undefined,
     endedAt: date(row.ended_at),
     history: triesOf(row).map((one) => ({
       attempt: one.attempt,

@@ -115,7 +115,8 @@ export function end(state: State, ending: Ending, claim: Claim | undefined, now:
 /** Returns whether the call is cancelled. A running one keeps its key until its attempt has stopped. */
 export function cancel(state: State, now: number): boolean {
   if (hasEnded(state) || state.closing === 1) return state.status === 'cancelled';
-  if (state.status !== 'running') letGo(state);
+  // It keeps its due time: its message is still to come, and must find it unpruned.
+  if (state.status !== 'running') state.turn = null;
   state.outcome = JSON.stringify({ error: { code: 'cancelled', message: 'The call was cancelled.' } });
   state.status = 'cancelled';
   state.ended_at = now;

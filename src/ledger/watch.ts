@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MAX_TIMER } from '../call/duration.js';
+import { MAX_TIMER, settlesWithin } from '../call/duration.js';
 
 /** How a wait for a call's end came out: with its stored outcome, or why there is none. */
 export type Sighting = { readonly outcome: string } | 'unknown' | 'timeout' | 'aborted' | 'closed';
@@ -8,6 +8,7 @@ type Look = (ids: string[]) => Promise<Map<string, { outcome: string | undefined
 
 const FIRST_PAUSE = 2;
 const LONGEST_PAUSE = 50;
+const LAST_LOOK = 1000;
 const IDS_AT_ONCE = 1000;
 
 /** Waits for calls to end, with one query for all who wait. Polling works through any pooler, and survives any outage. */
@@ -43,6 +44,17 @@ export class Watch {
       this.pause = FIRST_PAUSE;
       if (!this.polling) void this.poll();
     });
+  }
+
+  /** Like `until`, but a wait that was shorter than one look still sees a call that has ended. */
+  async untilSeen(id: string, ms: number, signals: readonly AbortSignal[]): Promise<Sighting> {
+    const sighting = await this.until(id, ms, signals);
+    if (sighting !== 'timeout') return sighting;
+    const looking = this.look([id]).catch(() => undefined);
+    const found = (await settlesWithin(looking, LAST_LOOK)) ? await looking : undefined;
+    const outcome = found?.get(id)?.outcome;
+    if (outcome !== undefined) return { outcome };
+    return found?.size === 0 ? 'unknown' : 'timeout';
   }
 
   private async poll(): Promise<void> {

@@ -93,7 +93,7 @@ export class Producer {
     try {
       const recorder = descriptor.ledger === undefined ? undefined : this.ledger?.recorder;
       if (!recorder) await this.transport.publish(message, signal);
-      else if (transaction) stored = await recorder.recordInside(transaction, entryOf(prepared));
+      else if (transaction !== undefined) stored = await recorder.recordInside(transaction, entryOf(prepared));
       else stored = await recorder.record(entryOf(prepared), () => this.transport.publish(message, signal));
     } catch (error) {
       if (!(error instanceof CallError)) throw error;
@@ -132,5 +132,5 @@ export function entryOf({ descriptor, message }: Prepared): Entry {
 export function ledgerFeatureOf({ key, idempotencyKey }: Descriptor, options?: SendOptions): string | undefined {
   if (key !== undefined) return 'key';
   if (idempotencyKey !== undefined) return 'idempotencyKey';
-  return options?.transaction ? 'transaction' : undefined;
+  return options?.transaction === undefined ? undefined : 'transaction';
 }

@@ -48,7 +48,7 @@ export class Tracker {
     checkOptions('result', options, ['timeout', 'signal']);
     const { timeout, signal } = options;
     const ms = timeout === undefined ? Infinity : milliseconds(timeout, '"timeout"');
-    const sighting = await this.ledger("A call's result").watch.until(checked(id), ms, signal ? [signal] : []);
+    const sighting = await this.ledger("A call's result").watch.untilSeen(checked(id), ms, signal ? [signal] : []);
     if (sighting === 'unknown') throw unknownCall(id);
     if (typeof sighting === 'string') {
       const cause = { timeout: 'the wait timed out', aborted: 'the wait was aborted', closed: 'the bus was closed' };
