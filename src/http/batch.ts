@@ -1,12 +1,13 @@
 import { CallError, type Problem } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import { plural } from '../call/text.js';
+import type { Status } from '../ledger/tables.js';
 import type { Prepared } from '../producer/producer.js';
 import { problemOf, type ProblemDocument } from './problem.js';
 
 /** What is known of a stored call when the request is answered. */
 export type Outcome = { readonly id: string } & (
-  | { readonly status: 'queued' | 'scheduled' }
+  | { readonly status: Status }
   | { readonly status: 'succeeded'; readonly result: unknown; readonly argTypes: string[] | undefined }
   | { readonly status: 'failed'; readonly error: ProblemDocument }
 );
@@ -17,15 +18,12 @@ interface BatchProblem extends Problem {
 }
 
 /** Prepares every call of a batch, or throws one error that names each bad one and takes its code from the first. */
-export function prepareBatch(
-  items: readonly unknown[],
-  prepare: (item: unknown, index: number) => Prepared,
-): Prepared[] {
+export function prepareBatch<Call>(items: readonly unknown[], prepare: (item: unknown, index: number) => Call): Call[] {
   if (items.length > LIMITS.batch) {
     const size = plural(items.length, 'call');
     throw new CallError('too_large', `The batch has ${size}, and the limit is ${LIMITS.batch}. Split it.`);
   }
-  const calls: Prepared[] = [];
+  const calls: Call[] = [];
   const refused: [index: number, error: CallError][] = [];
   for (const [index, item] of items.entries()) {
     try {

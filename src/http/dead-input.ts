@@ -1,22 +1,15 @@
-import { CallError } from '../call/errors.js';
-import { checkOptions, wholeNumber } from '../call/options.js';
+import { checkOptions } from '../call/options.js';
 import { checkFilter, INSTANT_FIELDS } from '../producer/parked-filter.js';
 import type { ParkedFilter, ParkedListOptions, ReplayOptions } from '../producer/parked.js';
-import { readInstant } from '../wire/instant.js';
 import { isRecord, parseJson } from '../wire/json.js';
 import { decodeText } from '../wire/text.js';
-
-const MAX_PAGE = 1000;
+import { readDate, readPage, refusing } from './input.js';
 
 /** The page that a query string asks for. */
 export function readListQuery(query: unknown): ParkedListOptions {
   return refusing(() => {
-    const { limit = '100', after, ...filter } = query as Record<string, unknown>;
-    if (typeof limit !== 'string' || (after !== undefined && typeof after !== 'string')) {
-      throw new TypeError('Give "limit" and "after" at most once each.');
-    }
-    const size = wholeNumber('"limit"', /^\d+$/.test(limit) ? Number(limit) : limit, 1, MAX_PAGE);
-    return { limit: size, after, filter: readFilter(filter) };
+    const { limit, after, rest } = readPage(query);
+    return { limit, after, filter: readFilter(rest) };
   });
 }
 
@@ -44,22 +37,7 @@ function readFields(body: unknown, name: string): Record<string, unknown> {
 function readFilter(json: unknown): ParkedFilter {
   if (!isRecord(json)) throw new TypeError('The body needs a "filter" object. {} means every parked call.');
   const filter: Record<string, unknown> = { ...json };
-  for (const name of INSTANT_FIELDS) {
-    const text = json[name];
-    if (text === undefined) continue;
-    const instant = readInstant(typeof text === 'string' ? text : '');
-    if (typeof instant === 'string') throw new TypeError(`The filter's "${name}" must be a date. ${instant}.`);
-    filter[name] = new Date(instant);
-  }
+  for (const name of INSTANT_FIELDS) if (json[name] !== undefined) filter[name] = readDate(name, json[name]);
   checkFilter(filter);
   return filter;
-}
-
-/** What would be a programmer's mistake in the SDK is a bad request here. */
-function refusing<T>(read: () => T): T {
-  try {
-    return read();
-  } catch (error) {
-    throw error instanceof TypeError ? new CallError('invalid_descriptor', error.message) : error;
-  }
 }

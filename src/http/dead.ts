@@ -3,17 +3,19 @@ import type { Logger } from '../call/logger.js';
 import { plural } from '../call/text.js';
 import { parkedJson } from '../producer/parked-json.js';
 import type { ParkedCalls } from '../producer/parked.js';
+import type { Producer } from '../producer/producer.js';
 import { readBulkBody, readListQuery, readReplayBody } from './dead-input.js';
-import { sendJson, type Handler, type Route } from './route.js';
+import { idOf, sendJson, type Handler, type Route } from './route.js';
 import type { Caller } from './tokens.js';
+import { locate } from './tracking.js';
 
 /** The routes of parked calls. They show every caller's arguments, so all of them need `admin`. */
-export function deadRoutes(dead: ParkedCalls, bodyLimit: number, logger: Logger): Route[] {
+export function deadRoutes(dead: ParkedCalls, producer: Producer, logger: Logger): Route[] {
   const route = (method: HTTPMethods, path: string, handle: Handler): Route => ({
     method,
     url: `/v1/dead${path}`,
     access: 'admin',
-    bodyLimit,
+    bodyLimit: producer.settings.maxBytes,
     async handle(request, reply, caller): Promise<unknown> {
       await handle(request, reply, caller);
       return reply;
@@ -48,6 +50,7 @@ export function deadRoutes(dead: ParkedCalls, bodyLimit: number, logger: Logger)
       await dead.replay(id, options);
       const corrected = options.args !== undefined;
       audit(request, caller, { action: 'replay', callId: id, corrected }, 'A parked call was replayed.');
+      locate(producer, reply, id);
       sendJson(reply, 202, { id, status: 'queued' });
     }),
     route('DELETE', '/:id', async (request, reply, caller) => {
@@ -58,8 +61,4 @@ export function deadRoutes(dead: ParkedCalls, bodyLimit: number, logger: Logger)
     bulk('replay', 202),
     bulk('discard', 200),
   ];
-}
-
-function idOf({ params }: FastifyRequest): string {
-  return (params as { id: string }).id;
 }

@@ -1,6 +1,8 @@
 import { errorCodes, type FastifyReply, type FastifyRequest } from 'fastify';
+import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { quote } from '../call/text.js';
+import type { Status } from '../ledger/tables.js';
 import type { Prepared, Producer } from '../producer/producer.js';
 import { methodsOf, type Catalog } from '../wire/catalog.js';
 import { checkSize, readDescriptor, type Descriptor } from '../wire/descriptor.js';
@@ -11,6 +13,7 @@ import { brokenBatch, prepareBatch, type Outcome } from './batch.js';
 import { problemOf, sendProblem } from './problem.js';
 import { sendJson } from './route.js';
 import type { Caller } from './tokens.js';
+import { locate } from './tracking.js';
 import { preferredWait, type Waits } from './waits.js';
 
 const NotJson = errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE;
@@ -19,6 +22,15 @@ const NotJson = errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE;
 interface Sent {
   readonly id: string;
   readonly reply?: Reply;
+  /** Whether it is an earlier call. A wait does not tell. */
+  readonly repeated?: boolean;
+}
+
+/** A valid call of a request. */
+interface Call {
+  readonly prepared: Prepared;
+  /** It came with an id or an idempotency key, so it may be an earlier call. */
+  readonly repeatable: boolean;
 }
 
 /** The two routes that turn a request into calls. */
@@ -53,7 +65,7 @@ export class Enqueuer {
     return this.sendOne(call, request, reply);
   }
 
-  private prepare(json: unknown, caller: Caller, key: string | undefined): Prepared {
+  private prepare(json: unknown, caller: Caller, key: string | undefined): Call {
     const given = readDescriptor(json);
     if (caller.name !== undefined) this.authorize(given, caller);
     if (key !== undefined && (given.idempotencyKey ?? key) !== key) {
@@ -61,7 +73,8 @@ export class Enqueuer {
     }
     const descriptor = this.catalog.normalize(given);
     descriptor.principal = caller.name;
-    return this.producer.prepare(descriptor, 'send', key === undefined ? undefined : { idempotencyKey: key });
+    const prepared = this.producer.prepare(descriptor, 'send', key === undefined ? undefined : { idempotencyKey: key });
+    return { prepared, repeatable: (given.id ?? prepared.descriptor.idempotencyKey) !== undefined };
   }
 
   /** By current names, so that an alias is no way round; and before validation, whose errors describe the method. */
@@ -73,46 +86,69 @@ export class Enqueuer {
     throw new CallError('forbidden', `The token may not call ${quote(name, 300)}. Use one whose scopes include it.`);
   }
 
-  private async sendOne(call: Prepared, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  private async sendOne(call: Call, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const ms = applyWait(request, reply);
-    const sent: Sent = await (ms === 0
-      ? this.producer.send(call)
-      : this.waits.during(reply, (signal) => this.producer.requester.sendAndWait(call, ms, signal)));
+    const outcome = await (ms === 0
+      ? this.send(call)
+      : this.waits.during(reply, (signal) => this.send(call, ms, signal)));
 
-    const outcome = this.outcomeOf(call, sent);
     this.hangUpIfDraining(reply);
-    if (outcome.status === 'failed') sendProblem(reply, outcome.error);
-    else sendJson(reply, sent.reply ? 200 : 202, outcome);
+    if (!hasReply(outcome)) locate(this.producer, reply, outcome.id);
+    if ('error' in outcome) sendProblem(reply, outcome.error);
+    else sendJson(reply, hasReply(outcome) ? 200 : 202, outcome);
     return reply;
   }
 
-  private async sendMany(calls: Prepared[], request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  private async sendMany(calls: Call[], request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const ms = applyWait(request, reply);
-    const sendAll = (send: (call: Prepared) => Promise<Sent>): Promise<PromiseSettledResult<Outcome>[]> =>
-      Promise.allSettled(calls.map(async (call) => this.outcomeOf(call, await send(call))));
-    const results = await (ms === 0
-      ? sendAll((call) => this.producer.send(call))
-      : this.waits.during(reply, (signal) => sendAll((call) => this.producer.requester.sendAndWait(call, ms, signal))));
+    const sendAll = (signal?: AbortSignal): Promise<PromiseSettledResult<Outcome>[]> =>
+      Promise.allSettled(calls.map((call) => this.send(call, ms, signal)));
+    const results = await (ms === 0 ? sendAll() : this.waits.during(reply, sendAll));
 
     const outcomes = results.filter((result) => result.status === 'fulfilled').map(({ value }) => value);
-    const ended = ms > 0 && outcomes.every(({ status }) => status === 'succeeded' || status === 'failed');
     this.hangUpIfDraining(reply);
-    if (outcomes.length < calls.length) sendProblem(reply, brokenBatch(calls, results));
-    else sendJson(reply, ended ? 200 : 202, outcomes);
+    if (outcomes.length < calls.length)
+      sendProblem(
+        reply,
+        brokenBatch(
+          calls.map(({ prepared }) => prepared),
+          results,
+        ),
+      );
+    else sendJson(reply, ms > 0 && outcomes.every(hasReply) ? 200 : 202, outcomes);
     return reply;
   }
 
-  private outcomeOf({ message }: Prepared, { id, reply: answer }: Sent): Outcome {
-    if (answer?.ok) return { id, status: 'succeeded', result: answer.result, argTypes: answer.argTypes };
-    if (answer) return { id, status: 'failed', error: problemOf({ ...answer.error, id }) };
-    const delayed = message.notBefore !== undefined && message.notBefore > this.producer.settings.now();
+  private async send({ prepared, repeatable }: Call, ms = 0, signal?: AbortSignal): Promise<Outcome> {
+    const { producer } = this;
+    const sent: Sent = await (ms === 0
+      ? producer.send(prepared)
+      : producer.requester.sendAndWait(prepared, ms, signal));
+    const { id, reply, repeated = repeatable } = sent;
+    if (reply?.ok) return { id, status: 'succeeded', result: reply.result, argTypes: reply.argTypes };
+    if (reply) return { id, status: 'failed', error: problemOf({ ...reply.error, id }) };
+    if (repeated && producer.ledger) return { id, status: await this.statusOf(id) };
+    const delayed = (prepared.message.notBefore ?? 0) > producer.settings.now();
     return { id, status: delayed ? 'scheduled' : 'queued' };
+  }
+
+  /** The status of a call that may be an earlier one. */
+  private async statusOf(id: string): Promise<Status> {
+    const { status } = await this.producer.tracker.record(id).catch((error: unknown) => {
+      const message = `The call is stored, but its status cannot be read. Repeat the request. ${messageOf(error)}`;
+      throw new CallError('outcome_unknown', message, { id });
+    });
+    return status.status;
   }
 
   /** A connection that is kept alive would hold up the server's close. */
   private hangUpIfDraining(reply: FastifyReply): void {
     if (this.waits.draining) reply.header('connection', 'close');
   }
+}
+
+function hasReply(outcome: Outcome): boolean {
+  return 'result' in outcome || 'error' in outcome;
 }
 
 /** The milliseconds that this request waits, which its answer acknowledges. */

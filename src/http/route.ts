@@ -60,6 +60,10 @@ export function mount(
   }
 }
 
+export function idOf({ params }: FastifyRequest): string {
+  return (params as { id: string }).id;
+}
+
 export function sendJson(reply: FastifyReply, status: number, value: unknown): void {
   reply.code(status).type('application/json; charset=utf-8').send(stringifyJson(value));
 }

@@ -12,6 +12,7 @@ import { Enqueuer } from './enqueue.js';
 import { sendJson, type Route } from './route.js';
 import { describeServices, warnOfIdleScopes } from './services.js';
 import type { Tokens } from './tokens.js';
+import { trackingRoutes } from './tracking.js';
 import { Waits } from './waits.js';
 
 export interface ApiOptions {
@@ -29,7 +30,6 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
   const waits = new Waits();
   const enqueuer = new Enqueuer(producer, catalog, waits);
   warnOfIdleScopes(catalog, tokens, logger);
-  for (const contract of catalog.contracts) producer.learn(contract);
   app.addHook('preClose', (done) => {
     waits.drain();
     done();
@@ -56,7 +56,8 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
       access: 'token',
       handle: (_request, reply, caller) => sendJson(reply, 200, describeServices(catalog, caller)),
     },
-    ...deadRoutes(bus.dead, producer.settings.maxBytes, logger),
+    ...trackingRoutes(producer),
+    ...deadRoutes(bus.dead, producer, logger),
   ];
 }
 

@@ -1,6 +1,8 @@
 import { connect, contract, currentCall, defineApp, fault, implement, method, param, startWorker, t } from 'callbus';
 import { expect, onTestFinished } from 'vitest';
 import { startHttp } from '../../src/http/server.js';
+import { Producer } from '../../src/producer/producer.js';
+import { ProducerBus } from '../../src/producer/producer-bus.js';
 import { collectingLogger } from '../support/index.js';
 
 export const Declined = fault('Declined', t.Object({ reason: t.String() }));
@@ -26,6 +28,14 @@ export const Till = contract(
 export const Idle = contract('web.Idle', { nap: method({}) });
 
 export const embedded = { fresh: async () => ({ broker: ':memory:', namespace: 'web' }) };
+
+/** A bus as it is on RabbitMQ with no store: a transport, and no ledger. */
+export async function withoutLedger() {
+  const bus = await connect({ broker: ':memory:' });
+  onTestFinished(() => bus.close());
+  const { settings, transport } = ProducerBus.producerOf(bus);
+  return new ProducerBus(new Producer(settings, transport));
+}
 
 /** A bus and an endpoint on a free port of loopback. `work()` starts a worker, whose charges go to `charged`. */
 export async function serve(site, { bus: busOptions = {}, ...options } = {}) {
