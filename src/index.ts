@@ -36,6 +36,7 @@ export { defineApp, type App, type AppOptions } from './invoker/app.js';
 export { postgresTransaction } from './invoker/postgres-transaction.js';
 export { resource, type Resource, type Scope } from './invoker/resource.js';
 export { permanent, retryAfter, type RetryOptions } from './invoker/retry.js';
+export { schedule, type Schedule, type ScheduleOptions } from './invoker/schedule.js';
 export { implement, type Service, type ServiceOptions } from './invoker/service.js';
 export { startWorker, type Worker, type WorkerOptions } from './invoker/worker.js';
 

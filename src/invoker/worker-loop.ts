@@ -22,6 +22,7 @@ export class WorkerLoop {
   private readonly place: Workplace;
   private readonly quarantine: Quarantine;
   private readonly housekeeping: WithLedger.Housekeeping | undefined;
+  private readonly scheduler: WithLedger.Scheduler | undefined;
   private readonly dispatcher: Dispatcher;
   private readonly consumers: Consumer[] = [];
   /** Those of queues that carry many interfaces, and so belong to no one service. */
@@ -50,6 +51,10 @@ export class WorkerLoop {
     });
     this.housekeeping =
       journal && new withLedger.Housekeeping({ journal, floor, retention, report: () => this.report() });
+    if (app.schedules[0]) {
+      const ledger = producer.tracker.ledger(`The schedule "${app.schedules[0].name}"`);
+      this.scheduler = withLedger && new withLedger.Scheduler(app.schedules, producer, ledger, settings.logger);
+    }
     this.quarantine = new Quarantine(this.place);
     this.dispatcher = new Dispatcher(this.runners, this.quarantine, this.place);
   }
@@ -73,6 +78,9 @@ export class WorkerLoop {
     await Promise.allSettled(all);
     await Promise.all(all);
     for (const runner of this.runners) this.limitWaiting(runner, ackTimeout);
+    const { scheduler } = this;
+    await scheduler?.fire();
+    if (scheduler) this.housekeeping?.every(250, () => scheduler.fire());
   }
 
   async stop(grace: number): Promise<void> {

@@ -92,7 +92,8 @@ async function producerFor(options: WorkerOptions): Promise<Producer> {
 
 function checkApp(app: App, ackTimeout: number): void {
   if (!isApp(app)) throw new TypeError('startWorker needs an app made by defineApp().');
-  if (app.services.length === 0) throw new TypeError('startWorker: the app has no services. Add one with implement().');
+  if (app.services.length + app.schedules.length === 0)
+    throw new TypeError('startWorker: the app has no services. Add one with implement().');
   for (const { contract, plan } of app.services) {
     for (const [method, { timeout }] of plan.methods) {
       if (timeout <= ackTimeout) continue;

@@ -6,6 +6,7 @@ import type { Logger } from '../call/logger.js';
 import { checkOptions } from '../call/options.js';
 import type { Contract } from '../contract/contract.js';
 import { isApp, type App } from '../invoker/app.js';
+import { Scheduler } from '../invoker/scheduler.js';
 import type { Service } from '../invoker/service.js';
 import { startWorker, type Worker } from '../invoker/worker.js';
 import type { Bus } from '../producer/bus.js';
@@ -45,7 +46,7 @@ export interface Harness {
   sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[];
   /** Resolves once no call is running or due. */
   drain(): Promise<void>;
-  /** Moves time forward, and runs each delayed call and retry as it falls due. */
+  /** Moves time forward, and runs each delayed call, retry and tick of a schedule as it falls due. */
   advance(duration: Duration): Promise<void>;
   /** Runs a descriptor or a parked call once, now, and returns its result or throws its failure. */
   run(call: Descriptor | ParkedCall): Promise<unknown>;
@@ -64,8 +65,13 @@ export async function createHarness(app: App, options: HarnessOptions = {}): Pro
   const now = (): number => Date.now() + clock.ahead;
   const bus = await connect({ broker: ':memory:', namespace: 'test', logger, interceptors, now });
   try {
-    const worker = services.length > 0 ? await startWorker({ ...app, services, queues: [] }, { bus }) : undefined;
-    return new MemoryHarness(bus, worker, new Catalog(services.map(({ contract }) => contract)), clock);
+    // The harness fires the schedules itself, so that `advance` can stop at each tick.
+    const producer = ProducerBus.producerOf(bus);
+    const scheduler = new Scheduler(app.schedules, producer, producer.tracker.ledger('The harness'), logger);
+    await scheduler.fire();
+    const served = { ...app, services, schedules: [], queues: [] };
+    const worker = services.length > 0 ? await startWorker(served, { bus }) : undefined;
+    return new MemoryHarness(bus, worker, scheduler, new Catalog(services.map(({ contract }) => contract)), clock);
   } catch (error) {
     await bus.close();
     throw error;
@@ -81,6 +87,7 @@ class MemoryHarness implements Harness {
   constructor(
     readonly bus: Bus,
     private readonly worker: Worker | undefined,
+    private readonly scheduler: Scheduler,
     private readonly served: Catalog,
     private readonly clock: { ahead: number },
   ) {
@@ -107,6 +114,7 @@ class MemoryHarness implements Harness {
   }
 
   async drain(): Promise<void> {
+    await this.scheduler.fire();
     // A call that is between two steps shows in no queue, so quiet must last for a few turns.
     for (let [quiet, turns] = [0, 0]; quiet < 4; turns++) {
       await (turns < 100 || quiet > 0 ? nextTurn() : sleep(1));
@@ -120,7 +128,8 @@ class MemoryHarness implements Harness {
     let left = milliseconds(duration, 'advance: the duration');
     await this.drain();
     while (left > 0) {
-      const step = Math.min(left, ...this.interfaces.map((name) => this.transport.nextDueIn(name)));
+      const waits = this.interfaces.map((name) => this.transport.nextDueIn(name));
+      const step = Math.min(left, this.scheduler.nextDueIn(), ...waits);
       this.clock.ahead += step;
       left -= step;
       this.transport.poke();
