@@ -1,4 +1,4 @@
-# The example on RabbitMQ: docker compose up --build --scale worker=3
+# The example on RabbitMQ and PostgreSQL: docker compose up --build --scale worker=3
 # The passwords and the token are for a trial on your own machine. Set the variables in .env for anything else.
 
 x-callbus: &callbus
@@ -18,6 +18,7 @@ x-callbus: &callbus
 
 x-environment: &environment
   CALLBUS_BROKER: amqp://callbus:${RABBITMQ_PASSWORD:-callbus}@rabbitmq
+  CALLBUS_STORE: postgres://callbus:${POSTGRES_PASSWORD:-callbus}@postgres/callbus
 
 services:
   worker:

@@ -8,10 +8,10 @@ import type { BusFlags } from './flags.js';
 
 /** A producer as the flags describe it. It has not connected yet, and it logs to `output`. */
 export async function producerFor(flags: BusFlags, output: 'stdout' | 'stderr'): Promise<Producer> {
-  const { broker, namespace, maxBytes, sendTimeout, declare } = flags;
+  const { broker, store, namespace, maxBytes, sendTimeout, declare } = flags;
   const logger = await createLogger(flags.logLevel, process[output]);
   return configuring(() =>
-    createProducer(readSettings({ broker, namespace, maxBytes, sendTimeout, declare, logger }, 'warn')),
+    createProducer(readSettings({ broker, store, namespace, maxBytes, sendTimeout, declare, logger }, 'warn')),
   );
 }
 

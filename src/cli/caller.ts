@@ -1,7 +1,8 @@
 import { messageOf } from '../call/error-record.js';
+import type { Status } from '../ledger/tables.js';
 import { openProducer } from '../producer/connect.js';
 import type { Mode, RequestOptions, SendOptions } from '../producer/envelope.js';
-import type { Prepared, Producer } from '../producer/producer.js';
+import type { Prepared, Producer, Stored } from '../producer/producer.js';
 import { Catalog } from '../wire/catalog.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { parseJson } from '../wire/json.js';
@@ -10,36 +11,53 @@ import { producerFor } from './bus.js';
 import { splitMethodName, type CallFlags } from './call-flags.js';
 import { UsageError } from './failure.js';
 
-/** Makes calls that are plain JSON. It connects only when there is a valid call to make. */
+/** Makes calls that are plain JSON. */
 export class Caller {
-  private opening: Promise<void> | undefined;
-
   constructor(
     private readonly producer: Producer,
     private readonly catalog: Catalog | undefined,
   ) {}
 
-  /** Applies every check that needs no broker. A flag overrules the descriptor's field, and adds to its headers. */
-  prepare(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Prepared {
-    const headers = options.headers && { ...descriptor.headers, ...options.headers };
-    return this.producer.prepare(this.catalog?.normalize(descriptor) ?? descriptor, mode, { ...options, headers });
+  /** Checks a call against the app's contracts, if there are any. It needs no connection. */
+  normalize(descriptor: Descriptor): Descriptor {
+    return this.catalog?.normalize(descriptor) ?? descriptor;
   }
 
   connect(): Promise<void> {
-    return (this.opening ??= openProducer(this.producer, { patient: false }));
+    return openProducer(this.producer, { patient: false });
   }
 
-  async send(prepared: Prepared): Promise<void> {
-    await this.connect();
-    await this.producer.send(prepared);
+  /**
+   * Applies the remaining checks, once connected: a call names its ledger. A flag overrules the descriptor's field, and
+   * adds to its headers.
+   */
+  prepare(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Prepared {
+    const headers = options.headers && { ...descriptor.headers, ...options.headers };
+    return this.producer.prepare(descriptor, mode, { ...options, headers });
   }
 
-  /** Resolves with the result as JSON, or throws the call's failure. */
-  async request(prepared: Prepared): Promise<unknown> {
+  /** Connects, unless the app's contracts refuse the call. */
+  async prepareOne(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Promise<Prepared> {
+    const normal = this.normalize(descriptor);
     await this.connect();
+    return this.prepare(normal, mode, options);
+  }
+
+  send(prepared: Prepared): Promise<Stored> {
+    return this.producer.send(prepared);
+  }
+
+  /** The status of a call that was just sent. One that repeats an earlier call has that one's. */
+  async statusOf({ message }: Prepared, { id, repeated }: Stored): Promise<Status> {
+    if (repeated) return (await this.producer.tracker.record(id)).status.status;
+    return (message.notBefore ?? 0) > this.producer.settings.now() ? 'scheduled' : 'queued';
+  }
+
+  /** Resolves with the id of the call that ran and its result as JSON, or throws the call's failure. */
+  async request(prepared: Prepared): Promise<{ id: string; result: unknown }> {
     const reply = await this.producer.requester.request(prepared);
-    if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error);
-    return reply.result;
+    if (!reply.ok) throw fromReplyError(reply.id, reply.error);
+    return { id: reply.id, result: reply.result };
   }
 }
 

@@ -1,7 +1,7 @@
 import type { ThrownRecord } from '../call/error-record.js';
 import { plural, truncate } from '../call/text.js';
 import type { ParkedCall } from '../producer/parked.js';
-import { printable, printableLines } from './output.js';
+import { columns, printableLines } from './output.js';
 
 const HEADINGS = ['ID', 'PARKED', 'CALL', 'ATTEMPTS', 'CODE', 'MESSAGE'];
 const MESSAGE_WIDTH = 80;
@@ -57,12 +57,4 @@ function preview(body: Uint8Array): string {
 
 function section(title: string, text: string | undefined): string | undefined {
   return text === undefined ? undefined : `${title}:\n${printableLines(text).replace(/^/gm, '  ')}`;
-}
-
-function columns(cells: readonly (readonly string[])[]): string {
-  const rows = cells.map((row) => row.map(printable));
-  const widths: number[] = [];
-  for (const row of rows) row.forEach((cell, at) => (widths[at] = Math.max(widths[at] ?? 0, cell.length)));
-  const line = (row: string[]): string => row.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join('  ');
-  return rows.map((row) => line(row).trimEnd()).join('\n');
 }

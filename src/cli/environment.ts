@@ -7,6 +7,7 @@ import { UsageError } from './failure.js';
 /** The variables that the command reads, by the name of their flag. */
 export const VARIABLES = {
   broker: 'CALLBUS_BROKER',
+  store: 'CALLBUS_STORE',
   namespace: 'CALLBUS_NAMESPACE',
   tokens: 'CALLBUS_TOKENS',
   host: 'HOST',

@@ -30,9 +30,9 @@ export async function configuring<T>(step: () => Promise<T>): Promise<T> {
 }
 
 /** Under `--json`, a call's failure is data too. */
-export async function withJsonFailure(json: boolean | undefined, work: () => Promise<void>): Promise<void> {
+export async function withJsonFailure<T>(json: boolean | undefined, work: () => Promise<T>): Promise<T> {
   try {
-    await work();
+    return await work();
   } catch (error) {
     if (json && error instanceof CallError) {
       const { id, code, message, name, data, errors } = error;

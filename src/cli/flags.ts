@@ -10,6 +10,7 @@ export type LogLevel = (typeof LOG_LEVELS)[number];
 /** The flags of every command that reaches the bus. */
 export interface BusFlags {
   broker?: string;
+  store?: string;
   namespace?: string;
   maxBytes?: number;
   sendTimeout?: number;
@@ -23,22 +24,27 @@ export interface ProcessFlags extends BusFlags {
   port?: number;
   tokens?: string;
   grace: number;
+  retention?: number;
 }
 
 /** Declares the `BusFlags`. */
 export function addBusFlags(command: Command, logLevel: LogLevel): Command {
-  return command
-    .optionsGroup('Bus:')
-    .addOption(variable('broker', '--broker <url>', 'amqp://…, amqps://… or file:…; by default file:.callbus/bus.db'))
-    .addOption(variable('namespace', '--namespace <name>', 'keeps applications apart; by default callbus'))
-    .option('--max-bytes <bytes>', 'the largest descriptor or result; by default 1 MiB', parseWholeNumber)
-    .option('--send-timeout <duration>', 'how long a send waits for the broker; by default 10s', parseDuration)
-    .option('--no-declare', 'for a broker account that may not declare queues')
-    .addOption(variable('logLevel', '--log-level <level>', 'what to log').choices(LOG_LEVELS).default(logLevel));
+  return (
+    command
+      .optionsGroup('Bus:')
+      .addOption(variable('broker', '--broker <url>', 'amqp://…, amqps://… or file:…; by default file:.callbus/bus.db'))
+      // The library reads this variable itself, since it does not apply to a broker in memory.
+      .option('--store <url>', `the ledger: postgres://… or file:… (env: ${VARIABLES.store})`)
+      .addOption(variable('namespace', '--namespace <name>', 'keeps applications apart; by default callbus'))
+      .option('--max-bytes <bytes>', 'the largest descriptor or result; by default 1 MiB', parseWholeNumber)
+      .option('--send-timeout <duration>', 'how long a send waits for the broker; by default 10s', parseDuration)
+      .option('--no-declare', 'for a broker account that may not declare queues')
+      .addOption(variable('logLevel', '--log-level <level>', 'what to log').choices(LOG_LEVELS).default(logLevel))
+  );
 }
 
 /** Declares the app's file, and what `ProcessFlags` add. Without `api`, there is no port unless one is given. */
-export function addProcessFlags(command: Command, { api }: { api: boolean }): Command {
+export function addProcessFlags(command: Command, { api, worker }: { api: boolean; worker: boolean }): Command {
   const port = api
     ? variable('port', '--port <port>', 'the port to listen on; 0 takes a free one').default(8080)
     : variable('port', '--port <port>', 'serve /healthz and /readyz on this port');
@@ -51,6 +57,10 @@ export function addProcessFlags(command: Command, { api }: { api: boolean }): Co
     .addOption(variable('host', '--host <address>', 'the address to listen on').default('127.0.0.1'));
   if (api)
     command.addOption(variable('tokens', '--tokens <list>', 'name:secret:scopes, by commas; needed off loopback'));
+  if (worker) {
+    const help = 'how long the ledger keeps a call that has ended; by default 7d';
+    command.option('--retention <duration>', help, parseDuration);
+  }
   const grace = new Option('--grace <duration>', 'how long running calls get to finish after SIGTERM or SIGINT');
   return command.addOption(grace.argParser(parseDuration).default(30_000, '30s'));
 }

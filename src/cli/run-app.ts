@@ -24,7 +24,7 @@ export interface Roles {
 /** Runs an app until SIGTERM or SIGINT. HTTP comes up first, so that health is served while the broker is away. */
 export async function runApp(file: string, flags: ProcessFlags, roles: Roles): Promise<void> {
   const app = await loadApp(file);
-  if (roles.worker && app.services.length === 0) {
+  if (roles.worker && app.services.length + app.schedules.length === 0) {
     throw new UsageError(`${file} implements nothing. Add implement(…) to its "services", or run: callbus serve`);
   }
   const signal = stopSignal();
@@ -52,7 +52,7 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
       http = await configuring(() => startHttp({ bus, contracts, tokens, host, port, logger, health, api: roles.api }));
     }
     await openProducer(producer, { patient: true, signal });
-    if (roles.worker) worker = await startWorker(app, { bus, logger, signal });
+    if (roles.worker) worker = await startWorker(app, { bus, logger, signal, retention: flags.retention });
     logger.info({ namespace, url: http?.url }, 'ready');
     if (http) roles.onReady?.(app, http.url, flags);
     await stopped;

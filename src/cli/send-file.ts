@@ -16,10 +16,10 @@ type Prepare = (entry: Entry) => Prepared;
 /** Sends a file's calls, and counts them. A first pass checks them all, so that a bad one keeps any from being sent. */
 export async function sendFile(caller: Caller, path: string, options: SendOptions): Promise<number> {
   const file = await CallFile.open(path);
-  const prepare: Prepare = (entry) => caller.prepare(readDescriptor(entry.read()), 'send', options);
+  const prepare: Prepare = (entry) => caller.prepare(caller.normalize(readDescriptor(entry.read())), 'send', options);
   try {
-    await checkAll(file, prepare);
     await caller.connect();
+    await checkAll(file, prepare);
     return await sendAll(file, prepare, caller, stopSignal());
   } finally {
     await file.close();

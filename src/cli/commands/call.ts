@@ -36,9 +36,9 @@ async function call(name: string, args: string | undefined, flags: Flags): Promi
   const descriptor = typedDescriptor(name, args, flags.argTypes);
   const options = { ...callOptions(flags), timeout: flags.timeout };
   await withCaller(flags, async (caller) => {
-    const prepared = caller.prepare(descriptor, 'request', options);
-    const result = await caller.request(prepared);
-    if (flags.json) printJson({ id: prepared.descriptor.id, status: 'succeeded', result });
+    const prepared = await caller.prepareOne(descriptor, 'request', options);
+    const { id, result } = await caller.request(prepared);
+    if (flags.json) printJson({ id, status: 'succeeded', result });
     else if (result !== undefined) printJson(result, 2);
   });
 }

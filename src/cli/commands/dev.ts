@@ -12,6 +12,6 @@ export function addDev(program: Command): void {
       const [{ runApp }, { welcome }] = await Promise.all([import('../run-app.js'), import('../welcome.js')]);
       await runApp(file, flags, { worker: true, api: true, onReady: welcome });
     });
-  addProcessFlags(command, { api: true });
+  addProcessFlags(command, { worker: true, api: true });
   addBusFlags(command, 'debug');
 }

@@ -4,7 +4,7 @@ import type { SendOptions } from '../../producer/envelope.js';
 import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../call-flags.js';
 import { UsageError, withJsonFailure } from '../failure.js';
 import { addBusFlags, examples, parseDuration, parseInstant } from '../flags.js';
-import { print, printJson } from '../output.js';
+import { print, printable, printJson } from '../output.js';
 
 interface Flags extends CallFlags {
   file?: string;
@@ -54,11 +54,10 @@ async function sendOne(name: string, args: string | undefined, options: SendOpti
   const { withCaller, typedDescriptor } = await import('../caller.js');
   const descriptor = typedDescriptor(name, args, flags.argTypes);
   await withCaller(flags, async (caller) => {
-    const prepared = caller.prepare(descriptor, 'send', options);
-    await caller.send(prepared);
-    const { id, notBefore } = prepared.descriptor;
-    if (flags.json) printJson({ id, status: notBefore === undefined ? 'queued' : 'scheduled' });
-    else print(id);
+    const prepared = await caller.prepareOne(descriptor, 'send', options);
+    const stored = await caller.send(prepared);
+    if (flags.json) printJson({ id: stored.id, status: await caller.statusOf(prepared, stored) });
+    else print(printable(stored.id));
   });
 }
 

@@ -15,6 +15,6 @@ export function addServe(program: Command): void {
       const { runApp } = await import('../run-app.js');
       await runApp(file, flags, { worker: false, api: true });
     });
-  addProcessFlags(command, { api: true });
+  addProcessFlags(command, { worker: false, api: true });
   addBusFlags(command, 'info');
 }

@@ -15,6 +15,6 @@ export function addWorker(program: Command): void {
       const { runApp } = await import('../run-app.js');
       await runApp(file, flags, { worker: true, api: false });
     });
-  addProcessFlags(command, { api: false });
+  addProcessFlags(command, { worker: true, api: false });
   addBusFlags(command, 'info');
 }
