@@ -50,7 +50,10 @@ export function refuse(held: HeldCall, code: ErrorCode, reason: string): Ended {
 
 /** The fate of a call whose last holder never settled it. */
 export function afterRedelivery(held: HeldCall, idempotent: boolean): Fate {
-  if (held.once && !idempotent) return mayHaveRun(held, 'its worker died or lost the broker');
+  // A request with a key may still be running, and must keep the key. Its claim in the ledger will tell.
+  if (held.once && !idempotent && held.descriptor.key === undefined) {
+    return mayHaveRun(held, 'its worker died or lost the broker');
+  }
   const trail = { ...held.delivery.trail, strikes: held.delivery.trail.strikes + 1 };
   if (trail.strikes >= SUSPECT_STRIKES + DEATHS_ALONE) {
     const reason = `the worker died ${trail.strikes} times with it, in the end running it alone. Mend the cause, then replay it.`;
@@ -136,7 +139,8 @@ export function afterFailure(held: HeldCall, failure: Failure, retry: RetryPolic
 
 /** The fate of a call that the worker's shutdown cut short. */
 export function afterStop(held: HeldCall, idempotent: boolean): Fate {
-  return held.once && !idempotent ? mayHaveRun(held, 'its worker was stopped') : giveBack(held);
+  if (!held.once || idempotent) return giveBack(held);
+  return { ...mayHaveRun(held, 'its worker was stopped'), attempts: held.delivery.trail.attempts + 1 };
 }
 
 /** The fate of a call whose earlier attempt began and was never heard of again, unless it may simply run. */
@@ -158,7 +162,7 @@ export function giveBack(held: HeldCall, notBefore?: number): Again {
   return { kind: 'again', why: 'returned', lane, trail: held.delivery.trail, notBefore };
 }
 
-function mayHaveRun(held: HeldCall, cause: string): Fate {
+function mayHaveRun(held: HeldCall, cause: string): Ended {
   const remedy = 'Check before you repeat it, or declare the method idempotent.';
   return refuse(held, 'outcome_unknown', `${cause} before the reply, and it may have run. ${remedy}`);
 }

@@ -75,9 +75,17 @@ export class Journal {
   /** Records a call's fate, and returns the fate that stands. While the database is away, it waits. */
   async end(held: HeldCall, fate: Fate): Promise<Fate> {
     try {
-      if (held.committed) return { ...held.committed, recorded: true };
+      if (held.committed) {
+        if ('error' in fate) {
+          const fields = { ...held.logFields(), error: fate.error };
+          this.ledger.options.logger.error(fields, 'Closing failed after the commit. The call has succeeded.');
+        }
+        return { ...held.committed, recorded: true };
+      }
       if (fate.kind === 'settled' || fate.recorded || held.descriptor.mode === 'check') return fate;
       if (fate.kind === 'again' && !held.claim) return fate;
+      const refusal = mayFreeKeyEarly(held, fate) ? await this.begin(held, true) : undefined;
+      if (refusal) return refusal;
       const verdict = await this.persist(this.ending(held, endingOf(held, fate), fate));
       if (verdict.is === 'done') return Object.assign(fate, { recorded: true });
       const overruled = await this.overruled(held, verdict);
@@ -120,6 +128,12 @@ export class Journal {
       }
     }
   }
+}
+
+/** A copy that came back from an accident must claim its call to end it: the first attempt may still be running. */
+function mayFreeKeyEarly({ claim, descriptor, delivery }: HeldCall, fate: Fate): boolean {
+  const isCopy = !claim && descriptor.key !== undefined && delivery.trail.strikes > 0;
+  return isCopy && fate.kind === 'failed' && fate.error.code !== 'crashed';
 }
 
 function endingOf(held: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>): Ending {

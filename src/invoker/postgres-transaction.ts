@@ -3,6 +3,7 @@ import { CallError } from '../call/errors.js';
 import type { PgClient } from '../ledger/transaction.js';
 import { SETTLES_ITSELF, type Channel } from './channel.js';
 import type { Resource } from './resource.js';
+import { permanent } from './retry.js';
 
 /** The part of a `pg` pool's client that callbus uses. */
 export interface PgPoolClient extends PgClient {
@@ -19,6 +20,13 @@ export interface PgPool<Client extends PgPoolClient> {
 
 /** A broken connection also fails its next query. Unheard, its event would end the process. */
 const ignore = (): undefined => undefined;
+
+/**
+ * The savepoint fails outside a transaction, where a success would be recorded without the service's writes. The
+ * timeout frees the call's row if this process vanishes while it has that locked.
+ */
+const BEFORE_COMMIT = 'savepoint callbus; release callbus; set local idle_in_transaction_session_timeout = 20000';
+const NO_TRANSACTION = '25P01';
 
 /**
  * A PostgreSQL transaction for each attempt, which records the call's success as part of its commit. Its writes, and the
@@ -50,6 +58,7 @@ export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Cl
       return client;
     },
     async close(client, { call }) {
+      await prepareCommit(client);
       await channels.get(call)?.commitWith(client);
       release(client, false);
     },
@@ -65,4 +74,14 @@ export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Cl
     },
   };
   return Object.assign(transaction, { [SETTLES_ITSELF]: true });
+}
+
+async function prepareCommit(client: PgClient): Promise<void> {
+  try {
+    await client.query(BEFORE_COMMIT);
+  } catch (error) {
+    if ((error as { code?: unknown }).code !== NO_TRANSACTION) throw error;
+    // It may have committed, and a retry would do so again.
+    throw permanent(new Error('the service ended the transaction itself. Leave COMMIT and ROLLBACK to callbus.'));
+  }
 }

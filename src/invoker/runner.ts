@@ -81,7 +81,7 @@ export class Runner {
   }
 
   private fill(): void {
-    while (!this.stopping && this.running < this.slots()) {
+    while (!this.stopping && this.running < this.slots() && !this.limiter?.isFull) {
       const job = this.waiting.next(this.place.floor.cleared);
       if (!job) return;
       void this.run(job);
@@ -121,9 +121,14 @@ export class Runner {
 
   /** Waits for the rate limit and for the ledger's leave. If the call may not start after all, this is its fate. */
   private async clear({ held, resolved }: Job, journal: Journal): Promise<Fate | undefined> {
-    if (this.limiter && !(await this.limiter.wait())) return giveBack(held);
+    if (this.limiter) {
+      const permitted = await this.limiter.wait();
+      this.fill();
+      if (!permitted) return giveBack(held);
+    }
     const refusal = await journal.begin(held, resolved.codec.signature.idempotent).catch(() => giveBack(held));
-    return refusal ?? (this.stopping ? giveBack(held) : beforeStart(held, this.place.settings.now()));
+    const shut = this.stopping || this.breaker?.state === 'open';
+    return refusal ?? (shut ? giveBack(held) : beforeStart(held, this.place.settings.now()));
   }
 
   private fateOf({ held, policy, resolved }: Job, outcome: Outcome): Fate {
@@ -134,7 +139,8 @@ export class Runner {
     }
     const now = this.place.settings.now();
     const transient = isTransient(outcome, policy.retry);
-    if (!transient) this.breaker?.succeeded();
+    // A cancellation says nothing about the target.
+    if (!transient && outcome.error.code !== 'cancelled') this.breaker?.succeeded();
     const excused = transient && this.breaker?.failed(now) === true;
     return afterFailure(held, outcome, policy.retry, { transient, excused, now, random: Math.random() });
   }

@@ -72,7 +72,7 @@ test('a request with no reply address is not run again after a stop cut it short
   await inject(bus, { id: 'once', mode: 'request' });
   await started('once');
   await worker.stop({ grace: 0 });
-  expect(verdicts(await parked(bus, 1))).toEqual({ once: 'outcome_unknown/0' });
+  expect(verdicts(await parked(bus, 1))).toEqual({ once: 'outcome_unknown/1' });
 });
 
 test('a slow suspect lets healthy work pass, except in the run that would park it', async () => {
