@@ -50,7 +50,12 @@ export function* search(
   limit: number,
   now: number,
 ): Steps<CallRow[]> {
-  let query = calls(site).orderBy('created_at', 'desc').orderBy('seq', 'desc').limit(limit);
+  // The test that is always true admits the indexes that are kept for searches.
+  let query = calls(site)
+    .where('created_at', '<>', sql.lit(-1))
+    .orderBy('created_at', 'desc')
+    .orderBy('seq', 'desc')
+    .limit(limit);
   const equal = { interface: filter.interface, method: filter.method, parent_id: filter.parentId };
   for (const [column, value] of Object.entries(equal)) {
     if (value !== undefined) query = query.where(column as keyof typeof equal, '=', toColumn(value));

@@ -47,6 +47,9 @@ function* createTables(site: Site): Steps<void> {
   // Ids and keys are compared as bytes, which is faster and needs no locale.
   const word = postgres ? 'text collate "C"' : 'text';
   const time = 'double precision';
+  // Always true, and said only by a search. For a namespace that its statistics lack, PostgreSQL would otherwise look
+  // up ids by walking one of these indexes.
+  const forSearch = 'where created_at <> -1';
   const tables = `
     create table callbus_ledger (id text not null, version integer not null);
 
@@ -62,10 +65,10 @@ function* createTables(site: Site): Steps<void> {
     create unique index callbus_calls_idempotency on callbus_calls (namespace, idempotency) where idempotency is not null;
     create index callbus_calls_turn on callbus_calls (namespace, key, turn, seq) where turn is not null;
     create index callbus_calls_ended on callbus_calls (namespace, parked, ended_at, seq) where ended_at is not null;
-    create index callbus_calls_created on callbus_calls (namespace, created_at, seq);
-    create index callbus_calls_status on callbus_calls (namespace, status, created_at, seq);
-    create index callbus_calls_interface on callbus_calls (namespace, interface, created_at, seq);
-    create index callbus_calls_method on callbus_calls (namespace, method, created_at, seq);
+    create index callbus_calls_created on callbus_calls (namespace, created_at, seq) ${forSearch};
+    create index callbus_calls_status on callbus_calls (namespace, status, created_at, seq) ${forSearch};
+    create index callbus_calls_interface on callbus_calls (namespace, interface, created_at, seq) ${forSearch};
+    create index callbus_calls_method on callbus_calls (namespace, method, created_at, seq) ${forSearch};
     create index callbus_calls_correlation on callbus_calls (namespace, correlation_id, created_at, seq)
       where correlation_id is not null;
     create index callbus_calls_parent on callbus_calls (namespace, parent_id, created_at, seq) where parent_id is not null;

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { failureOf } from '../invoker/harness.js';
-import { describeEachBroker, spawnNode, waitFor } from '../support/index.js';
+import { describeEachBroker, describeRabbit, spawnNode, waitFor } from '../support/index.js';
 import { connected, ids, Pay, shop } from './harness.js';
 
 describeEachBroker('parked calls', (site) => {
@@ -36,18 +36,6 @@ describeEachBroker('parked calls', (site) => {
     const others = await Promise.all([1, 2, 3].map(() => connected(place)));
     const lists = await Promise.all([...others, ...others].map(({ dead }) => dead.list()));
     expect(lists.map((calls) => ids(calls).join())).toEqual(Array(6).fill('a,b,c,note'));
-  });
-
-  test('can be paged to the end when an id is parked twice', async () => {
-    const { bus, park } = await shop(site);
-    await park(['a', 'b', 'a', 'c']);
-    const seen = [];
-    for (let page; seen.length < 9 && (page = await bus.dead.list({ limit: 1, after: seen.at(-1) })).length > 0;) {
-      seen.push(page[0].id);
-    }
-    expect(seen).toEqual(['a', 'b', 'c']);
-    await bus.dead.discard('a');
-    expect(ids(await bus.dead.list())).toEqual(['b', 'a', 'c']);
   });
 
   test('are replayed once under their id, with all their attempts and no lapsed deadline', async () => {
@@ -131,10 +119,11 @@ describeEachBroker('parked calls', (site) => {
     const sent = await Promise.all(Array.from({ length: 500 }, lapsed));
     await parked(500);
     state.mended = true;
-    // It dies with its second window of copies on their way.
+    // It dies with its second window of copies on their way. A ledger relays what it left once its sendTimeout is past.
+    const options = site.kind === 'embedded' ? { ...place, sendTimeout: 500 } : place;
     const program = `
       import { connect } from 'callbus';
-      const bus = await connect(${JSON.stringify(place)});
+      const bus = await connect(${JSON.stringify(options)});
       await bus.dead.replay({ filter: {}, onProgress: () => setImmediate(() => process.kill(process.pid, 'SIGKILL')) });`;
     expect((await spawnNode(['--input-type=module', '-e', program]).exited).signal).toBe('SIGKILL');
     await waitFor(() => ran.length >= 200);
@@ -147,5 +136,20 @@ describeEachBroker('parked calls', (site) => {
     expect(rest).toBeGreaterThan(0);
     expect(new Set(ids(ran))).toEqual(new Set(ids(sent)));
     expect(await bus.dead.list()).toEqual([]);
+  });
+});
+
+// A ledger takes the second send for a repeat of the first.
+describeRabbit('parked calls without a ledger', (site) => {
+  test('can be paged to the end when an id is parked twice', async () => {
+    const { bus, park } = await shop(site);
+    await park(['a', 'b', 'a', 'c']);
+    const seen = [];
+    for (let page; seen.length < 9 && (page = await bus.dead.list({ limit: 1, after: seen.at(-1) })).length > 0;) {
+      seen.push(page[0].id);
+    }
+    expect(seen).toEqual(['a', 'b', 'c']);
+    await bus.dead.discard('a');
+    expect(ids(await bus.dead.list())).toEqual(['b', 'a', 'c']);
   });
 });
