@@ -53,7 +53,7 @@ export async function shop(site) {
       }
       if (note === undefined) return;
       await bus.send(Pay, (p) => p.note(note), { id: 'note' });
-      await parked(++count);
+      await parked(count + 1);
     },
     /** Queues bytes, as a foreign program would. */
     publish: (body) =>
