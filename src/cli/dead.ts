@@ -27,11 +27,13 @@ export async function list(flags: DeadFlags): Promise<void> {
   const { limit, after } = flags;
   const filter = filterOf(flags);
   const calls = await withParked(flags, (dead) => dead.list({ limit, after, filter }));
-  if (flags.json) return printJson(calls.map(parkedJson));
   const last = calls.at(-1);
-  if (!last) return print(isEmpty(filter) && after === undefined ? 'No calls are parked.' : 'No parked calls match.');
-  print(parkedTable(calls));
-  if (calls.length === limit) process.stderr.write(`There may be more: add --after ${printable(last.id)}\n`);
+  if (flags.json) printJson(calls.map(parkedJson));
+  else if (!last) print(isEmpty(filter) && after === undefined ? 'No calls are parked.' : 'No parked calls match.');
+  else {
+    print(parkedTable(calls));
+    if (calls.length === limit) process.stderr.write(`There may be more: add --after ${printable(last.id)}\n`);
+  }
 }
 
 export async function show(flags: DeadFlags, id = ''): Promise<void> {

@@ -9,7 +9,7 @@ import { implement, type Service } from '../invoker/service.js';
 export function fake<Target>(contract: Contract<unknown, Target>, methods: Partial<NoInfer<Target>> = {}): Service {
   assertContract(contract, 'fake');
   const given = methods as Record<string, unknown>;
-  const entries = Object.entries(contract.methods).map(([name, signatures]) => {
+  const entries = Object.entries(contract.methods).map(([name, signatures]): [string, unknown] => {
     const own = given[name];
     if (own !== undefined) return [name, typeof own === 'function' ? own.bind(methods) : own];
     const lacking = (): never => {

@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
 import { milliseconds, type Duration } from '../call/duration.js';
@@ -14,7 +15,7 @@ import { connect } from '../producer/connect.js';
 import type { ParkedCall } from '../producer/parked.js';
 import type { Producer } from '../producer/producer.js';
 import { ProducerBus } from '../producer/producer-bus.js';
-import type { EmbeddedTransport } from '../transport/embedded/transport.js';
+import { EmbeddedTransport } from '../transport/embedded/transport.js';
 import { Catalog } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { fromReplyError } from '../wire/reply.js';
@@ -92,7 +93,9 @@ class MemoryHarness implements Harness {
     private readonly clock: { ahead: number },
   ) {
     this.producer = ProducerBus.producerOf(bus);
-    this.transport = this.producer.transport as EmbeddedTransport;
+    const { transport } = this.producer;
+    assert(transport instanceof EmbeddedTransport);
+    this.transport = transport;
     this.interfaces = served.contracts.flatMap(({ name, aliases }) => [name, ...aliases]);
     this.producer.watchers.add({ stored: (descriptor) => this.stored.push(descriptor) });
   }
