@@ -1,7 +1,7 @@
 import type { CurrentCall } from '../call/current-call.js';
 import { CallError } from '../call/errors.js';
 import type { PgClient } from '../ledger/transaction.js';
-import { SETTLES_ITSELF, type Channel } from './channel.js';
+import { Channel, SETTLES_ITSELF } from './channel.js';
 import type { Resource } from './resource.js';
 import { permanent } from './retry.js';
 
@@ -40,8 +40,8 @@ export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Cl
   };
   const transaction: Resource<Client> = {
     async open(call, scope) {
-      const channel = scope as Channel;
-      const { journal } = channel;
+      if (!(scope instanceof Channel)) throw new TypeError('postgresTransaction: open it with scope.use().');
+      const { journal } = scope;
       if (!journal) {
         throw new CallError('needs_store', 'postgresTransaction needs the ledger. Set CALLBUS_STORE to its database.');
       }
@@ -54,7 +54,7 @@ export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Cl
         release(client, true);
         throw error;
       }
-      channels.set(call, channel);
+      channels.set(call, scope);
       return client;
     },
     async close(client, { call }) {
