@@ -13,6 +13,8 @@ export const rabbitInstalled = serverScript !== undefined;
 
 // Idle Erlang schedulers spin by default, which starves the tests on a small machine.
 const ERLANG_FLAGS = '+sbwt none +sbwtdcpu none +sbwtdio none -start_epmd false';
+/** As docs/guarantees.md advises. By default, delayed calls can wait six minutes in the ladder after a node has died. */
+const DEAD_LETTER_RETRY = '-rabbit dead_letter_worker_publisher_confirm_timeout 5000';
 const ON_LOOPBACK = '-kernel inet_dist_use_interface {127,0,0,1}';
 
 /**
@@ -109,7 +111,7 @@ class RabbitNode {
       RABBITMQ_MNESIA_BASE: file('data'),
       RABBITMQ_LOG_BASE: file('log'),
       RABBITMQ_PID_FILE: file('pid'),
-      RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: ERLANG_FLAGS,
+      RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: `${ERLANG_FLAGS} ${DEAD_LETTER_RETRY}`,
       RABBITMQ_CTL_ERL_ARGS: `${ERLANG_FLAGS} ${ON_LOOPBACK}`,
       // With this the start script execs Erlang, so that the child's pid is the broker's own.
       RUNNING_UNDER_SYSTEMD: 'true',
