@@ -11,6 +11,7 @@ const entryPoint = {
   regex: '^(callbus($|/)|(\\.\\./)+index\\.js$)',
   message: 'Import the module itself: an entry point brings in later folders.',
 };
+const beyondPages = { regex: '^(?!\\./)', message: 'A browser is served only the modules of src/http/pages.' };
 const worker = { regex: '^(\\.\\./)+worker/', message: 'Callers import contracts, so these cannot need the worker.' };
 
 function laterThan(layer) {
@@ -65,5 +66,6 @@ export default defineConfig(
   LAYERS.map((layer) => forbid(`src/${layer}/**`, [...laterThan(layer), amqplib, fastify])),
   forbid('src/transport/rabbitmq/**', [...laterThan('transport'), fastify]),
   forbid('src/http/**', [...laterThan('http'), amqplib]),
+  forbid('src/http/pages/**', [beyondPages]),
   forbid('contracts/**', [worker]),
 );

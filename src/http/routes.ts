@@ -8,9 +8,11 @@ import { ProducerBus } from '../producer/producer-bus.js';
 import type { Health } from '../transport/transport.js';
 import { Catalog } from '../wire/catalog.js';
 import { deadRoutes } from './dead.js';
+import { descriptionRoutes } from './describe/routes.js';
 import { Enqueuer } from './enqueue.js';
 import { sendJson, type Route } from './route.js';
-import { describeServices, warnOfIdleScopes } from './services.js';
+import { warnOfIdleScopes } from './services.js';
+import { pageRoutes } from './static-pages.js';
 import type { Tokens } from './tokens.js';
 import { trackingRoutes } from './tracking.js';
 import { Waits } from './waits.js';
@@ -50,14 +52,10 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
       bodyLimit: producer.settings.maxBytes,
       handle: (request, reply, caller) => enqueuer.postArguments(request, reply, caller),
     },
-    {
-      method: 'GET',
-      url: '/v1/services',
-      access: 'token',
-      handle: (_request, reply, caller) => sendJson(reply, 200, describeServices(catalog, caller)),
-    },
+    ...descriptionRoutes(catalog, tokens, bus.namespace),
     ...trackingRoutes(producer),
     ...deadRoutes(bus.dead, producer, logger),
+    ...pageRoutes('docs'),
   ];
 }
 

@@ -3,16 +3,18 @@ import { matcherOf } from '../call/pattern.js';
 import { typeName } from '../contract/json-schema.js';
 import { describeSignature, type Signature } from '../contract/signature.js';
 import type { Catalog } from '../wire/catalog.js';
-import type { Caller, Tokens } from './tokens.js';
+import type { OfferedService } from './describe/offer.js';
+import { sampleArguments } from './describe/sample.js';
+import type { Tokens } from './tokens.js';
 
-/** The body of `GET /v1/services`: what this caller may call, with one entry for each overload. */
-export function describeServices(catalog: Catalog, caller: Caller): object[] {
-  return catalog.contracts.flatMap(({ name, aliases, description, methods }) => {
-    const allowed = Object.values(methods)
-      .flat()
-      .filter(({ method }) => caller.mayCall(`${name}.${method}`));
-    return allowed.length > 0 ? [{ name, aliases, description, methods: allowed.map(describeMethod) }] : [];
-  });
+/** The body of `GET /v1/services`: one entry for each overload. */
+export function describeServices(services: readonly OfferedService[]): object[] {
+  return services.map(({ contract: { name, aliases, description }, methods }) => ({
+    name,
+    aliases,
+    description,
+    methods: methods.flatMap(({ signatures }) => signatures.map(describeMethod)),
+  }));
 }
 
 /** A scope that matches nothing is a slip, or names what has since been renamed. An exclusion then guards nothing. */
@@ -38,9 +40,11 @@ function describeMethod(signature: Signature): object {
     description,
     deprecated,
     idempotent,
+    typeArgs: signature.typeArgs.map((schema) => typeName(schema)),
     params: params.map((param) => ({ ...param, type: typeName(param.schema) })),
     returns,
     optionalResult,
     faults: faults.map(({ name, schema }) => ({ name, schema })),
+    example: sampleArguments(signature),
   };
 }

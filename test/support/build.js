@@ -4,17 +4,20 @@ import { root } from './processes.js';
 
 const modified = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-/** Brings dist's JavaScript up to date for the tests' child processes. Types are `npm run typecheck`'s job. */
+/** Brings dist up to date for the tests' child processes and browser. Types are `npm run typecheck`'s job. */
 export async function build() {
   const stale = readdirSync(join(root, 'src'), { recursive: true })
-    .filter((file) => file.endsWith('.ts'))
+    .filter((file) => /\.(ts|html|css|svg)$/.test(file))
     .map((file) => ({ source: join(root, 'src', file), output: join(root, 'dist', file.replace(/ts$/, 'js')) }))
     .filter(({ source, output }) => modified(source) >= modified(output));
   if (stale.length === 0) return;
   const { default: ts } = await import('typescript');
   const compilerOptions = { target: 'es2023', module: 'esnext', verbatimModuleSyntax: true };
   for (const { source, output } of stale) {
-    const { outputText } = ts.transpileModule(readFileSync(source, 'utf8'), { compilerOptions, fileName: source });
+    const text = readFileSync(source, 'utf8');
+    const outputText = source.endsWith('.ts')
+      ? ts.transpileModule(text, { compilerOptions, fileName: source }).outputText
+      : text;
     mkdirSync(dirname(output), { recursive: true });
     // Another run's child may be loading this very file.
     writeFileSync(`${output}.${process.pid}`, outputText, { mode: outputText.startsWith('#!') ? 0o755 : 0o644 });

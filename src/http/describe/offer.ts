@@ -1,0 +1,57 @@
+import { createHash } from 'node:crypto';
+import type { Contract } from '../../contract/contract.js';
+import { describeSignature, type Signature } from '../../contract/signature.js';
+import type { Catalog } from '../../wire/catalog.js';
+import type { Caller } from '../tokens.js';
+
+/** A method with its overloads. */
+export interface OfferedMethod {
+  readonly name: string;
+  /** `shop.Billing.charge`. */
+  readonly fullName: string;
+  readonly signatures: readonly Signature[];
+}
+
+export interface OfferedService {
+  readonly contract: Contract;
+  readonly methods: readonly OfferedMethod[];
+}
+
+/** What a caller may call. Every description starts here, so none can name anything else. */
+export function offeredTo(caller: Caller, catalog: Catalog): OfferedService[] {
+  return catalog.contracts.flatMap((contract) => {
+    const methods = Object.entries(contract.methods)
+      .map(([name, signatures]) => ({ name, fullName: `${contract.name}.${name}`, signatures }))
+      .filter(({ fullName }) => caller.mayCall(fullName));
+    return methods.length > 0 ? [{ contract, methods }] : [];
+  });
+}
+
+/** A method's signatures and descriptions, in the Markdown that both formats take. */
+export function proseOf({ signatures }: OfferedMethod): { summary: string; description: string } {
+  const paragraphs = signatures.flatMap((signature) => {
+    const { description, deprecated } = signature;
+    const warning = deprecated !== false && `Deprecated${deprecated === true ? '.' : `: ${deprecated}`}`;
+    return [`\`${describeSignature(signature)}\``, description, warning].filter(Boolean);
+  });
+  return { summary: signatures.map(describeSignature).join(' | '), description: paragraphs.join('\n\n') };
+}
+
+/** Contracts have no version, so a document's is a digest of what it says. */
+export function versionOf(content: object): string {
+  return createHash('sha256').update(JSON.stringify(content)).digest('hex').slice(0, 12);
+}
+
+/** Gives out names that both formats allow as keys, none of them twice. */
+export class Names {
+  // Generators make files of them, and some file systems ignore case.
+  private readonly taken = new Set<string>();
+
+  claim(wanted: string): string {
+    const base = wanted.replace(/[^\w.-]/g, '_');
+    let name = base;
+    for (let count = 2; this.taken.has(name.toLowerCase()); count++) name = `${base}${count}`;
+    this.taken.add(name.toLowerCase());
+    return name;
+  }
+}

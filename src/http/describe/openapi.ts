@@ -1,0 +1,85 @@
+import { component, Components } from './components.js';
+import { anyOf, argumentsSchema, faultSchemas, successSchema } from './method-schemas.js';
+import { Names, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
+import {
+  ADMIN_PATHS,
+  answer,
+  CALL_HEADERS,
+  FAILED,
+  GENERAL_PATHS,
+  json,
+  PARAMETERS,
+  problem,
+  RESPONSES,
+  STORED,
+  type Paths,
+} from './operations.js';
+import { HTTP_SCHEMAS, PROBLEM_FIELDS, TEXT, words } from './shapes.js';
+
+export interface OpenApiOptions {
+  readonly namespace: string;
+  /** The path under which the routes are mounted. */
+  readonly prefix: string;
+  readonly admin: boolean;
+  /** No tokens are set. */
+  readonly open: boolean;
+}
+
+/** The body of `GET /openapi.json`. */
+export function openApi(
+  services: readonly OfferedService[],
+  { namespace, prefix, admin, open }: OpenApiOptions,
+): object {
+  const components = new Components('2020-12', HTTP_SCHEMAS);
+  const ids = new Names();
+  const paths: Paths = {};
+  for (const { contract, methods } of services) {
+    for (const method of methods) {
+      const post = { operationId: ids.claim(method.fullName), tags: [contract.name], ...operation(method, components) };
+      paths[encodeURI(`/v1/services/${contract.name}/${method.name}`)] = { post };
+    }
+  }
+  for (const [path, item] of [GENERAL_PATHS, admin ? ADMIN_PATHS : {}].flatMap((some) => Object.entries(some))) {
+    paths[path] = { ...paths[path], ...item };
+  }
+  const { schemas } = components;
+  return {
+    openapi: '3.1.0',
+    info: {
+      title: `${namespace} services`,
+      version: versionOf([paths, schemas]),
+      description: 'Each call is stored before it is answered. Send `Prefer: wait=N` to get its result or its fault.',
+    },
+    servers: [{ url: prefix.replace(/\/$/, '') || '/' }],
+    security: open ? [{}, { bearer: [] }] : [{ bearer: [] }],
+    tags: services.map(({ contract: { name, description } }) => ({ name, description })),
+    paths,
+    components: {
+      schemas,
+      parameters: PARAMETERS,
+      responses: RESPONSES,
+      securitySchemes: { bearer: { type: 'http', scheme: 'bearer', description: "A token's secret." } },
+    },
+  };
+}
+
+function operation(method: OfferedMethod, components: Components): object {
+  const { signatures } = method;
+  const success = successSchema({ id: TEXT, status: words(['succeeded']) }, signatures, components);
+  const faults = faultSchemas({ ...PROBLEM_FIELDS, id: TEXT }, signatures, components);
+  return {
+    ...proseOf(method),
+    ...(signatures.every(({ deprecated }) => deprecated !== false) && { deprecated: true }),
+    parameters: CALL_HEADERS,
+    requestBody: {
+      required: signatures.every(({ params }) => params[0]?.kind === 'required'),
+      content: json(argumentsSchema(signatures, components)),
+    },
+    responses: {
+      200: answer('The call has succeeded within the wait.', success),
+      202: STORED,
+      422: problem('Bad arguments, or a declared fault.', anyOf([component('ArgumentsProblem'), ...faults])),
+      default: FAILED,
+    },
+  };
+}

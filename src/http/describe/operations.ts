@@ -1,0 +1,156 @@
+import type { JsonSchema } from '../../contract/json-schema.js';
+import { component } from './components.js';
+import { ARGS, INSTANT, INTEGER, list, object, PARKED_FILTER, STATUS, TEXT, words } from './shapes.js';
+
+/** OpenAPI's path items, by their paths. */
+export type Paths = Record<string, Record<string, object>>;
+
+export function json(schema: JsonSchema): object {
+  return { 'application/json': { schema } };
+}
+
+export function answer(description: string, schema: JsonSchema): object {
+  return { description, content: json(schema) };
+}
+
+export function problem(description: string, schema: JsonSchema): object {
+  return { description, content: { 'application/problem+json': { schema } } };
+}
+
+export const PARAMETERS = {
+  Prefer: {
+    name: 'Prefer',
+    in: 'header',
+    description: '`wait=N` waits up to N seconds, at most 120, for the call to end. Without it the answer is 202.',
+    schema: { ...TEXT, examples: ['wait=10'] },
+  },
+  IdempotencyKey: {
+    name: 'Idempotency-Key',
+    in: 'header',
+    description: 'The same key gives the same call; with other arguments, 409. It needs the ledger.',
+    schema: TEXT,
+  },
+};
+
+export const RESPONSES = {
+  Stored: {
+    ...answer('The call is stored, and was not waited for to its end.', component('StoredCall')),
+    headers: { Location: { description: "The call's status, where there is a ledger.", schema: TEXT } },
+  },
+  Problem: problem('A failure. Switch on `code`; `detail` gives the cause and the remedy.', component('Problem')),
+};
+
+export const CALL_HEADERS = Object.keys(PARAMETERS).map((name) => ({ $ref: `#/components/parameters/${name}` }));
+export const STORED = { $ref: '#/components/responses/Stored' };
+export const FAILED = { $ref: '#/components/responses/Problem' };
+
+const inPath = (name: string): object => ({ name, in: 'path', required: true, schema: TEXT });
+const body = (schema: JsonSchema, required = true): object => ({ requestBody: { required, content: json(schema) } });
+const oneOrMany = (name: string): JsonSchema => ({ anyOf: [component(name), list(component(name))] });
+const BY_ID = { parameters: [inPath('id')] };
+const BY_FILTER = body(object({ filter: { ...object({}, PARKED_FILTER), additionalProperties: false } }));
+const HEALTHY = { 200: answer('It is.', object({ status: words(['ok']) })) };
+
+function paged(filter: Record<string, JsonSchema>): object {
+  const fields = { ...filter, limit: { ...INTEGER, minimum: 1, maximum: 1000 }, after: TEXT };
+  return { parameters: Object.entries(fields).map(([name, schema]) => ({ name, in: 'query', schema })) };
+}
+
+function operation(operationId: string, summary: string, responses: object, rest: object = {}): object {
+  return { operationId, summary, tags: ['callbus'], ...rest, responses: { ...responses, default: FAILED } };
+}
+
+/** The routes for any token. */
+export const GENERAL_PATHS: Paths = {
+  '/v1/calls': {
+    post: operation(
+      'sendCalls',
+      'Sends a descriptor, or a batch of them.',
+      {
+        200: answer('Every call has ended.', oneOrMany('CallOutcome')),
+        202: answer('Every call is stored.', oneOrMany('CallOutcome')),
+      },
+      { parameters: CALL_HEADERS, ...body(oneOrMany('Descriptor')) },
+    ),
+  },
+  '/v1/calls/{id}': {
+    get: operation('getCall', "Gives a call's status.", { 200: answer('The status.', component('CallStatus')) }, BY_ID),
+  },
+  '/v1/calls/{id}/cancel': {
+    post: operation('cancelCall', 'Cancels a call.', { 200: answer('Cancelled.', component('StoredCall')) }, BY_ID),
+  },
+  '/v1/services': {
+    get: operation('listServices', 'Lists what the token may call.', {
+      200: answer(
+        'The services.',
+        list(object({ name: TEXT, methods: list(object({ name: TEXT, signature: TEXT })) })),
+      ),
+    }),
+  },
+  '/v1/services/{interface}/{method}': {
+    post: operation(
+      'sendArguments',
+      'Calls any method by its name.',
+      { 200: answer('The call has succeeded.', component('CallOutcome')), 202: STORED },
+      { parameters: [inPath('interface'), inPath('method'), ...CALL_HEADERS], ...body(ARGS, false) },
+    ),
+  },
+  '/healthz': { get: operation('getHealth', 'Says whether the process is alive.', HEALTHY, { security: [] }) },
+  '/readyz': { get: operation('getReadiness', 'Says whether it is ready for calls.', HEALTHY, { security: [] }) },
+};
+
+/** The routes for the scope `admin`. */
+export const ADMIN_PATHS: Paths = {
+  '/v1/calls': {
+    get: operation(
+      'searchCalls',
+      'Searches the calls, newest first.',
+      { 200: answer('A page.', object({ calls: list(component('CallStatus')) }, { next: TEXT })) },
+      paged({
+        interface: TEXT,
+        method: TEXT,
+        status: STATUS,
+        correlationId: TEXT,
+        parentId: TEXT,
+        since: INSTANT,
+        before: INSTANT,
+      }),
+    ),
+  },
+  '/v1/dead': {
+    get: operation(
+      'listParked',
+      'Lists the parked calls, oldest first.',
+      { 200: answer('A page.', list(component('ParkedCall'))) },
+      paged(PARKED_FILTER),
+    ),
+  },
+  '/v1/dead/{id}': {
+    get: operation('getParked', 'Gives a parked call.', { 200: answer('The call.', component('ParkedCall')) }, BY_ID),
+    delete: operation('discardParked', 'Deletes a parked call for good.', { 204: { description: 'Deleted.' } }, BY_ID),
+  },
+  '/v1/dead/{id}/replay': {
+    post: operation(
+      'replayParked',
+      'Queues a parked call again, with corrected arguments if they are given.',
+      { 202: STORED },
+      { ...BY_ID, ...body(object({}, { args: ARGS }), false) },
+    ),
+  },
+  '/v1/dead/replay': {
+    post: operation(
+      'replayMatching',
+      'Replays each parked call that matches.',
+      { 202: answer('How many.', object({ replayed: INTEGER })) },
+      BY_FILTER,
+    ),
+  },
+  '/v1/dead/discard': {
+    post: operation(
+      'discardMatching',
+      'Deletes each parked call that matches, for good.',
+      { 200: answer('How many.', object({ discarded: INTEGER })) },
+      BY_FILTER,
+    ),
+  },
+};

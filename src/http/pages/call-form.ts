@@ -1,0 +1,108 @@
+import { ask, curlLine, detailOf, type Answer, type Question } from './api.js';
+import { fill, h, messageOf, type Child } from './dom.js';
+import { compactJson, indentJson, jsonError } from './json-text.js';
+import { badge } from './method-view.js';
+import type { Method, Service } from './services.js';
+
+const WAIT_SECONDS = 10;
+
+/** A form that makes a real call, with its answer and its curl line. */
+export function callForm(service: Service, method: Method): HTMLElement {
+  const example = JSON.stringify(method.example, undefined, 2);
+  const rows = Math.min(Math.max(example.split('\n').length + 1, 4), 16);
+  const args = h('textarea', { value: example, rows, spellcheck: false, autocapitalize: 'off' });
+  const key = h('input', { placeholder: 'optional', autocomplete: 'off', spellcheck: false });
+  const waits = h('input', { type: 'checkbox', checked: true });
+  const button = h('button', { className: 'primary' }, 'Send');
+  const answer = h('div', { className: 'stack answer', role: 'status' });
+  const curl = h('pre', { ariaLabel: 'curl', role: 'group' });
+
+  const question = (): Question => ({
+    ...addressed(service, method, compactJson(args.value)),
+    headers: {
+      ...(waits.checked && { Prefer: `wait=${WAIT_SECONDS}` }),
+      ...(key.value !== '' && { 'Idempotency-Key': key.value }),
+    },
+  });
+
+  function refresh(): void {
+    const valid = jsonError(args.value) === undefined;
+    args.ariaInvalid = String(!valid);
+    curl.textContent = valid ? curlLine(question()) : '# The arguments are not valid JSON.';
+  }
+
+  async function show(asked: Question, statusPath?: string): Promise<void> {
+    // A disabled button would lose the focus, and a second press must not make a second call.
+    if (button.ariaDisabled === 'true') return;
+    button.ariaDisabled = 'true';
+    fill(answer, h('p', { className: 'muted' }, 'Waiting for the answer…'));
+    try {
+      const given = await ask(asked);
+      const path = statusPath ?? statusPathOf(given);
+      const check = path !== undefined && h('button', { onclick: () => void show({ path }, path) }, 'Check status');
+      fill(answer, ...answerView(given, check));
+      if (check && statusPath !== undefined) check.focus();
+    } catch (error) {
+      fill(answer, h('p', { className: 'notice bad' }, messageOf(error)));
+    }
+    button.ariaDisabled = null;
+  }
+
+  function submit(event: Event): void {
+    event.preventDefault();
+    const error = jsonError(args.value);
+    if (error === undefined) void show(question());
+    else fill(answer, h('p', { className: 'notice bad' }, `Nothing was sent: the arguments are not JSON. ${error}`));
+  }
+
+  const form = h(
+    'form',
+    { className: 'stack', onsubmit: submit, oninput: refresh },
+    h('label', {}, 'Arguments, as JSON', args),
+    h(
+      'div',
+      { className: 'row' },
+      h('label', { className: 'grow' }, 'Idempotency key', key),
+      h('label', { className: 'check' }, waits, `Wait up to ${WAIT_SECONDS} s for the result`),
+      button,
+    ),
+  );
+  args.addEventListener('keydown', (event) => {
+    if (event.key === 'Enter' && (event.ctrlKey || event.metaKey)) submit(event);
+  });
+  refresh();
+  const heading = h('h3', {}, 'Try it ', h('span', { className: 'muted' }, 'This makes a real call.'));
+  return h('section', { className: 'card stack' }, heading, form, answer, h('h3', {}, 'From a shell'), curl);
+}
+
+/** Values alone may not tell overloads apart, so these go as a descriptor that names the types. */
+function addressed(service: Service, { name, params, typeArgs }: Method, args: string): Question {
+  if (service.methods.filter((other) => other.name === name).length === 1) {
+    return { method: 'POST', path: `v1/services/${service.name}/${name}`, body: args };
+  }
+  const argTypes = params.map(({ type }) => type);
+  const head = JSON.stringify({
+    interface: service.name,
+    method: name,
+    argTypes,
+    ...(typeArgs.length > 0 && { typeArgs }),
+  });
+  return { method: 'POST', path: 'v1/calls', body: `${head.slice(0, -1)},"args":${args}}` };
+}
+
+/** `Location` has the endpoint's own prefix, which a proxy in front of it may have changed. */
+function statusPathOf({ headers }: Answer): string | undefined {
+  return /v1\/calls\/[^/]+$/.exec(headers.get('location') ?? '')?.[0];
+}
+
+function answerView(answer: Answer, action: Child): Child[] {
+  const { ok, status, text, json } = answer;
+  const fields = Object(json) as Partial<Record<'status' | 'code', string>>;
+  const word = (ok ? fields.status : fields.code) ?? '';
+  const tone = !ok || word === 'failed' ? 'bad' : word === 'succeeded' ? 'good' : 'warn';
+  return [
+    h('div', { className: 'row' }, h('h3', { className: 'grow' }, 'Answer', badge(`${status} ${word}`, tone)), action),
+    !ok && h('p', { className: 'notice bad' }, detailOf(answer)),
+    h('pre', {}, json === undefined ? text : indentJson(text)),
+  ];
+}
