@@ -36,7 +36,9 @@ export class Dispatcher {
       settler.parkUnreadable(delivery, queueInterface, recordError(named(error, 'invalid_descriptor')));
       return;
     }
-    const home = this.catalog.find(descriptor.interface)?.name ?? (queueInterface || descriptor.interface);
+    const home = this.catalog.find(descriptor.interface)
+      ? descriptor.interface
+      : queueInterface || descriptor.interface;
     const held = new HeldCall(delivery, descriptor, lane, home);
     if (delivery.redelivered && settler.recollection.adopt(held)) return;
     settler.recollection.hold(held);
@@ -82,7 +84,8 @@ export class Dispatcher {
     const { descriptor } = held;
     const own = this.place.journal?.ledger.id;
     if (descriptor.ledger !== undefined && descriptor.ledger !== own) {
-      const remedy = "Set the worker's CALLBUS_STORE to the producer's, then replay it.";
+      const where = own === undefined ? '' : ', with the store that the worker has now, which is where it is parked';
+      const remedy = `Give the worker the producer's CALLBUS_STORE. Then replay it${where}.`;
       return refuse(held, 'needs_store', `it is recorded in a ledger that this worker does not have. ${remedy}`);
     }
     const feature = own === undefined ? ledgerFeatureOf(descriptor) : undefined;
@@ -118,7 +121,7 @@ export class Dispatcher {
   }
 
   private runnerOf(held: HeldCall): Runner {
-    return this.runners.get(held.home) as Runner;
+    return this.runners.get(this.catalog.find(held.home)?.name ?? held.home) as Runner;
   }
 }
 

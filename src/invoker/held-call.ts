@@ -26,7 +26,7 @@ export class HeldCall {
     public delivery: Delivery,
     readonly descriptor: Descriptor,
     readonly lane: Lane,
-    /** The interface on whose queues a copy goes: the descriptor's, under its current name if this worker knows it. */
+    /** The interface on whose queues a copy goes. An old name stays, so that an old worker can still run the call. */
     readonly home: string,
   ) {
     this.id = descriptor.id ?? delivery.trail.id ?? newId();
