@@ -2,8 +2,10 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { addCall } from './commands/call.js';
 import { addCancel } from './commands/cancel.js';
+import { addCheck } from './commands/check.js';
 import { addDead } from './commands/dead.js';
 import { addDev } from './commands/dev.js';
+import { addGenerate } from './commands/generate.js';
 import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
@@ -12,7 +14,7 @@ import { exportFlags } from './environment.js';
 import { examples } from './flags.js';
 
 /** In the order of `--help`. Each only declares its command, and imports what does the work when it runs. */
-const COMMANDS = [addDev, addWorker, addServe, addSend, addCall, addStatus, addCancel, addDead];
+const COMMANDS = [addDev, addWorker, addServe, addSend, addCall, addStatus, addCancel, addDead, addGenerate, addCheck];
 
 /** The `callbus` command. It throws instead of exiting. */
 export function createProgram(): Command {

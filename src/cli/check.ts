@@ -1,0 +1,91 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../call/error-record.js';
+import { plural } from '../call/text.js';
+import type { Contract } from '../contract/contract.js';
+import { compareSnapshots } from '../generate/check/compare.js';
+import { isBreak } from '../generate/check/finding.js';
+import type { QueuedReport } from '../generate/check/queued.js';
+import { readSnapshot, takeSnapshot, writeSnapshot, type Snapshot } from '../generate/check/snapshot.js';
+import { openProducer } from '../producer/connect.js';
+import { producerFor } from './bus.js';
+import { findingLines, queuedLines } from './check-view.js';
+import { UsageError, withJsonFailure } from './failure.js';
+import type { BusFlags } from './flags.js';
+import { loadApp } from './load-app.js';
+import { print, printable, printJson } from './output.js';
+
+export interface CheckFlags extends BusFlags {
+  snapshot: string;
+  update?: boolean;
+  queued?: boolean;
+  json?: boolean;
+}
+
+export async function check(file: string, flags: CheckFlags): Promise<void> {
+  const { contracts } = await loadApp(file);
+  const current = takeSnapshot(contracts);
+  if (flags.update) return update(current, flags);
+
+  const deployed = load(flags);
+  const findings = deployed ? compareSnapshots(deployed, current) : [];
+  const changed = deployed && !isDeepStrictEqual(deployed, current);
+  const queued = flags.queued
+    ? await withJsonFailure(flags.json, () => waiting(contracts, deployed, flags))
+    : undefined;
+  const breaking = findings.filter(isBreak).length;
+  const failing = queued?.refusals.reduce((sum, { count, alreadyParked }) => sum + (alreadyParked ? 0 : count), 0) ?? 0;
+  const harms = [
+    ...(breaking > 0 ? [plural(breaking, 'breaking change')] : []),
+    ...(failing > 0 ? [`${plural(failing, 'waiting call')} that would fail`] : []),
+  ];
+
+  if (flags.json) printJson({ ok: harms.length === 0, changed, findings, queued });
+  else {
+    const lines = deployed ? findingLines(findings, changed === true, flags.snapshot) : [];
+    for (const line of [...lines, ...(queued ? queuedLines(queued) : [])]) print(printable(line));
+  }
+  if (harms.length > 0) throw new Error(`The check found ${harms.join(' and ')}.`);
+}
+
+function update(current: Snapshot, { snapshot: path, json }: CheckFlags): void {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, writeSnapshot(current));
+  } catch (error) {
+    throw new UsageError(`${path} could not be written: ${messageOf(error)}. Give another --snapshot.`);
+  }
+  if (json) printJson({ snapshot: path, interfaces: current.interfaces.map(({ name }) => name) });
+  else print(`Wrote ${plural(current.interfaces.length, 'interface')} to ${printable(path)}. Commit it.`);
+}
+
+function load({ snapshot: path, queued }: CheckFlags): Snapshot | undefined {
+  if (!existsSync(path)) {
+    if (!queued) throw new UsageError(`There is no ${path}. Write it with --update, from the code that is deployed.`);
+    process.stderr.write(
+      `There is no ${printable(path)}, so only the waiting calls of today's interfaces are checked.\n`,
+    );
+    return undefined;
+  }
+  try {
+    return readSnapshot(readFileSync(path, 'utf8'));
+  } catch (error) {
+    throw new UsageError(`${path} ${error instanceof TypeError ? '' : 'could not be read: '}${messageOf(error)}`);
+  }
+}
+
+async function waiting(
+  contracts: readonly Contract[],
+  deployed: Snapshot | undefined,
+  flags: CheckFlags,
+): Promise<QueuedReport> {
+  const { checkQueued } = await import('../generate/check/queued.js');
+  const producer = await producerFor(flags, 'stderr');
+  try {
+    await openProducer(producer, { patient: false });
+    return await checkQueued(producer, contracts, deployed?.interfaces ?? []);
+  } finally {
+    await producer.close();
+  }
+}
