@@ -2,6 +2,7 @@ import { inspect, isDeepStrictEqual } from 'node:util';
 import { LIMITS } from '../call/limits.js';
 import { checkOptions } from '../call/options.js';
 import type { ClientOf, MethodDefinitions, TargetOf } from './infer.js';
+import type { InterfaceClient, InterfaceTarget } from './interface.js';
 import { describeSignature, toSignatures, type Signature } from './signature.js';
 
 /** What can be called on one interface. It is a JSON document that carries the types of its client and its target. */
@@ -68,6 +69,14 @@ export function contract<const Methods extends MethodDefinitions>(
   });
   return Object.freeze({ name, aliases, description, methods: Object.freeze(Object.fromEntries(entries)) });
 }
+
+/** A contract whose client and implementation are typed by a plain interface. `callbus generate` writes these. */
+contract.of = <Interface>(
+  name: string,
+  methods: { readonly [Name in keyof Interface]: MethodDefinitions[string] },
+  options?: ContractOptions,
+): Contract<InterfaceClient<Interface>, InterfaceTarget<Interface>> =>
+  contract(name, methods as MethodDefinitions, options) as Contract<never, never>;
 
 /** Refuses anything but a contract, which JavaScript callers and circular imports can pass. */
 export function assertContract(value: unknown, where: string): asserts value is Contract {

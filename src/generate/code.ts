@@ -1,0 +1,87 @@
+/** A named type. It becomes a constant, unless it holds a method's type parameter. */
+export interface Definition {
+  readonly title: string;
+  body: Code;
+}
+
+/** Source text that is not yet laid out, and whose named types have no identifiers yet. */
+export type Code =
+  | string
+  | readonly Code[]
+  | { readonly definition: Definition }
+  | { readonly typeParameter: string }
+  | { readonly sensitive: Code }
+  | { readonly open: '[' | '{' | '('; readonly items: readonly Code[] };
+
+export type Entries = readonly (readonly [string, Code | undefined])[];
+
+const CLOSERS = { '[': ']', '{': '}', '(': ')' };
+const WIDTH = 90;
+
+export function quote(text: string): string {
+  return `'${JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'")}'`;
+}
+
+export function list(items: readonly Code[]): Code {
+  return { open: '[', items };
+}
+
+/** An object literal, less the entries that have no value. */
+export function object(entries: Entries, spread?: Code): Code {
+  const key = (name: string): string => {
+    if (name === '__proto__') return `[${quote(name)}]`;
+    return /^[A-Za-z_$][\w$]*$/.test(name) ? name : quote(name);
+  };
+  const items = entries.flatMap(([name, value]) => (value === undefined ? [] : [[key(name), ': ', value]]));
+  return { open: '{', items: spread ? [['...', spread], ...items] : items };
+}
+
+/** A call, with a last argument of options if any has a value. */
+export function call(name: Code, args: readonly Code[] = [], options: Entries = []): Code {
+  const given = options.some(([, value]) => value !== undefined);
+  return [name, { open: '(', items: given ? [...args, object(options)] : args }];
+}
+
+/** Lays code out. `resolve` gives what stands for a named type. */
+export function render(code: Code, resolve: (definition: Definition) => string): string {
+  if (typeof code === 'string') return code;
+  if ('length' in code) return code.map((part) => render(part, resolve)).join('');
+  if ('definition' in code) return resolve(code.definition);
+  if ('typeParameter' in code) return code.typeParameter;
+  if ('sensitive' in code) return render(code.sensitive, resolve);
+
+  const items = code.items.map((item) => render(item, resolve));
+  const pad = code.open === '{' && items.length > 0 ? ' ' : '';
+  const joined = `${code.open}${pad}${items.join(', ')}${pad}${CLOSERS[code.open]}`;
+  const fits = joined.includes('\n')
+    ? code.open === '(' && (joined.split('\n')[0] ?? '').length <= WIDTH
+    : joined.length <= WIDTH || (code.open === '(' && items.length === 1);
+  if (fits) return joined;
+  return `${code.open}\n${items.map((item) => `  ${item.replaceAll('\n', '\n  ')},\n`).join('')}${CLOSERS[code.open]}`;
+}
+
+/** What some code holds at any depth, through named types too. */
+export interface Contents {
+  readonly definitions: Set<Definition>;
+  typeParameter: boolean;
+  sensitive: boolean;
+}
+
+export function contentsOf(root: Code): Contents {
+  const found: Contents = { definitions: new Set(), typeParameter: false, sensitive: false };
+  const visit = (code: Code): void => {
+    if (typeof code === 'string') return;
+    if ('length' in code) code.forEach(visit);
+    else if ('items' in code) visit(code.items);
+    else if ('typeParameter' in code) found.typeParameter = true;
+    else if ('sensitive' in code) {
+      found.sensitive = true;
+      visit(code.sensitive);
+    } else if (!found.definitions.has(code.definition)) {
+      found.definitions.add(code.definition);
+      visit(code.definition.body);
+    }
+  };
+  visit(root);
+  return found;
+}

@@ -1,0 +1,97 @@
+import type TS from 'typescript';
+import { call, list, object, type Code, type Entries } from './code.js';
+import { docOf } from './jsdoc.js';
+import type { TypeWriter, Use } from './types.js';
+
+export function arrayOf(writer: TypeWriter, type: TS.TypeReference, use: Use, options: Entries): Code {
+  const [element = type] = writer.inspector.checker.getTypeArguments(type);
+  return call('t.Array', [writer.element(element, { at: use.at, node: innerNode(writer, use.node) })], options);
+}
+
+/** How the `T` of `T[]`, `Array<T>`, `Promise<T>` or `Record<string, T>` is spelt. */
+export function innerNode(writer: TypeWriter, node: TS.TypeNode | undefined): TS.TypeNode | undefined {
+  const { ts } = writer.inspector;
+  if (!node) return undefined;
+  if (ts.isTypeOperatorNode(node) || ts.isRestTypeNode(node) || ts.isNamedTupleMember(node)) {
+    return innerNode(writer, node.type);
+  }
+  if (ts.isArrayTypeNode(node)) return node.elementType;
+  return ts.isTypeReferenceNode(node) ? node.typeArguments?.at(-1) : undefined;
+}
+
+export function tupleOf(writer: TypeWriter, type: TS.TupleTypeReference, { at, node }: Use, options: Entries): Code {
+  const { ts, checker } = writer.inspector;
+  const { elementFlags, fixedLength, minLength } = type.target;
+  const nodes = node && ts.isTupleTypeNode(node) ? node.elements : undefined;
+  const items = checker
+    .getTypeArguments(type)
+    .slice(0, elementFlags.length)
+    .map((item, index) => {
+      const use = { at, node: index < fixedLength ? nodes?.[index] : innerNode(writer, nodes?.[index]) };
+      return elementFlags[index] === ts.ElementFlags.Optional ? writer.write(item, use) : writer.element(item, use);
+    });
+  if (items.length > fixedLength + 1 || elementFlags.includes(ts.ElementFlags.Variadic)) {
+    return writer.refuse(at, "a tuple's rest element must be an array, and come last. Move it, or use an object.");
+  }
+  if (minLength === items.length) return call('t.Tuple', [list(items)], options);
+  const shape: Entries = [
+    ['type', "'array'"],
+    ['items', list(items.slice(0, fixedLength))],
+    ['additionalItems', items[fixedLength] ?? 'false'],
+    ['minItems', String(minLength)],
+  ];
+  return call('t.Unsafe', [], [...options, ...shape]);
+}
+
+/** An interface, an intersection, a record or a mapped type, by the members that the compiler finds in it. */
+export function objectOf(writer: TypeWriter, type: TS.Type, { at, node }: Use, options: Entries): Code {
+  const { inspector } = writer;
+  const { ts, checker } = inspector;
+  const objection = inspector.objection(type);
+  if (objection) return writer.refuse(at, objection);
+  if (type.isIntersection() && type.types.some((part) => part.isTypeParameter())) {
+    return writer.refuse(at, 'a type parameter cannot be intersected. Put it in a field of its own.');
+  }
+  const mapped = type.getSymbol()?.declarations?.find(ts.isMappedTypeNode);
+  if (mapped && type.aliasTypeArguments?.some((argument) => writer.parameters.has(argument))) {
+    const text = inspector.text(type);
+    const isRecord = type.aliasSymbol?.name === 'Record' && type.getStringIndexType();
+    if (!isRecord)
+      return writer.refuse(at, `${text} is computed from a type parameter. Write an overload for each type.`);
+  }
+  const properties = checker.getPropertiesOfType(type);
+  const homes = properties.flatMap(({ declarations = [] }) => declarations.map(({ parent }) => parent));
+  inspector.refuseMissingBases([...(type.getSymbol()?.declarations ?? []), ...homes]);
+
+  // The members of a mapped type come in the order in which the compiler first met their names.
+  if (mapped) properties.sort((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
+  const fields = properties.map((property) => [property.name, fieldOf(writer, property, at)] as const);
+  const [index, ...others] = checker.getIndexInfosOfType(type);
+  if (!index) return call('t.Object', [object(fields)], options);
+
+  const isText = index.keyType.flags & ts.TypeFlags.String;
+  const isNumeric = index.keyType.flags & ts.TypeFlags.Number && fields.length === 0;
+  if (others.length > 0 || !(isText || isNumeric || inspector.kindOf(index.keyType) === 'string')) {
+    return writer.refuse(at, 'these keys cannot be checked. Use one index signature, with string keys.');
+  }
+  const values = writer.write(index.type, { at, node: index.declaration?.type ?? innerNode(writer, node) });
+  if (fields.length > 0) return call('t.Object', [object(fields)], [...options, ['additionalProperties', values]]);
+  if (!isNumeric) return call('t.Record', [call('t.String'), values], options);
+  const keys = object([['^-?\\d+(\\.\\d+)?$', values]]);
+  return call('t.Object', ['{}'], [...options, ['patternProperties', keys], ['additionalProperties', 'false']]);
+}
+
+function fieldOf(writer: TypeWriter, property: TS.Symbol, outer: TS.Node): Code {
+  const { inspector } = writer;
+  const { ts, checker } = inspector;
+  const declaration = property.declarations?.find((one) => inspector.isOwn(one));
+  const at = declaration ?? outer;
+  if (String(property.escapedName).startsWith('__@')) {
+    return writer.refuse(at, 'a field that is named by a symbol cannot travel. Give it a plain name.');
+  }
+  const type = checker.getTypeOfSymbol(property);
+  const node = declaration && ts.isPropertySignature(declaration) ? declaration.type : undefined;
+  const code = writer.write(type, { at, node, doc: docOf(declaration) });
+  const isOptional = property.flags & ts.SymbolFlags.Optional || inspector.admitsUndefined(type);
+  return isOptional ? call('t.Optional', [code]) : code;
+}
