@@ -150,10 +150,12 @@ export function afterInterruption(held: HeldCall, idempotent: boolean): Fate | u
 
 /** The fate of a copy of a call that another attempt has. It is kept, in case that one's message is this very one. */
 export function afterBusy(held: HeldCall, now: number): Again {
-  const notBefore = now + 1000;
-  if (!held.claim) return { ...giveBack(held, notBefore), why: 'busy' };
-  // It was overtaken. With no strike it cannot overtake in turn, which could go on for ever.
-  return { kind: 'again', why: 'busy', lane: homeLane(held), trail: { ...held.delivery.trail, strikes: 0 }, notBefore };
+  return { ...giveBack(held, now + 1000), why: 'busy' };
+}
+
+/** The fate of a copy from before the call's last failure. It may be the only one, so it becomes the retry. */
+export function afterStale(held: HeldCall, attempts: number, notBefore: number | undefined): Again {
+  return { kind: 'again', why: 'early', lane: homeLane(held), trail: { attempts, strikes: 0 }, notBefore };
 }
 
 /** Returns a call on purpose. It is published anew, so that only accidents look like crashes. */

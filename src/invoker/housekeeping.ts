@@ -15,8 +15,6 @@ export interface Household {
   readonly floor: Floor;
   /** Milliseconds for which a call that has ended is kept. */
   readonly retention: number;
-  /** What an operator should see of this worker. */
-  report(): unknown;
 }
 
 /** What every worker with a ledger does on the side. Any number of them may do it at once. */
@@ -69,8 +67,7 @@ export class Housekeeping {
   }
 
   private beat(): Promise<unknown> {
-    const report = JSON.stringify(this.house.report());
-    return this.ledger.run((site) => beat(site, this.house.journal.worker, report), 'write');
+    return this.ledger.run((site) => beat(site, this.house.journal.worker), 'write');
   }
 
   private async heedCancellations(): Promise<void> {

@@ -9,7 +9,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { PgClient } from '../ledger/transaction.js';
 import type { Ending } from '../ledger/transitions.js';
 import { entryOf } from '../producer/producer.js';
-import { afterBusy, afterInterruption, refuse, type Fate } from './fault-policy.js';
+import { afterBusy, afterInterruption, afterStale, refuse, type Fate } from './fault-policy.js';
 import type { HeldCall } from './held-call.js';
 import type { Success } from './outcome.js';
 
@@ -33,8 +33,6 @@ export class Journal {
       ...this.arrival(held),
       claim,
       attempt: delivery.trail.attempts + 1,
-      // A call that comes back from an accident takes over at once: waiting out the lease would stall it for nothing.
-      exclusive: delivery.trail.strikes === 0 || descriptor.key !== undefined || (held.once && !idempotent),
       nameless: descriptor.id === undefined && delivery.trail.id === undefined,
     });
     if (verdict.is !== 'done') {
@@ -84,8 +82,6 @@ export class Journal {
       }
       if (fate.kind === 'settled' || fate.recorded || held.descriptor.mode === 'check') return fate;
       if (fate.kind === 'again' && !held.claim) return fate;
-      const refusal = mayFreeKeyEarly(held, fate) ? await this.begin(held, true) : undefined;
-      if (refusal) return refusal;
       const verdict = await this.persist(this.ending(held, endingOf(held, fate), fate));
       if (verdict.is === 'done') return Object.assign(fate, { recorded: true });
       const overruled = await this.overruled(held, verdict);
@@ -98,6 +94,7 @@ export class Journal {
   private async overruled(held: HeldCall, verdict: Verdict): Promise<Fate> {
     if (verdict.is === 'ended') return { kind: 'settled', outcome: verdict.outcome };
     if (verdict.is === 'kept') return { kind: 'settled', outcome: undefined };
+    if (verdict.is === 'stale') return afterStale(held, verdict.attempts, verdict.until);
     if (verdict.is !== 'conflict') return afterBusy(held, this.ledger.options.now());
     if (!held.isRequest) await this.persist(parkedAsConflict(this.arrival(held).entry));
     return { ...refuse(held, 'conflict', CONFLICT), recorded: true };
@@ -128,12 +125,6 @@ export class Journal {
       }
     }
   }
-}
-
-/** A copy that came back from an accident must claim its call to end it: the first attempt may still be running. */
-function mayFreeKeyEarly({ claim, descriptor, delivery }: HeldCall, fate: Fate): boolean {
-  const isCopy = !claim && descriptor.key !== undefined && delivery.trail.strikes > 0;
-  return isCopy && fate.kind === 'failed' && fate.error.code !== 'crashed';
 }
 
 function endingOf(held: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>): Ending {

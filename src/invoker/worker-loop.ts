@@ -49,8 +49,7 @@ export class WorkerLoop {
       const ledger = producer.tracker.ledger(`The rate limit of ${contract.name}`);
       return new Runner(service, this.place, withLedger && new withLedger.RateLimiter(ledger, contract.name, plan.gap));
     });
-    this.housekeeping =
-      journal && new withLedger.Housekeeping({ journal, floor, retention, report: () => this.report() });
+    this.housekeeping = journal && new withLedger.Housekeeping({ journal, floor, retention });
     if (app.schedules[0]) {
       const ledger = producer.tracker.ledger(`The schedule "${app.schedules[0].name}"`);
       this.scheduler = withLedger && new withLedger.Scheduler(app.schedules, producer, ledger, settings.logger);
@@ -100,12 +99,6 @@ export class WorkerLoop {
       settings.logger.warn('Some calls could not be settled. The broker will deliver them again.');
     }
     await Promise.allSettled([this.housekeeping?.stop(), ...this.consumers.map((consumer) => consumer.close())]);
-  }
-
-  private report(): unknown {
-    return {
-      breakers: Object.fromEntries(this.runners.map(({ service, breaker }) => [service.contract.name, breaker?.state])),
-    };
   }
 
   private async consume(runner: Runner, queueInterface: string, lane: Lane): Promise<Consumer> {

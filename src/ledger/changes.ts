@@ -33,8 +33,6 @@ export type Change = { readonly id: string } & (
       readonly type: 'begin';
       readonly claim: Claim;
       readonly attempt: number;
-      /** It must not start while another worker runs it. */
-      readonly exclusive: boolean;
       /** It has no id of its own, so a redelivery would look like another call. The ledger publishes a copy that has. */
       readonly nameless: boolean;
     })
@@ -58,6 +56,8 @@ export type Verdict =
   | { readonly is: 'done'; readonly interrupted?: boolean }
   /** The call has ended already, as `outcome` says. */
   | { readonly is: 'ended'; readonly outcome: string }
+  /** It is a copy from before the call's last failure, and must wait for the retry like the other. */
+  | { readonly is: 'stale'; readonly attempts: number; readonly until: number | undefined }
   /** `busy`: a live worker runs it. `kept`: the ledger will publish it in its turn. `conflict`: it is not that call. */
   | { readonly is: 'refused' | 'unknown' | 'busy' | 'kept' | 'conflict' };
 
@@ -87,7 +87,10 @@ export function* applyChanges(site: Site, changes: readonly Change[], now: numbe
     ))
       rows.set(id, row);
   }
-  const contested = changes.some((change, at) => change.type === 'begin' && rows.get(ids[at] as string)?.worker);
+  const contested = changes.some(
+    (change, at) =>
+      (change.type === 'begin' || (change.type === 'end' && !change.claim)) && rows.get(ids[at] as string)?.worker,
+  );
   const live = contested ? yield* liveWorkers(site) : new Set<string>();
 
   const changed = new Set<StateRow>();
@@ -127,14 +130,16 @@ function apply(change: Change, row: StateRow, { now, live, work }: Context): Ver
   switch (change.type) {
     case 'begin': {
       const running = row.worker !== null && !isClaimedBy(row, change.claim);
-      const elsewhere = running && row.worker !== change.claim.worker && live.has(row.worker ?? '');
-      if (elsewhere && change.exclusive) return { is: 'busy' };
+      if (running && row.worker !== change.claim.worker && live.has(row.worker ?? '')) return { is: 'busy' };
       if (hasEnded(row)) {
         // A call that was cancelled under a worker that then died still has its key.
         letGo(row);
         return ended(row);
       }
       if (row.turn === AWAITS_KEY) return { is: 'kept' };
+      if (row.status === 'retrying' && change.attempt <= row.attempts) {
+        return { is: 'stale', attempts: row.attempts, until: row.due_at ?? undefined };
+      }
       if (change.nameless) {
         work.ids.push(row.id);
         return { is: 'kept' };
@@ -145,6 +150,8 @@ function apply(change: Change, row: StateRow, { now, live, work }: Context): Ver
     case 'close':
       return beginClosing(row, change.claim) ? DONE : refusal(row);
     case 'end':
+      // A stray copy cannot end a call under its running attempt. A crash is certain, whatever the lease says.
+      if (!change.claim && live.has(row.worker ?? '') && !isCrash(change.ending)) return { is: 'busy' };
       if (change.fenced && (row.status !== 'running' || !isClaimedBy(row, change.claim))) return refusal(row);
       if (end(row, change.ending, change.claim, now)) return DONE;
       if (hasEnded(row) && !change.claim) letGo(row);
@@ -205,6 +212,10 @@ function forgotten({ interface: interfaceName, descriptor }: Entry): Ending {
     `${interfaceName}.${descriptor?.method ?? ''}: the ledger no longer has this call, so it may have been cancelled ` +
     'or have run already. Replay it if it should run, and raise "retention" above the longest backlog.';
   return { kind: 'failed', error: { code: 'not_found', message }, attempts: 0, park: descriptor?.mode !== 'request' };
+}
+
+function isCrash(ending: Ending): boolean {
+  return ending.kind === 'failed' && ending.error.code === 'crashed';
 }
 
 function ended(row: StateRow): Verdict {

@@ -66,13 +66,16 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
   }
 
   private async move(parked: ParkedEntry): Promise<void> {
-    const { id, body, error, attempts } = parked;
-    const entry = { id, interface: parked.interface, descriptor: readable(body), body };
+    const { body, error, attempts } = parked;
+    const descriptor = readable(body);
+    // A worker that found the message too large to read has made up an id for it.
+    const id = descriptor?.id ?? parked.id;
+    const entry = { id, interface: parked.interface, descriptor, body };
     const ending = { kind: 'failed', error, attempts, park: true } as const;
     const change: Change = { type: 'end', id, entry, recorded: false, claim: undefined, ending, children: [] };
     const verdict = await this.ledger.change(change, 'durable');
     if (verdict.is === 'conflict') await this.ledger.change(parkedApart(entry, ending), 'durable');
-    await parked.take();
+    if (verdict.is !== 'busy') await parked.take();
   }
 
   private async cursorAt(id: string): Promise<Cursor> {

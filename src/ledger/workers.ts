@@ -1,4 +1,5 @@
 import { sql } from 'kysely';
+import { hasExited, hostOfThisProcess } from '../call/host.js';
 import { run, statement, type Site, type Steps } from './sql.js';
 
 /** A worker says every `HEARTBEAT` milliseconds that it lives, and counts as dead after `LEASE` of silence. */
@@ -13,16 +14,29 @@ const selectLive = statement(({ db, now }, namespace) =>
     .where('seen_at', '>', sql<number>`${now} - ${sql.lit(LEASE)}`),
 );
 
-/** `report` is JSON: what the worker wants an operator to see. */
-export const beat = statement(({ db, now }, namespace, id: string, report: string) =>
+const upsert = statement(({ db, now }, namespace, id: string, report: string) =>
   db
     .insertInto('callbus_workers')
     .values({ id, namespace, seen_at: now, report })
     .onConflict((conflict) => conflict.column('id').doUpdateSet({ seen_at: now, report })),
 );
 
+interface Report {
+  readonly host: string;
+  readonly pid: number;
+}
+
+export function* beat(site: Site, id: string): Steps<void> {
+  yield* upsert(site, id, JSON.stringify({ host: hostOfThisProcess(), pid: process.pid } satisfies Report));
+}
+
 export function* liveWorkers(site: Site): Steps<Set<string>> {
-  return new Set((yield* selectLive(site)).map(({ id }) => id));
+  const here = hostOfThisProcess();
+  const live = (yield* selectLive(site)).filter(({ report }) => {
+    const { host, pid } = JSON.parse(report) as Report;
+    return host !== here || !hasExited(pid);
+  });
+  return new Set(live.map(({ id }) => id));
 }
 
 /** Removes this worker, and any that died long ago. */

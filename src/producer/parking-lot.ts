@@ -113,13 +113,10 @@ export class ParkingLot implements ParkedCalls {
     return { id, interface: interfaceName, lane: descriptor?.priority ?? 'normal', body, trail };
   }
 
-  /** The descriptor without what would only park it again, if it has any such thing. */
+  /** The descriptor without its deadline, if that would only park it again. */
   #renewed(descriptor: Descriptor, { error }: Parked): Descriptor | undefined {
-    const { settings, ledger } = this.#producer;
-    const lapsed = error.code === 'deadline_exceeded' || (instantOf(descriptor.deadline) ?? Infinity) <= settings.now();
-    const foreign = ledger !== undefined && (descriptor.ledger ?? ledger.id) !== ledger.id;
-    if (!lapsed && !foreign) return undefined;
-    return { ...descriptor, ...(lapsed && { deadline: undefined }), ...(foreign && { ledger: ledger.id }) };
+    const passed = (instantOf(descriptor.deadline) ?? Infinity) <= this.#producer.settings.now();
+    return passed || error.code === 'deadline_exceeded' ? { ...descriptor, deadline: undefined } : undefined;
   }
 
   async #withEntry<T>(id: string, use: (entry: ParkedEntry) => T | Promise<T>): Promise<T> {

@@ -1,7 +1,6 @@
 import { randomInt } from 'node:crypto';
-import { readlinkSync } from 'node:fs';
-import { hostname } from 'node:os';
 import { messageOf } from '../../call/error-record.js';
+import { hasExited, hostOfThisProcess } from '../../call/host.js';
 import type { Logger } from '../../call/logger.js';
 import type { Queues } from './queues.js';
 import type { Store } from './store.js';
@@ -156,25 +155,5 @@ export class Leases {
     const wasMine = this.#mine.delete(lease);
     if (this.#mine.size === 0) clearInterval(this.#heartbeat);
     return wasMine;
-  }
-}
-
-/** Names the space in which this process's id means something: containers may share the file but not their ids. */
-function hostOfThisProcess(): string {
-  if (process.platform !== 'linux') return hostname();
-  try {
-    return `${hostname()} ${readlinkSync('/proc/self/ns/pid')}`;
-  } catch {
-    return `unknown ${randomInt(2 ** 47)}`;
-  }
-}
-
-/** Spares the wait for a lease to run out when its holder is plainly gone. Signal 0 only asks. */
-function hasExited(pid: number): boolean {
-  try {
-    process.kill(pid, 0);
-    return false;
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'ESRCH';
   }
 }
