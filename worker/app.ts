@@ -1,6 +1,6 @@
 import { defineApp, implement } from 'callbus';
 import { Billing } from '../contracts/billing.js';
-import { Mailer } from '../contracts/mailer.js';
+import { Mailer } from '../contracts/mailer.contract.js';
 import { BillingService } from './billing.js';
 import { MailerService } from './mailer.js';
 import { transaction } from './transaction.js';

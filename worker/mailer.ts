@@ -1,9 +1,9 @@
-import { currentCall, type Implementation } from 'callbus';
+import { currentCall } from 'callbus';
 import type { Mailer } from '../contracts/mailer.js';
 import { serial } from './serial.js';
 import type { Transaction } from './transaction.js';
 
-export class MailerService implements Implementation<typeof Mailer> {
+export class MailerService implements Mailer {
   constructor(private readonly tx: Transaction) {}
 
   async send(to: string, subject: string, text = ''): Promise<{ mailId: string }> {

@@ -10,10 +10,18 @@ export class UsageError extends Error {}
 /** The user's own code threw `cause`. This is the only failure that is shown with a stack. */
 export class AppError extends Error {}
 
+/** A process of the command's own has failed, and has said why. */
+export class ChildFailed extends Error {
+  constructor(readonly exitCode: number) {
+    super(`It ended with ${exitCode}.`);
+  }
+}
+
 /** Says why the command failed, and gives its exit code. */
 export function reportFailure(error: unknown): number {
   // Commander has printed its own message, or the help that was asked for.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (error instanceof ChildFailed) return error.exitCode;
   const code = error instanceof CallError ? ` (${error.code})` : '';
   const stack = error instanceof AppError ? `\n${inspect(error.cause)}` : '';
   process.stderr.write(printableLines(`error${code}: ${messageOf(error)}${stack}\n`));

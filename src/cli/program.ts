@@ -6,6 +6,7 @@ import { addCheck } from './commands/check.js';
 import { addDead } from './commands/dead.js';
 import { addDev } from './commands/dev.js';
 import { addGenerate } from './commands/generate.js';
+import { addInit } from './commands/init.js';
 import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
@@ -14,7 +15,19 @@ import { exportFlags } from './environment.js';
 import { examples } from './flags.js';
 
 /** In the order of `--help`. Each only declares its command, and imports what does the work when it runs. */
-const COMMANDS = [addDev, addWorker, addServe, addSend, addCall, addStatus, addCancel, addDead, addGenerate, addCheck];
+const COMMANDS = [
+  addInit,
+  addDev,
+  addWorker,
+  addServe,
+  addSend,
+  addCall,
+  addStatus,
+  addCancel,
+  addDead,
+  addGenerate,
+  addCheck,
+];
 
 /** The `callbus` command. It throws instead of exiting. */
 export function createProgram(): Command {

@@ -1,8 +1,9 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'callbus';
 import { onTestFinished } from 'vitest';
 import { runCli, spawnChild, spawnCli, tempDir } from '../support/index.js';
+import { root } from '../support/processes.js';
 
 export const EXAMPLE = 'worker/app.ts';
 export const GATED = 'test/cli/apps/gated.ts';
@@ -34,6 +35,16 @@ export async function deployment(site) {
     files: (folder) => (existsSync(join(data, folder)) ? readdirSync(join(data, folder)).sort() : []),
     record: (path) => JSON.parse(readFileSync(join(data, `${path}.json`), 'utf8')),
   };
+}
+
+/** A folder outside the repository with a copy of the package, laid out as an install leaves it. */
+export function installedProject() {
+  const cwd = tempDir();
+  const installed = join(cwd, 'node_modules/callbus');
+  mkdirSync(installed, { recursive: true });
+  for (const name of ['dist', 'package.json']) cpSync(join(root, name), join(installed, name), { recursive: true });
+  symlinkSync(join(root, 'node_modules'), join(installed, 'node_modules'));
+  return { cwd, cli: join(installed, 'dist/cli/main.js') };
 }
 
 /** A child's log records that have these fields. */

@@ -1,8 +1,8 @@
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { root, runCli, spawnNode, tempDir } from '../support/index.js';
-import { curlLine, shell } from './harness.js';
+import { runCli, spawnNode, tempDir } from '../support/index.js';
+import { curlLine, installedProject, shell } from './harness.js';
 
 const NAMES = '{ contract, currentCall, defineApp, implement, method, param, t }';
 // currentCall() throws unless the app and the command share one instance of callbus.
@@ -13,16 +13,11 @@ const APP = `defineApp({ services: [implement(
 const ESM = `import ${NAMES} from 'callbus';\nexport default ${APP};`;
 const COMMON_JS = `const ${NAMES} = require('callbus');\nmodule.exports = ${APP};`;
 
-/** A project outside the repository with a copy of the package, laid out as an install leaves it. */
 function project(type, file, source) {
-  const cwd = tempDir();
-  const installed = join(cwd, 'node_modules/callbus');
-  mkdirSync(installed, { recursive: true });
-  for (const name of ['dist', 'package.json']) cpSync(join(root, name), join(installed, name), { recursive: true });
-  symlinkSync(join(root, 'node_modules'), join(installed, 'node_modules'));
-  writeFileSync(join(cwd, 'package.json'), JSON.stringify({ type }));
-  writeFileSync(join(cwd, file), source);
-  return { cwd, cli: join(installed, 'dist/cli/main.js') };
+  const installed = installedProject();
+  writeFileSync(join(installed.cwd, 'package.json'), JSON.stringify({ type }));
+  writeFileSync(join(installed.cwd, file), source);
+  return installed;
 }
 
 test.each([

@@ -1,7 +1,7 @@
 import amqp from 'amqplib';
 import { expect, onTestFinished, test } from 'vitest';
 import { AlreadyCharged, Billing, CardDeclined, NotFound } from '../../contracts/billing.js';
-import { Mailer } from '../../contracts/mailer.js';
+import { Mailer } from '../../contracts/mailer.contract.js';
 import { curlLine, deployment, EXAMPLE, logged, logs, shell } from '../cli/harness.js';
 import { describeEachBroker, describeRabbit, waitFor } from '../support/index.js';
 

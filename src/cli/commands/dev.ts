@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { ChildFailed } from '../failure.js';
 import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../flags.js';
 
 /** `callbus dev` */
@@ -6,9 +7,19 @@ export function addDev(program: Command): void {
   const command = program
     .command('dev')
     .summary('run a worker and the HTTP endpoint in one process')
-    .description('Run a worker and the HTTP endpoint in one process, log every call, and print a curl line to try.')
+    .description(
+      'Run a worker and the HTTP endpoint in one process, log every call, print a curl line to try, and on a change regenerate contracts and reload.',
+    )
+    .option('--no-watch', 'neither regenerate nor reload')
     .addHelpText('after', examples('callbus dev worker/app.ts', 'callbus dev worker/app.ts --broker amqp://localhost'))
-    .action(async (file: string, flags: ProcessFlags) => {
+    .action(async (file: string, flags: ProcessFlags & { watch: boolean }) => {
+      if (flags.watch) {
+        const code = await (await import('../reloader.js')).runAndReload(file);
+        if (code !== 0) throw new ChildFailed(code);
+        return;
+      }
+      // The process that reloads this one may be killed outright.
+      if (process.connected) process.once('disconnect', () => process.exit(1));
       const [{ runApp }, { welcome }] = await Promise.all([import('../run-app.js'), import('../welcome.js')]);
       await runApp(file, flags, { worker: true, api: true, onReady: welcome });
     });
