@@ -129,23 +129,28 @@ function harmOf(Old, New, olds, news) {
 }
 
 test('whenever it says compatible, old calls reach their overload and new results reach old callers', () => {
-  const seen = { compatible: 0, overloaded: 0, 'is taken over': 0, 'is refused': 0, 'its result is refused': 0 };
+  const passed = { changes: 0, overloaded: 0 };
+  const harms = { 'is taken over': 0, 'is refused': 0, 'its result is refused': 0 };
   const wrong = [];
-  for (const [olds, edits] of fc.sample(cases, { seed: 6, numRuns: 700 })) {
+  for (const [olds, edits] of fc.sample(cases, { seed: 6, numRuns: 1000 })) {
     const news = edited(olds, edits);
+    if (JSON.stringify(olds) === JSON.stringify(news)) continue;
     const [Old, New] = [olds, news].map((overloads) => attempt(() => contractOf(overloads)));
-    if (!Old || !New || JSON.stringify(olds) === JSON.stringify(news)) continue;
+    if (!Old || !New) continue;
     const findings = compareSnapshots(takeSnapshot([Old]), takeSnapshot([New]));
-    const harm = harmOf(Old, New, olds, news);
     if (findings.every(({ level }) => level === 'workers_first')) {
-      seen.compatible++;
-      if (news.length > 1) seen.overloaded++;
+      passed.changes++;
+      if (news.length > 1) passed.overloaded++;
+      const harm = harmOf(Old, New, olds, news);
       if (harm) wrong.push(JSON.stringify({ harm, olds, news }));
-    } else for (const kind of Object.keys(seen)) if (harm?.endsWith(kind)) seen[kind]++;
+    } else if (Object.values(harms).some((count) => count <= 5)) {
+      const harm = harmOf(Old, New, olds, news);
+      for (const kind of Object.keys(harms)) if (harm?.endsWith(kind)) harms[kind]++;
+    }
   }
   expect(wrong.slice(0, 3)).toEqual([]);
   // Many real changes are let through, and the oracle does see each kind of harm in those that are not.
-  expect(seen.compatible).toBeGreaterThan(80);
-  expect(seen.overloaded).toBeGreaterThan(50);
-  for (const count of Object.values(seen)) expect(count).toBeGreaterThan(5);
+  expect(passed.changes).toBeGreaterThan(80);
+  expect(passed.overloaded).toBeGreaterThan(50);
+  expect(Object.entries(harms).filter(([, count]) => count <= 5)).toEqual([]);
 });
