@@ -26,7 +26,10 @@ export interface CheckFlags extends BusFlags {
 export async function check(file: string, flags: CheckFlags): Promise<void> {
   const { contracts } = await loadApp(file);
   const current = takeSnapshot(contracts);
-  if (flags.update) return update(current, flags);
+  if (flags.update) {
+    update(current, flags);
+    return;
+  }
 
   const deployed = load(flags);
   const findings = deployed ? compareSnapshots(deployed, current) : [];
