@@ -1,26 +1,8 @@
 import type { Contract } from '../contract/contract.js';
-import { branchesOf, literalsOf, type JsonSchema } from '../contract/json-schema.js';
-import type { Param, Signature } from '../contract/signature.js';
+import type { Signature } from '../contract/signature.js';
+import { sampleArguments } from '../http/describe/sample.js';
 import { Catalog } from '../wire/catalog.js';
 import type { Descriptor } from '../wire/descriptor.js';
-
-const MAX_DEPTH = 6;
-/** A sample is for reading. One that would have to be longer than this is not worth showing. */
-const MAX_LENGTH = 100;
-
-const TEXTS: Readonly<Record<string, string>> = {
-  'date-time': '2030-01-01T09:00:00Z',
-  date: '2030-01-01',
-  time: '09:00:00Z',
-  duration: 'PT5M',
-  email: 'someone@example.com',
-  hostname: 'example.com',
-  ipv4: '192.0.2.1',
-  ipv6: '2001:db8::1',
-  uri: 'https://example.com/',
-  url: 'https://example.com/',
-  uuid: '00000000-0000-4000-8000-000000000000',
-};
 
 /** A call that its contract accepts, if one can be made up. Methods whose parameters have `examples` come first. */
 export function sampleCall(contracts: readonly Contract[]): Descriptor | undefined {
@@ -37,71 +19,12 @@ export function sampleCall(contracts: readonly Contract[]): Descriptor | undefin
     .flatMap(({ methods }) => Object.values(methods).flat())
     .sort((one, other) => Number(hasExamples(other)) - Number(hasExamples(one)))
     .map((signature): Descriptor => {
-      const args = Object.fromEntries(required(signature).map(({ name, schema }) => [name, sample(schema, schema, 0)]));
+      const args = sampleArguments(signature);
       return { interface: signature.interface, method: signature.method, args };
     })
     .find(isValid);
 }
 
-function required({ params }: Signature): Param[] {
-  return params.filter(({ kind }) => kind === 'required');
-}
-
-function hasExamples(signature: Signature): boolean {
-  return required(signature).some(({ schema }) => Array.isArray(schema.examples));
-}
-
-/** JSON that probably fits the schema. */
-function sample(given: JsonSchema, root: JsonSchema, depth: number): unknown {
-  const schema = branchesOf(given, root)[0] ?? {};
-  const [known] = (given.examples ?? schema.examples ?? literalsOf(schema) ?? []) as readonly unknown[];
-  if (known !== undefined) return known;
-  if (depth > MAX_DEPTH) return null;
-  const part = (one: JsonSchema | boolean | undefined): unknown =>
-    sample(typeof one === 'object' ? one : {}, root, depth + 1);
-
-  switch (schema.type) {
-    case 'string':
-      return sampleText(schema);
-    case 'integer':
-    case 'number':
-      return sampleNumber(schema);
-    case 'boolean':
-      return true;
-    case 'array':
-      return schema.prefixItems?.map(part) ?? Array.from({ length: least(schema.minItems) }, () => part(schema.items));
-    case 'object':
-      return Object.fromEntries((schema.required ?? []).map((name) => [name, part(schema.properties?.[name])]));
-    default:
-      return null;
-  }
-}
-
-function sampleText(schema: JsonSchema): unknown {
-  switch (schema['x-type']) {
-    case 'bigint':
-      return schema['x-minimum'] ?? schema['x-maximum'] ?? '1';
-    case 'bytes':
-      return Buffer.alloc(least(schema['x-minimum'])).toString('base64');
-    case 'decimal':
-      return '1.00';
-    default: {
-      const text = 'text'.padEnd(least(schema.minLength), 'x').slice(0, schema.maxLength as number | undefined);
-      return TEXTS[schema.format ?? ''] ?? text;
-    }
-  }
-}
-
-function sampleNumber(schema: JsonSchema): number {
-  const { minimum, maximum, exclusiveMinimum, exclusiveMaximum, multipleOf } = schema as Partial<
-    Record<string, number>
-  >;
-  const step = multipleOf ?? 1;
-  const lowest = Math.max(minimum ?? -Infinity, (exclusiveMinimum ?? -Infinity) + step);
-  const highest = Math.min(maximum ?? Infinity, (exclusiveMaximum ?? Infinity) - step);
-  return Math.min(Math.ceil(Math.max(1, lowest) / step), Math.floor(highest / step)) * step;
-}
-
-function least(limit: unknown): number {
-  return Math.min(Number(limit ?? 0), MAX_LENGTH);
+function hasExamples({ params }: Signature): boolean {
+  return params.some(({ kind, schema }) => kind === 'required' && Array.isArray(schema.examples));
 }

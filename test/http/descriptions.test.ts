@@ -11,7 +11,7 @@ import openapiTS, { astToString } from 'openapi-typescript';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { Billing } from '../../contracts/billing.js';
-import { Mailer } from '../../contracts/mailer.js';
+import { Mailer } from '../../contracts/mailer.contract.js';
 import { deployment, EXAMPLE } from '../cli/harness.js';
 import { spawnNode, tempDir } from '../support/index.js';
 import { embeddedSite } from '../support/suites.js';
