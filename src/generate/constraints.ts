@@ -46,8 +46,9 @@ export function constraintsOf(kind: Kind, tags: readonly Tag[], problems: Proble
 
 function valueOf(kind: Kind, { name, text, node }: Tag, problems: Problems): string | undefined {
   const [word = ''] = text.split(/\s/);
-  const needs = (what: string): undefined => {
+  const needs = (what: string): string | undefined => {
     problems.add(node, `@${name} needs ${what}, but got ${JSON.stringify(text)}.`);
+    return undefined;
   };
   if (name === 'pattern') return text ? quote(text) : needs('a regular expression');
   if (name === 'format') return word ? quote(word) : needs('a name such as email');

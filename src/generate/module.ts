@@ -64,7 +64,7 @@ export function writeModule(inspector: Inspector, file: TS.SourceFile, out: stri
 function taggedIn({ ts, problems }: Inspector, file: TS.SourceFile): Tagged[] {
   const tagged: Tagged[] = [];
   const visit = (node: TS.Node): void => {
-    if (ts.isModuleDeclaration(node) || ts.isModuleBlock(node)) return void ts.forEachChild(node, visit);
+    if (ts.isModuleDeclaration(node) || ts.isModuleBlock(node)) ts.forEachChild(node, visit);
     if (!ts.isStatement(node) || tagsNamed(docOf(node), 'contract').length === 0) return;
     if (node.parent === file && (ts.isInterfaceDeclaration(node) || ts.isTypeAliasDeclaration(node))) tagged.push(node);
     else problems.add(node, '@contract belongs on an interface at the top level of its file. Move it to one.');
