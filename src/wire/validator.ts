@@ -32,18 +32,17 @@ function compile(schema: JsonSchema): ValidateFunction {
 }
 
 function createAjv(): Ajv2020 {
-  const created = formats.default(
-    new Ajv2020({
-      strict: false,
-      meta: false,
-      validateSchema: false,
-      logger: false,
-      ownProperties: true,
-      verbose: true,
-      multipleOfPrecision: 9,
-      code: { regExp: Object.assign((pattern: string) => compilePattern(pattern), { code: 'compilePattern' }) },
-    }),
-  );
+  const created = new Ajv2020({
+    strict: false,
+    meta: false,
+    validateSchema: false,
+    logger: false,
+    ownProperties: true,
+    verbose: true,
+    multipleOfPrecision: 9,
+    code: { regExp: Object.assign((pattern: string) => compilePattern(pattern), { code: 'compilePattern' }) },
+  });
+  formats.default(created);
   // ajv's own comparison takes quadratic time, and throws on an object with a field called "valueOf".
   return created.removeKeyword('uniqueItems').addKeyword({
     keyword: 'uniqueItems',
@@ -82,7 +81,7 @@ function explain(error: ErrorObject, wire: unknown, secret: boolean): Mismatch {
     case 'additionalProperties':
     case 'unevaluatedProperties': {
       const key = String(params.additionalProperty ?? params.unevaluatedProperty);
-      const declared = Object.keys((error.parentSchema as JsonSchema | undefined)?.properties ?? {});
+      const declared = Object.keys((error.parentSchema?.properties ?? {}) as object);
       return { path: [...path, key], text: `is not a field of its type.${didYouMean(key, declared)}` };
     }
     case 'const':
