@@ -17,7 +17,7 @@ export function problem(description: string, schema: JsonSchema): object {
   return { description, content: { 'application/problem+json': { schema } } };
 }
 
-export const PARAMETERS = {
+export const PARAMETERS: Record<string, object> = {
   Prefer: {
     name: 'Prefer',
     in: 'header',
