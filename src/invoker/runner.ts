@@ -112,11 +112,10 @@ export class Runner {
       fate = this.fateOf(job, await attempt.run());
       floor.attempts.delete(attempt);
     }
-    const finishing = this.finish(job, fate);
+    void this.finish(job, fate);
     floor.running.done();
     this.running--;
     this.fill();
-    return finishing;
   }
 
   /** Waits for the rate limit and for the ledger's leave. If the call may not start after all, this is its fate. */

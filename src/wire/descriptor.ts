@@ -41,8 +41,7 @@ export interface Descriptor {
 }
 
 const validate = validatorFor(DESCRIPTOR_SCHEMA);
-const SHORT_FIELDS = ['id', 'correlationId', 'parentId', 'key', 'idempotencyKey', 'principal'] as const;
-const INSTANT_FIELDS = ['deadline', 'notBefore'] as const;
+const SHORT_FIELDS = new Set(['id', 'correlationId', 'parentId', 'key', 'idempotencyKey', 'principal']);
 /** The known fields: by their own names, and by each name in lower case. */
 const FIELDS = new Map<string, string>([
   ...Object.keys(DESCRIPTOR_SCHEMA.properties).flatMap((name) => [
@@ -55,7 +54,9 @@ const FIELDS = new Map<string, string>([
 /** Any bytes at all give a descriptor or a `CallError`. */
 export function decodeDescriptor(body: Buffer, maxBytes: number): Descriptor {
   checkSize('The descriptor', body.length, maxBytes);
-  return readDescriptor(parseJson(decodeText(body, 'The descriptor'), 'The descriptor'));
+  const json = parseJson(decodeText(body, 'The descriptor'), 'The descriptor');
+  // What the SDK wrote needs no renaming, and so no copy.
+  return isRecord(json) && isCanonical(json) ? validated(json) : readDescriptor(json);
 }
 
 export function encodeDescriptor(descriptor: Descriptor, maxBytes: number): Buffer {
@@ -78,12 +79,20 @@ export function readDescriptor(json: unknown): Descriptor {
   if (!isRecord(json)) {
     throw invalid(`it must be an object with "interface" and "method", but got ${describeValue(json, true)}`);
   }
-  const fields = canonicalFields(json);
+  return validated(canonicalFields(json));
+}
+
+function isCanonical(json: Record<string, unknown>): boolean {
+  for (const key in json) if (FIELDS.get(key) !== key || json[key] === null) return false;
+  return true;
+}
+
+function validated(fields: Record<string, unknown>): Descriptor {
   if (typeof fields.v === 'number' && fields.v > 1) {
     throw invalid(`it has version ${fields.v}, and this callbus reads version 1. Upgrade callbus, then replay it`);
   }
-  for (const name of INSTANT_FIELDS)
-    if (fields[name] !== undefined) fields[name] = canonicalInstant(name, fields[name]);
+  if (fields.deadline !== undefined) fields.deadline = canonicalInstant('deadline', fields.deadline);
+  if (fields.notBefore !== undefined) fields.notBefore = canonicalInstant('notBefore', fields.notBefore);
   if (fields.args !== undefined && !isRecord(fields.args) && !Array.isArray(fields.args)) {
     throw invalid(`"args" must be an array or an object, but got ${describeValue(fields.args, true)}`);
   }
@@ -139,7 +148,7 @@ function canonicalInstant(name: string, value: unknown): string {
 }
 
 function checkLengths(fields: Record<string, unknown>): void {
-  for (const name of SHORT_FIELDS) checkLength(name, fields[name], LIMITS.idBytes);
+  for (const name in fields) if (SHORT_FIELDS.has(name)) checkLength(name, fields[name], LIMITS.idBytes);
   checkLength('interface', fields.interface, LIMITS.nameBytes);
   checkLength('method', fields.method, LIMITS.nameBytes);
   if (!isRecord(fields.headers)) return;

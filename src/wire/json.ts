@@ -8,6 +8,8 @@ export class LongNumber {
   constructor(readonly text: string) {}
 }
 
+type Fields = Record<string, unknown>;
+
 /** Room for a batch, a descriptor and its argument list around a value that is nested to the limit. */
 const MAX_DEPTH = LIMITS.nesting + 4;
 /** A double keeps every digit of a literal shorter than this. */
@@ -125,9 +127,9 @@ function isNumberPart(char: number): boolean {
 
 function countKeys(value: unknown): number {
   if (typeof value !== 'object' || value === null) return 0;
-  const parts: unknown[] = Array.isArray(value) ? value : Object.values(value);
-  let count = parts === value ? 0 : parts.length;
-  for (const part of parts) if (typeof part === 'object') count += countKeys(part);
+  let count = 0;
+  if (Array.isArray(value)) for (const part of value) count += countKeys(part);
+  else for (const key in value) if (hasOwn(value, key)) count += 1 + countKeys((value as Fields)[key]);
   return count;
 }
 
@@ -148,6 +150,14 @@ function repeatedKey(text: string): string {
 }
 
 function hasLiteral(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return Object.is(value, -0);
-  return value instanceof LongNumber || (Array.isArray(value) ? value : Object.values(value)).some(hasLiteral);
+  if (typeof value !== 'object' || value === null) return value === 0 && 1 / value < 0;
+  if (value instanceof LongNumber) return true;
+  if (Array.isArray(value)) return value.some(hasLiteral);
+  for (const key in value) if (hasOwn(value, key) && hasLiteral((value as Fields)[key])) return true;
+  return false;
+}
+
+/** In this form, inside a `for…in`, V8 answers without a look-up, and no list of keys is made for each call. */
+function hasOwn(object: object, key: string): boolean {
+  return Object.prototype.hasOwnProperty.call(object, key);
 }
