@@ -5,7 +5,7 @@ import type { Infer, Schema } from './schema.js';
 export type ParamKind = 'required' | 'optional' | 'rest';
 
 export interface ParamOptions {
-  /** The value never shows in logs, errors, traces, search or the dashboard. */
+  /** The value is left out of validation messages and of a remote target's errors. */
   sensitive?: boolean;
   description?: string;
 }
@@ -58,7 +58,7 @@ export interface MethodOptions<Params, Returns> {
   aliases?: readonly string[];
   /** Running it twice does no harm, so a request is run again when its worker dies. */
   idempotent?: boolean;
-  /** Lets the SDK carry many concurrent calls in one broker message. */
+  /** Permits calls to share a broker message. The SDK sends each in its own all the same. */
   pack?: boolean;
   description?: string;
   /** True, or what to use instead. */
