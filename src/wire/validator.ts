@@ -44,12 +44,13 @@ function createAjv(): Ajv2020 {
   });
   formats.default(created);
   // ajv's own comparison takes quadratic time, and throws on an object with a field called "valueOf".
-  return created.removeKeyword('uniqueItems').addKeyword({
+  created.removeKeyword('uniqueItems').addKeyword({
     keyword: 'uniqueItems',
     type: 'array',
     errors: false,
     validate: (wanted: boolean, items: unknown[]) => !wanted || new Set(items.map(fingerprint)).size === items.length,
   });
+  return created;
 }
 
 /** The same text for equal values, whatever the order of their fields. */
