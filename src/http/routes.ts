@@ -56,6 +56,7 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
     ...trackingRoutes(producer),
     ...deadRoutes(bus.dead, producer, logger),
     ...pageRoutes('docs'),
+    ...pageRoutes('ui'),
   ];
 }
 
