@@ -28,7 +28,7 @@ export async function list(flags: DeadFlags): Promise<void> {
   const filter = filterOf(flags);
   const calls = await withParked(flags, (dead) => dead.list({ limit, after, filter }));
   const last = calls.at(-1);
-  if (flags.json) printJson(calls.map(parkedJson));
+  if (flags.json) printJson(calls.map((call) => parkedJson(call)));
   else if (!last) print(isEmpty(filter) && after === undefined ? 'No calls are parked.' : 'No parked calls match.');
   else {
     print(parkedTable(calls));

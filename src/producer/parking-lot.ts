@@ -29,7 +29,7 @@ export class ParkingLot implements ParkedCalls {
     const limit = wholeNumber('bus.dead.list: "limit"', options.limit ?? 100, 1, 100_000);
     const matches = matcherFor(options.filter ?? {});
     const calls: ParkedCall[] = [];
-    for await (const entry of this.#scanAfter(options.after)) {
+    for await (const entry of this.#scanAfter(options)) {
       if (matches(entry) && calls.push(describe(entry)) === limit) break;
     }
     return calls;
@@ -43,7 +43,7 @@ export class ParkingLot implements ParkedCalls {
     const matches = matcherFor(filter);
     if (Object.values(filter).every((value) => value === undefined)) return this.#producer.parked.countParked();
     let count = 0;
-    for await (const entry of this.#producer.parked.scanParked({})) if (matches(entry)) count++;
+    for await (const entry of this.#producer.parked.scanParked({ filter })) if (matches(entry)) count++;
     return count;
   }
 
@@ -65,6 +65,11 @@ export class ParkingLot implements ParkedCalls {
     return this.#takeOne(which, (entry) => entry.take(this.#again(entry, corrected)));
   }
 
+  /** Validates a correction as a replay would, and changes nothing. */
+  async check(id: string, args: ReplayOptions['args']): Promise<void> {
+    encodeDescriptor(await this.#corrected(id, { args }), this.#producer.settings.maxBytes);
+  }
+
   discard(id: string): Promise<void>;
   discard(options: BulkOptions): Promise<number>;
   discard(which: string | BulkOptions): Promise<unknown> {
@@ -76,10 +81,10 @@ export class ParkingLot implements ParkedCalls {
    * An id can be parked twice, and a page that ended on its second entry would lead back to its first for ever. So a
    * page that follows another has only ids that are new.
    */
-  async *#scanAfter(after: string | undefined): AsyncGenerator<Parked> {
+  async *#scanAfter({ after, filter }: ParkedListOptions): AsyncGenerator<Parked> {
     // In a ledger no id comes twice.
     if (after === undefined || this.#producer.ledger) {
-      yield* this.#producer.parked.scanParked({ after });
+      yield* this.#producer.parked.scanParked({ after, filter });
       return;
     }
     const seen = new Set<string>();
@@ -145,7 +150,7 @@ export class ParkingLot implements ParkedCalls {
       options.onProgress?.(done);
       if (failures.length > 0) throw failures[0];
     };
-    for await (const entry of this.#producer.parked.scanParked({})) {
+    for await (const entry of this.#producer.parked.scanParked({ filter: options.filter })) {
       const taking = matches(entry) && take(entry);
       if (!taking) continue;
       window.push(taking.then((taken) => taken && done++).catch((error: unknown) => failures.push(error)));

@@ -113,6 +113,17 @@ export interface ParkedQuery {
   readonly id?: string | undefined;
   /** Start after the entry with this id. If there is no such entry the scan fails with `not_found`. */
   readonly after?: string | undefined;
+  /** A hint: entries that do not match may be left out. The fields are those of a `ParkedFilter`. */
+  readonly filter?: ParkedHint | undefined;
+}
+
+export interface ParkedHint {
+  readonly interface?: string | undefined;
+  readonly method?: string | undefined;
+  readonly code?: string | undefined;
+  readonly errorName?: string | undefined;
+  readonly since?: Date | undefined;
+  readonly before?: Date | undefined;
 }
 
 /** What the broker knows of one interface, over all its lanes. A count that it cannot know is absent. */

@@ -2,6 +2,7 @@ import { CallError } from '../call/errors.js';
 import { didYouMean, quote } from '../call/text.js';
 import { assertContract, type Contract } from '../contract/contract.js';
 import type { Descriptor } from './descriptor.js';
+import { hasSensitive, marksFor, type Marks } from './marks.js';
 import { chooseOverload, type Resolved } from './overloads.js';
 import { SignatureCodec } from './signature-codec.js';
 
@@ -28,6 +29,14 @@ export function overloadsOf(contract: Contract, method: string): readonly Signat
   const names = Object.keys(contract.methods);
   const hint = didYouMean(method, names) || ` Its methods are ${names.slice(0, 20).join(', ')}.`;
   throw new CallError('unknown_method', `${contract.name} has no method ${quote(method)}.${hint}`);
+}
+
+/** What a contract says of a call's arguments. A method that it lacks may be a misspelt one with secrets. */
+export function contractMarks(contract: Contract, { method, args = [], argTypes }: Descriptor): Marks {
+  const methods = methodsOf(contract);
+  const overloads = methods.get(method);
+  if (overloads) return marksFor(overloads, args, argTypes);
+  return [...methods.values()].some(hasSensitive) ? { sensitive: true } : {};
 }
 
 /** The contracts that a process knows. A descriptor can reach nothing else. */

@@ -28,6 +28,11 @@ export const DESCRIPTOR_SCHEMA = {
       description: 'The arguments: an array by position, or an object by parameter name.',
       anyOf: [{ type: 'array' }, { type: 'object' }],
     },
+    sensitive: {
+      description: 'The positions or names of the arguments that are never shown, or true for all of them.',
+      anyOf: [{ const: true }, { type: 'array', items: { anyOf: [{ type: 'integer' }, { type: 'string' }] } }],
+    },
+    argNames: names('The parameters\' names, beside "sensitive". That of a rest parameter starts with three dots.'),
     mode: {
       description:
         'A sent call is retried and parked; a request fails to its caller; a check is validated and answered, but not run. Absent, a reply address decides.',
@@ -47,5 +52,6 @@ export const DESCRIPTOR_SCHEMA = {
       type: 'object',
       additionalProperties: { type: 'string' },
     },
+    signature: text('Proves that a holder of a signing key wrote exactly these bytes. It is the last field.'),
   },
 } as const satisfies JsonSchema & { properties: object };

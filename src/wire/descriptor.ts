@@ -23,6 +23,9 @@ export interface Descriptor {
   argTypes?: string[];
   typeArgs?: string[];
   args?: WireArgs;
+  /** The positions or names of the arguments that are never shown, or true for all of them. */
+  sensitive?: true | (number | string)[];
+  argNames?: string[];
   mode?: 'send' | 'request' | 'check';
   correlationId?: string;
   parentId?: string;
@@ -36,6 +39,8 @@ export interface Descriptor {
   principal?: string;
   ledger?: string;
   headers?: Record<string, string>;
+  /** Proves that a holder of a signing key wrote exactly these bytes. It is the last field. */
+  signature?: string;
   /** Unknown fields are kept. */
   [field: string]: unknown;
 }

@@ -23,6 +23,9 @@ export class SignatureCodec {
   readonly name: string;
   /** The names of a generic method's type arguments. */
   readonly typeArgs: readonly string[];
+  /** The parameters' names. That of a rest parameter starts with three dots. */
+  readonly argNames: string[];
+  readonly hasSensitive: boolean;
   private readonly fixed: readonly Param[];
   private readonly rest: Param | undefined;
   private readonly params: readonly ValueCodec[];
@@ -37,6 +40,8 @@ export class SignatureCodec {
   ) {
     this.name = `${signature.interface}.${signature.method}`;
     this.typeArgs = Object.freeze(signature.typeArgs.map((schema) => typeName(schema)));
+    this.argNames = signature.params.map(({ name, kind }) => (kind === 'rest' ? `...${name}` : name));
+    this.hasSensitive = signature.params.some(({ sensitive }) => sensitive);
     this.fixed = signature.params.filter(({ kind }) => kind !== 'rest');
     this.rest = signature.params.find(({ kind }) => kind === 'rest');
     this.params = signature.params.map(({ schema }) => new ValueCodec(schema));
