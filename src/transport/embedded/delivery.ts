@@ -8,6 +8,7 @@ export class HeldMessage implements Delivery {
   readonly trail: Delivery['trail'];
   readonly replyTo: Delivery['replyTo'];
   readonly redelivered: boolean;
+  readonly readyAt: number;
   readonly #leases: Leases;
   readonly #lease: Lease;
   readonly #settle: Delivery['settle'];
@@ -18,6 +19,7 @@ export class HeldMessage implements Delivery {
     this.trail = message.trail;
     this.replyTo = message.replyTo;
     this.redelivered = message.redelivered;
+    this.readyAt = message.readyAt;
     this.#leases = leases;
     this.#lease = lease;
     this.#settle = settle;

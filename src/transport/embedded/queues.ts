@@ -16,10 +16,18 @@ export interface Claimed {
   readonly trail: Trail;
   readonly replyTo: ReplyAddress | undefined;
   readonly redelivered: boolean;
+  readonly readyAt: number;
 }
 
 type Place = [seq: number, due: number, redelivered: number];
-type Content = [seq: number, trail: string | null, replyQueue: string | null, replyToken: string | null, body: Buffer];
+type Content = [
+  seq: number,
+  readyAt: number,
+  trail: string | null,
+  replyQueue: string | null,
+  replyToken: string | null,
+  body: Buffer,
+];
 
 const LANES: readonly Lane[] = ['normal', 'high', 'suspect'];
 /** Bounds the time for which one claim holds the lock, whatever the prefetch. */
@@ -44,10 +52,11 @@ export class Queues {
   add(message: Outgoing, replyTo = message.replyTo): void {
     const { notBefore, trail, body } = message;
     const queue = this.nameOf(message.interface, message.lane);
-    const due = notBefore !== undefined && notBefore > this.#now() ? Math.ceil(notBefore) : 0;
+    const now = this.#now();
+    const due = notBefore !== undefined && notBefore > now ? Math.ceil(notBefore) : 0;
     const { lastInsertRowid: seq } = this.#store
-      .sql('INSERT INTO callbus_messages (trail, reply_queue, reply_token, body) VALUES (?, ?, ?, ?)')
-      .run(trail ? JSON.stringify(trail) : null, replyTo?.queue ?? null, replyTo?.token ?? null, body);
+      .sql('INSERT INTO callbus_messages (ready_at, trail, reply_queue, reply_token, body) VALUES (?, ?, ?, ?, ?)')
+      .run(due || now, trail ? JSON.stringify(trail) : null, replyTo?.queue ?? null, replyTo?.token ?? null, body);
     this.#store.sql('INSERT INTO callbus_waiting VALUES (?, ?, ?, 0)').run(queue, due, seq);
     this.#count(queue, 1, due === 0 ? 0 : 1);
     this.#store.notify(queue);
@@ -82,13 +91,14 @@ export class Queues {
     const again = new Set(places.filter(([, , redelivered]) => redelivered).map(([seq]) => seq));
     return this.#store
       .sql<Content>(
-        `SELECT seq, trail, reply_queue, reply_token, body
+        `SELECT seq, ready_at, trail, reply_queue, reply_token, body
          FROM json_each(?) CROSS JOIN callbus_messages ON seq = value`,
       )
       .raw()
       .all(seqs)
-      .map(([seq, trail, replyQueue, replyToken, body]) => ({
+      .map(([seq, readyAt, trail, replyQueue, replyToken, body]) => ({
         seq,
+        readyAt,
         body,
         trail: trail === null ? FRESH_TRAIL : (JSON.parse(trail) as Trail),
         replyTo: replyQueue === null ? undefined : { queue: replyQueue, token: replyToken ?? undefined },

@@ -13,7 +13,8 @@ const MIGRATIONS: readonly string[] = [
   INSERT INTO callbus_transport_version VALUES (0);
 
   CREATE TABLE callbus_messages (
-    seq INTEGER PRIMARY KEY, trail TEXT, reply_queue TEXT, reply_token TEXT, body BLOB NOT NULL
+    seq INTEGER PRIMARY KEY, ready_at INTEGER NOT NULL, trail TEXT, reply_queue TEXT, reply_token TEXT,
+    body BLOB NOT NULL
   );
 
   -- due is 0 for a message that has no delay.

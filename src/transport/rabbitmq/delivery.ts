@@ -4,7 +4,7 @@ import { CallError } from '../../call/errors.js';
 import type { Logger } from '../../call/logger.js';
 import type { Delivery, ReplyAddress, Settlement, Trail } from '../transport.js';
 import { backOff } from './backoff.js';
-import { readReplyAddress, readTrail } from './headers.js';
+import { count, readReplyAddress, readTrail, READY_AT } from './headers.js';
 import type { Publisher } from './publisher.js';
 import type { Replier } from './replier.js';
 
@@ -35,6 +35,7 @@ export class RabbitDelivery implements Delivery {
   readonly trail: Trail;
   readonly replyTo: ReplyAddress | undefined;
   readonly redelivered: boolean;
+  readonly readyAt: number | undefined;
   readonly #tag: number;
   readonly #origin: Origin;
 
@@ -43,6 +44,7 @@ export class RabbitDelivery implements Delivery {
     this.trail = readTrail(properties.headers);
     this.replyTo = readReplyAddress(properties);
     this.redelivered = fields.redelivered;
+    this.readyAt = count(properties.headers?.[READY_AT]);
     this.#tag = fields.deliveryTag;
     this.#origin = origin;
   }

@@ -8,6 +8,7 @@ export const JSON_TYPE = 'application/json';
 
 export const ID = 'callbus-id';
 export const ATTEMPTS = 'callbus-attempts';
+export const READY_AT = 'callbus-ready-at';
 const STRIKES = 'callbus-strikes';
 const UNKNOWN_SINCE = 'callbus-unknown-since';
 
@@ -15,7 +16,11 @@ const UNKNOWN_SINCE = 'callbus-unknown-since';
 export type Headers = Readonly<Record<string, unknown>>;
 
 /** A message's AMQP properties. Nothing of an earlier delivery is among them: no `user_id`, `expiration` or `x-death`. */
-export function propertiesOf({ id, trail, replyToken, replyTo }: Outgoing): Options.Publish {
+export function propertiesOf(
+  { id, trail, notBefore = 0, replyToken, replyTo }: Outgoing,
+  now: number,
+): Options.Publish {
+  const readyAt = Math.ceil(Math.max(now, notBefore));
   return {
     persistent: true,
     mandatory: true,
@@ -23,12 +28,16 @@ export function propertiesOf({ id, trail, replyToken, replyTo }: Outgoing): Opti
     messageId: shortString(id),
     replyTo: replyToken === undefined ? replyTo?.queue : DIRECT_REPLY_TO,
     correlationId: replyToken ?? replyTo?.token,
-    headers: trail && {
-      [ID]: trail.id,
-      [ATTEMPTS]: trail.attempts || undefined,
-      [STRIKES]: trail.strikes || undefined,
-      [UNKNOWN_SINCE]: trail.unknownSince,
-    },
+    headers: trail ? { [READY_AT]: readyAt, ...trailHeaders(trail) } : { [READY_AT]: readyAt },
+  };
+}
+
+function trailHeaders({ id, attempts, strikes, unknownSince }: Trail): Headers {
+  return {
+    [ID]: id,
+    [ATTEMPTS]: attempts || undefined,
+    [STRIKES]: strikes || undefined,
+    [UNKNOWN_SINCE]: unknownSince,
   };
 }
 

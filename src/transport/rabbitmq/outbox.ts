@@ -27,12 +27,14 @@ export interface Pending {
   readonly letter: Letter;
   readonly resolve: () => void;
   readonly reject: (error: CallError) => void;
-  /** It is `waiting` in line, or `held` while its route is declared. */
+  /** It is `waiting` in line, or `held` while its route is declared or its queue takes nothing. */
   state: 'waiting' | 'held' | 'written' | 'done';
   /** An earlier write of it may have been stored. */
   doubtful: boolean;
-  /** Times that it found no queue, or that its route could not be declared. */
+  /** Times that it found no queue, that its queue declined it, or that its route could not be declared. */
   bounces: number;
+  /** Why its queue last declined it. */
+  cause?: string;
   /** When its wait began, on the outbox's clock. */
   since: number;
 }
@@ -162,13 +164,13 @@ export class Outbox {
     // While this process hogs its own event loop, a healthy broker has no chance to be heard.
     this.#clock += trouble === undefined ? Math.min(now - this.#sweptAt, 2 * this.#tick) : now - this.#sweptAt;
     this.#sweptAt = now;
-    const cause = trouble ?? `The broker did not take it within ${formatDuration(this.#timeout)}. Check its health.`;
+    const slow = `The broker did not take it within ${formatDuration(this.#timeout)}. Check its health.`;
     const limit = this.#clock - this.#timeout;
     const before = this.#all.size;
     for (const pending of this.#all) {
       if (this.#withdrawn(pending) || (pending.letter.patient && !this.#onEmpty)) continue;
       const since = pending.state === 'waiting' ? Math.max(pending.since, this.#progressAt) : pending.since;
-      if (since <= limit) this.fail(pending, 'unavailable', cause);
+      if (since <= limit) this.fail(pending, 'unavailable', trouble ?? pending.cause ?? slow);
     }
     if (this.#all.size === 0) this.#stop();
     else if (this.#all.size < before) {

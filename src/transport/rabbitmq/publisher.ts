@@ -47,7 +47,8 @@ export class Publisher {
   publish(message: Outgoing, signal: AbortSignal | undefined, patient: boolean): Promise<void> {
     const { id, body, notBefore, once = false } = message;
     const route = this.#topology.direct(message.interface, message.lane);
-    return this.#post({ id, route, body, properties: propertiesOf(message), notBefore, once, signal, patient });
+    const properties = propertiesOf(message, this.#options.now());
+    return this.#post({ id, route, body, properties, notBefore, once, signal, patient });
   }
 
   park(parked: Parked, signal: AbortSignal): Promise<void> {
@@ -156,6 +157,7 @@ export class Publisher {
       if (verdict.is === 'doubtful') pending.doubtful = true;
       if (verdict.is === 'refused') this.#outbox.fail(pending, verdict.code, verdict.cause);
       else if (verdict.is === 'unroutable') this.#bounce(pending, route);
+      else if (verdict.is === 'declined') void this.#offerAgain(pending, route);
       else if (verdict.is === 'doubtful' && pending.letter.once) {
         this.#outbox.fail(pending, 'outcome_unknown', 'The connection or its AMQP channel was lost meanwhile.');
       } else this.#again.push(pending);
@@ -169,6 +171,17 @@ export class Publisher {
     if (!this.#options.declare) this.#outbox.fail(pending, 'not_found', undeclared(way).message);
     else if (++pending.bounces < MAX_BOUNCES) this.#again.push(pending);
     else this.#outbox.fail(pending, 'unavailable', `The broker keeps losing ${way}. Find out what deletes it.`);
+  }
+
+  /** A queue declines for a moment while it elects a leader, as it does just after another process has made it. */
+  async #offerAgain(pending: Pending, route: Route): Promise<void> {
+    const queue = route.delayed ? route.exchange : route.queue.name;
+    pending.cause = `The queue "${queue}" refused it: it is full, or has no leader. Try again later.`;
+    if (++pending.bounces >= MAX_BOUNCES) return this.#outbox.fail(pending, 'unavailable', pending.cause);
+    pending.state = 'held';
+    await backOff(pending.bounces - 1, this.#link.closing);
+    this.#again.push(pending);
+    this.#pumpSoon();
   }
 
   /** Verdicts come in batches, and amqplib tells of a lost connection only after its channels. This waits for both. */

@@ -22,8 +22,8 @@ export interface Write {
 
 /** What became of a write. After `doubtful` it may be stored; after anything else but `stored` it surely is not. */
 export type Verdict =
-  | { readonly is: 'stored' | 'unroutable' | 'discarded' | 'doubtful' }
-  | { readonly is: 'refused'; readonly code: 'too_large' | 'forbidden' | 'unavailable'; readonly cause: string };
+  | { readonly is: 'stored' | 'unroutable' | 'declined' | 'discarded' | 'doubtful' }
+  | { readonly is: 'refused'; readonly code: 'too_large' | 'forbidden'; readonly cause: string };
 
 export interface WriterEvents {
   onVerdict(write: Write, verdict: Verdict): void;
@@ -95,10 +95,7 @@ export class Writer {
   #confirmed(write: Write, nack: unknown): void {
     if (!this.#unconfirmed.delete(write)) return;
     this.#bytes -= write.pending.letter.body.length;
-    if (nack) {
-      const cause = `The queue "${write.route.queue.name}" refused it: it is full, or has no leader. Try again later.`;
-      this.#events.onVerdict(write, { is: 'refused', code: 'unavailable', cause });
-    } else this.#events.onVerdict(write, write.returned ? { is: 'unroutable' } : STORED);
+    this.#events.onVerdict(write, nack ? { is: 'declined' } : write.returned ? { is: 'unroutable' } : STORED);
   }
 
   /** A return comes before its confirmation, but bears no number, and an id alone may be shared. */

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeEach, expect, test } from 'vitest';
 import { describeRabbit, waitFor } from '../../support/index.js';
 import { collect, message, NAME, NORMAL, numbers, opened, outcome, parkedIn, plain, texts } from './harness.js';
@@ -26,6 +27,32 @@ describeRabbit('the topology', (site) => {
     await operator.deleteQueue(queue);
     await Promise.all(numbers(50).map((n) => transport.publish(message(n, { id: 'shared' }))));
     expect(texts(await (await collect(transport)).until(50)).sort()).toEqual(numbers(50).sort());
+  });
+
+  test('takes calls from several producers that make its queues at the same moment', async () => {
+    const producers = await Promise.all(numbers(4).map(() => opened(place)));
+    const later = Date.now() + 3_600_000;
+    const sends = producers.map(async (producer, n) => {
+      await sleep(15 * n);
+      return outcome(producer.publish(message(`${n}`, { notBefore: later })));
+    });
+    expect(await Promise.all(sends)).toEqual(producers.map(() => 'stored'));
+  });
+
+  test('is waited for while a queue refuses calls, but not for long', async () => {
+    await operator.assertQueue(queue, { arguments: { 'x-max-length': 1, 'x-overflow': 'reject-publish' } });
+    const transport = await opened({ ...place, sendTimeout: 1500 });
+    await transport.publish(message('fills it'));
+    const refusal = await transport.publish(message('refused')).catch((error) => error);
+    expect(refusal.code).toBe('unavailable');
+    expect(refusal.message).toContain('it is full, or has no leader');
+
+    const waiting = transport.publish(message('waits', { once: true }));
+    await sleep(100);
+    expect((await operator.get(queue, { noAck: true })).content.toString()).toBe('fills it');
+    await waiting;
+    expect((await operator.get(queue, { noAck: true })).content.toString()).toBe('waits');
+    expect(await operator.get(queue)).toBe(false);
   });
 
   test('is restored for a consumer that the broker cancels', async () => {
@@ -121,7 +148,7 @@ describeRabbit('the topology', (site) => {
     expect([reply.content.toString(), reply.properties.correlationId]).toEqual(['answer', 'theirs']);
     const { properties } = await waitFor(() => operator.get(queue));
     expect(properties).toMatchObject({ deliveryMode: 2, expiration: undefined, replyTo: undefined });
-    expect(Object.keys(properties.headers).filter((name) => /callbus|death/.test(name))).toEqual([]);
+    expect(Object.keys(properties.headers).filter((name) => /callbus|death/.test(name))).toEqual(['callbus-ready-at']);
   });
 
   test('keeps to the prefetch when it resumes with deliveries still held', async () => {
