@@ -2,6 +2,7 @@ import { errorCodes, type FastifyReply, type FastifyRequest } from 'fastify';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { quote } from '../call/text.js';
+import { inheritTrace } from '../call/tracing.js';
 import type { Status } from '../ledger/tables.js';
 import type { Prepared, Producer } from '../producer/producer.js';
 import { methodsOf, type Catalog } from '../wire/catalog.js';
@@ -12,6 +13,7 @@ import { decodeText } from '../wire/text.js';
 import { brokenBatch, prepareBatch, type Outcome } from './batch.js';
 import { problemOf, sendProblem } from './problem.js';
 import { sendJson } from './route.js';
+import { traceRequest } from './spans.js';
 import type { Caller } from './tokens.js';
 import { locate } from './tracking.js';
 import { preferredWait, type Waits } from './waits.js';
@@ -43,29 +45,37 @@ export class Enqueuer {
 
   /** The body is a descriptor, or an array of them. */
   postDescriptors(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
+    return traceRequest(request, reply, () => this.takeDescriptors(request, reply, caller));
+  }
+
+  /** The path names the method, and the body is its arguments. No body means no arguments. */
+  postArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
+    return traceRequest(request, reply, () => this.takeArguments(request, reply, caller));
+  }
+
+  private takeDescriptors(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
     const body = request.body as Buffer | undefined;
     if (!body) throw new NotJson();
     const text = decodeText(body, 'The body');
     if (!/^\s*\[/.test(text)) checkSize('The descriptor', body.length, this.producer.settings.maxBytes);
     const json = parseJson(text, 'The body');
     const key = idempotencyKey(request);
-    if (!Array.isArray(json)) return this.sendOne(this.prepare(json, caller, key), request, reply);
-    const calls = prepareBatch(json, (item, index) => this.prepare(item, caller, key && `${key}#${index}`));
+    if (!Array.isArray(json)) return this.sendOne(this.prepare(json, request, caller, key), request, reply);
+    const calls = prepareBatch(json, (item, index) => this.prepare(item, request, caller, key && `${key}#${index}`));
     return this.sendMany(calls, request, reply);
   }
 
-  /** The path names the method, and the body is its arguments. No body means no arguments. */
-  postArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
+  private takeArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
     const body = request.body as Buffer | undefined;
     // Any web page can post with no content type, unasked. With the JSON one, a browser asks the server first.
     if (!body && request.headers.origin !== undefined) throw new NotJson();
     const { interface: name, method } = request.params as Pick<Descriptor, 'interface' | 'method'>;
     const args = body?.length ? parseJson(decodeText(body, 'The body'), 'The body') : [];
-    const call = this.prepare({ interface: name, method, args }, caller, idempotencyKey(request));
+    const call = this.prepare({ interface: name, method, args }, request, caller, idempotencyKey(request));
     return this.sendOne(call, request, reply);
   }
 
-  private prepare(json: unknown, caller: Caller, key: string | undefined): Call {
+  private prepare(json: unknown, request: FastifyRequest, caller: Caller, key: string | undefined): Call {
     const given = readDescriptor(json);
     if (caller.name !== undefined) this.authorize(given, caller);
     if (key !== undefined && (given.idempotencyKey ?? key) !== key) {
@@ -73,6 +83,7 @@ export class Enqueuer {
     }
     const descriptor = this.catalog.normalize(given);
     descriptor.principal = caller.name;
+    inheritTrace(descriptor, request.headers);
     const prepared = this.producer.prepare(descriptor, 'send', key === undefined ? undefined : { idempotencyKey: key });
     return { prepared, repeatable: (given.id ?? prepared.descriptor.idempotencyKey) !== undefined };
   }

@@ -33,12 +33,18 @@ export class Dispatcher {
     try {
       descriptor = decodeDescriptor(delivery.body, settings.maxBytes);
     } catch (error) {
-      settler.parkUnreadable(delivery, queueInterface, recordError(named(error, 'invalid_descriptor')));
+      settler.parkUnopened(delivery, queueInterface, recordError(named(error, 'invalid_descriptor')));
       return;
     }
     const home = this.catalog.find(descriptor.interface)
       ? descriptor.interface
       : queueInterface || descriptor.interface;
+    const objection = settings.signer?.objectionTo(delivery.body);
+    if (objection !== undefined) {
+      const error = new CallError('unauthenticated', `${descriptor.interface}.${descriptor.method}: ${objection}`);
+      settler.parkUnopened(delivery, home, recordError(error), descriptor);
+      return;
+    }
     const held = new HeldCall(delivery, descriptor, lane, home);
     if (delivery.redelivered && settler.recollection.adopt(held)) return;
     settler.recollection.hold(held);

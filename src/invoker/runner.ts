@@ -1,4 +1,5 @@
 import type { Around, Interceptors } from '../call/interceptor.js';
+import { isTracing } from '../call/tracing.js';
 import type { Bus } from '../producer/bus.js';
 import type { Settings } from '../producer/settings.js';
 import type { Consumer } from '../transport/transport.js';
@@ -7,6 +8,7 @@ import { Breaker, type BreakerState } from './breaker.js';
 import { afterFailure, afterStop, beforeStart, giveBack, isTransient, type Fate } from './fault-policy.js';
 import type { Floor } from './floor.js';
 import type { Journal } from './journal.js';
+import { observe } from './observe.js';
 import type { Outcome } from './outcome.js';
 import type { RateLimiter } from './rate-limiter.js';
 import type { Service } from './service.js';
@@ -109,7 +111,8 @@ export class Runner {
     if (!fate) {
       const attempt = new Attempt(job, this.place);
       floor.attempts.add(attempt);
-      fate = this.fateOf(job, await attempt.run());
+      const observed = settler.watchers.size > 0 || isTracing();
+      fate = this.fateOf(job, await (observed ? observe(attempt, job, this.place) : attempt.run()));
       floor.attempts.delete(attempt);
     }
     void this.finish(job, fate);

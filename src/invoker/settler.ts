@@ -3,10 +3,13 @@ import type { ErrorRecord } from '../call/error-record.js';
 import type { Logger } from '../call/logger.js';
 import type { Producer } from '../producer/producer.js';
 import type { Settings } from '../producer/settings.js';
+import type { Watcher } from '../producer/watcher.js';
 import type { Consumer, Delivery, Settlement } from '../transport/transport.js';
+import type { Descriptor } from '../wire/descriptor.js';
 import type { Again, Fate } from './fault-policy.js';
 import type { HeldCall } from './held-call.js';
 import type { Journal } from './journal.js';
+import { disposalOf } from './observe.js';
 import { Recollection } from './recollection.js';
 import { settlementOf, unreadableSettlement } from './settlement.js';
 import { Tally } from './tally.js';
@@ -28,6 +31,7 @@ export class Settler {
   readonly recollection = new Recollection();
   /** Settlements that the transport has not finished. */
   readonly pending = new Tally();
+  readonly watchers: ReadonlySet<Watcher>;
   private readonly copies = new Set<Promise<boolean>>();
   private readonly logger: Logger;
 
@@ -38,6 +42,7 @@ export class Settler {
     private readonly consumers: () => readonly Consumer[],
   ) {
     this.logger = settings.logger;
+    this.watchers = producer.watchers;
   }
 
   /** Never rejects. */
@@ -52,6 +57,9 @@ export class Settler {
       fate = recorded;
     }
     this.report(held, fate);
+    if (held.descriptor.mode !== 'check') {
+      for (const watcher of this.watchers) watcher.disposed?.(held.descriptor, disposalOf(held, fate));
+    }
     const settlement = settlementOf(held, fate, this.settings.now());
     let { delivery } = held;
     // The call may come back to this worker while its lost delivery is still being settled.
@@ -66,8 +74,11 @@ export class Settler {
     if (fate.kind === 'succeeded') for (const child of fate.children) this.producer.announce(child.descriptor);
   }
 
-  parkUnreadable(delivery: Delivery, interfaceName: string, error: ErrorRecord): void {
-    const settlement = unreadableSettlement(delivery, interfaceName, error, this.settings.now());
+  /** Parks a message that cannot be read or trusted. Nothing that it claims reaches the ledger as a running call. */
+  parkUnopened(delivery: Delivery, interfaceName: string, error: ErrorRecord, claimed?: Descriptor): void {
+    const settlement = unreadableSettlement(delivery, interfaceName, error, this.settings.now(), claimed);
+    for (const watcher of this.watchers)
+      watcher.disposed?.(claimed ?? { interface: interfaceName, method: '' }, 'parked');
     this.logger.error({ callId: settlement.park?.[0]?.id, interface: interfaceName, error }, 'A message was parked.');
     void this.store(delivery, settlement);
   }

@@ -22,8 +22,12 @@ export async function connect(options: ConnectOptions = {}): Promise<Bus> {
 
 /** A producer that has not connected yet. */
 export async function createProducer(settings: Settings): Promise<Producer> {
-  const transport = await createTransport(settings);
-  return new Producer(settings, transport, await createLedger(settings.store, transport, settings));
+  const onReconnect = (): void => {
+    for (const watcher of producer.watchers) watcher.reconnected?.();
+  };
+  const transport = await createTransport({ ...settings, onReconnect });
+  const producer = new Producer(settings, transport, await createLedger(settings.store, transport, settings));
+  return producer;
 }
 
 /** Connects a producer, or closes it and rejects. A patient one waits for a broker that is away. */

@@ -5,6 +5,7 @@ import { milliseconds, type Duration } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import { checkOptions } from '../call/options.js';
+import { inheritTrace } from '../call/tracing.js';
 import type { Transaction } from '../ledger/transaction.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf, isWritableInstant, writeInstant } from '../wire/instant.js';
@@ -73,6 +74,7 @@ export function seal(
   if (parent) {
     descriptor.correlationId ??= parent.correlationId;
     descriptor.parentId ??= parent.id;
+    inheritTrace(descriptor, parent.headers);
   }
   if (mode !== 'send') {
     const own = instantOf(descriptor.deadline) ?? now + REQUEST_TIMEOUT;

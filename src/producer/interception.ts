@@ -1,25 +1,34 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { InterceptedCall } from '../call/interceptor.js';
+import { isTracing } from '../call/tracing.js';
 import { textOf } from '../wire/call-text.js';
 import { Catalog } from '../wire/catalog.js';
-import { encodeDescriptor, readDescriptor, type Descriptor } from '../wire/descriptor.js';
+import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import type { Resolved } from '../wire/overloads.js';
 import type { Sealed } from './envelope.js';
 import { failure } from './failure.js';
 import type { Prepared, Producer } from './producer.js';
+import { traceSend } from './spans.js';
 
-/** Takes a call through the producer's interceptors to `last`, which gets it with any headers that they have set. */
+/** Takes a call through its span and the producer's interceptors to `last`, which gets it with the headers they set. */
 export function intercepted<T>(
   producer: Producer,
   prepared: Prepared,
   last: (prepared: Prepared) => Promise<T>,
 ): Promise<T> {
+  if (!isTracing()) return throughChain(producer, prepared, last);
+  return traceSend(prepared.descriptor, producer.settings, (headers) =>
+    throughChain(producer, withHeaders(producer, prepared, headers), last),
+  );
+}
+
+function throughChain<T>(producer: Producer, prepared: Prepared, last: (prepared: Prepared) => Promise<T>): Promise<T> {
   const { descriptor } = prepared;
   const chain = producer.settings.interceptors.chainFor(descriptor.interface, descriptor.method);
   if (!chain) return last(prepared);
 
   const call = interceptedCall(producer, prepared);
-  const proceed = async (): Promise<T> => last(withHeaders(prepared, call.headers, producer.settings.maxBytes));
+  const proceed = async (): Promise<T> => last(withHeaders(producer, prepared, call.headers));
   if (descriptor.mode === 'request') return chain(call, proceed) as Promise<T>;
 
   // A send resolves only if it is stored, whatever an interceptor skips or swallows.
@@ -63,8 +72,8 @@ function resolveIfKnown(producer: Producer, descriptor: Descriptor): Resolved | 
   }
 }
 
-function withHeaders(prepared: Prepared, headers: Record<string, string>, maxBytes: number): Prepared {
+function withHeaders(producer: Producer, prepared: Prepared, headers: Record<string, string>): Prepared {
   if (isDeepStrictEqual(headers, { ...prepared.descriptor.headers })) return prepared;
   const descriptor = readDescriptor({ ...prepared.descriptor, headers }) as Sealed;
-  return { ...prepared, descriptor, message: { ...prepared.message, body: encodeDescriptor(descriptor, maxBytes) } };
+  return { ...prepared, descriptor, message: { ...prepared.message, body: producer.encode(descriptor) } };
 }

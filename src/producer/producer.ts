@@ -9,12 +9,14 @@ import { describeCall } from '../wire/catalog.js';
 import { encodeDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf } from '../wire/instant.js';
 import type { Resolved } from '../wire/overloads.js';
+import { bearsSignature } from '../wire/signing.js';
 import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
 import { failure } from './failure.js';
 import { intercepted } from './interception.js';
 import { Requester } from './requester.js';
 import type { Settings } from './settings.js';
 import { Tracker } from './tracker.js';
+import type { Watcher } from './watcher.js';
 
 /** A call that has passed every check, so that only the broker or the ledger can still refuse it. */
 export interface Prepared {
@@ -26,11 +28,6 @@ export interface Prepared {
 
 /** How a call was stored. */
 export type Stored = Recorded;
-
-/** Hears what a bus does. It must not throw. */
-export interface Watcher {
-  stored?(descriptor: Sealed): void;
-}
 
 /** The way onto the bus that the SDK, the HTTP endpoint and a worker's child calls all share. */
 export class Producer {
@@ -67,7 +64,7 @@ export class Producer {
       id: descriptor.id,
       interface: descriptor.interface,
       lane: descriptor.priority ?? 'normal',
-      body: encodeDescriptor(descriptor, this.settings.maxBytes),
+      body: this.encode(descriptor),
       notBefore: instantOf(descriptor.notBefore),
       replyToken: undefined,
       once: mode === 'request',
@@ -78,6 +75,23 @@ export class Producer {
   prepareTyped(contract: Contract, call: Resolved, mode: Mode, options?: SendOptions & RequestOptions): Prepared {
     this.learn(contract);
     return this.prepare(describeCall(call), mode, options, call);
+  }
+
+  /** A descriptor's bytes, signed if this bus has a key. A signature that it came with is void by now. */
+  encode(descriptor: Descriptor): Buffer {
+    const { signer, maxBytes } = this.settings;
+    if (descriptor.signature !== undefined) descriptor.signature = undefined;
+    const body = encodeDescriptor(descriptor, maxBytes - (signer?.overhead ?? 0));
+    return signer ? signer.sign(body) : body;
+  }
+
+  /** Signs the new bytes of a parked call only if the old ones were signed, so that a replay vouches for no forgery. */
+  resigned(original: Buffer, rewritten: Buffer): Buffer {
+    const { signer } = this.settings;
+    if (signer) return signer.hasSigned(original) ? signer.sign(rewritten) : rewritten;
+    if (!bearsSignature(original)) return rewritten;
+    const remedy = 'Set CALLBUS_SIGNING_KEYS as the workers have it, or replay it over HTTP.';
+    throw new CallError('unauthenticated', `The parked call is signed, and this replay would change it. ${remedy}`);
   }
 
   /** Takes a call through the interceptors, and resolves once it is stored. */

@@ -5,6 +5,7 @@ import { defaultLogger, type Logger } from '../call/logger.js';
 import { wholeNumber } from '../call/options.js';
 import { quote } from '../call/text.js';
 import type { TlsOptions, TransportOptions } from '../transport/transport.js';
+import { Signer } from '../wire/signing.js';
 
 /** Where the bus is, and how to reach it. */
 export interface BusOptions {
@@ -22,6 +23,11 @@ export interface BusOptions {
   declare?: boolean | undefined;
   /** For an `amqps://` broker. */
   tls?: TlsOptions | undefined;
+  /**
+   * `name:SECRET`, or several by commas. The first signs what this bus sends, and a worker runs only what one of them
+   * signed. Default: `CALLBUS_SIGNING_KEYS`, else no signing.
+   */
+  signingKeys?: string | undefined;
   /** Run around each call that this bus makes, the first outermost. */
   interceptors?: readonly Interceptor[] | undefined;
   /** A pino logger. */
@@ -38,6 +44,7 @@ export const BUS_OPTIONS = [
   'maxBytes',
   'declare',
   'tls',
+  'signingKeys',
   'interceptors',
   'logger',
   'now',
@@ -47,6 +54,7 @@ export interface Settings extends TransportOptions {
   readonly store: string | undefined;
   readonly maxBytes: number;
   readonly interceptors: Interceptors;
+  readonly signer: Signer | undefined;
 }
 
 /** Fills in the environment's variables and the defaults. A variable that is empty counts as unset. */
@@ -59,6 +67,7 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     );
   }
   const broker = options.broker ?? variable('CALLBUS_BROKER') ?? 'file:.callbus/bus.db';
+  const signingKeys = options.signingKeys ?? variable('CALLBUS_SIGNING_KEYS');
   return {
     broker,
     // A bus in memory is a test's, and must not write to the ledger that the environment names.
@@ -68,6 +77,7 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     maxBytes: wholeNumber('"maxBytes"', options.maxBytes ?? LIMITS.bytes, 1, LIMITS.mostBytes),
     declare: options.declare ?? true,
     tls: options.tls,
+    signer: signingKeys === undefined ? undefined : new Signer(signingKeys, namespace),
     interceptors: new Interceptors('connect', options.interceptors),
     logger: options.logger ?? defaultLogger(logLevel),
     now: options.now ?? ((): number => Date.now()),
