@@ -1,10 +1,12 @@
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyRequest, RegisterOptions } from 'fastify';
 import { checkOptions } from '../call/options.js';
 import type { Contract } from '../contract/contract.js';
 import type { Bus } from '../producer/bus.js';
 import { ProducerBus } from '../producer/producer-bus.js';
+import { metricsRoutes } from './metrics.js';
+import { Origins } from './origins.js';
 import { answerNotFound } from './problem.js';
-import { mount } from './route.js';
+import { mount, type Logging } from './route.js';
 import { apiRoutes, healthRoutes } from './routes.js';
 import { Tokens, type TokensOption } from './tokens.js';
 
@@ -16,9 +18,16 @@ export interface CallbusHttpOptions {
   contracts: readonly Contract[];
   /** Default: `CALLBUS_TOKENS`. With none, whoever can reach the routes may use them. */
   tokens?: TokensOption | undefined;
+  /**
+   * Your app's own origins, such as `https://shop.example`. With no tokens, the routes refuse any other web page, and
+   * any other host name but localhost.
+   */
+  origins?: readonly string[] | undefined;
+  /** Requests a second for each token, or else address; 0 for no limit. Default: `CALLBUS_RATE_LIMIT`, else 50,000. */
+  rateLimit?: number | undefined;
 }
 
-const OPTIONS = ['bus', 'contracts', 'tokens', 'prefix', 'logLevel', 'logSerializers'];
+const OPTIONS = ['bus', 'contracts', 'tokens', 'origins', 'rateLimit', 'prefix', 'logLevel', 'logSerializers'];
 
 /**
  * The HTTP endpoint, as a Fastify plugin. The host app keeps its own parsers and error handler.
@@ -38,16 +47,31 @@ export function callbusHttp(app: FastifyInstance, options: CallbusHttpOptions, d
   done();
 }
 
-function register(app: FastifyInstance, options: CallbusHttpOptions & { prefix?: string; logLevel?: string }): void {
+function register(app: FastifyInstance, options: CallbusHttpOptions & RegisterOptions): void {
   checkOptions('callbusHttp', options, OPTIONS);
-  const { bus, contracts, prefix = '/' } = options;
-  const { logger } = ProducerBus.producerOf(bus).settings;
+  const { bus, contracts, rateLimit, prefix = '/' } = options;
+  const producer = ProducerBus.producerOf(bus);
+  const { logger } = producer.settings;
   if (!Array.isArray(options.contracts)) throw new TypeError('callbusHttp: "contracts" must be an array.');
   const tokens = new Tokens(options.tokens);
-  const routes = [...apiRoutes(app, { bus, contracts, tokens, logger }), ...healthRoutes(() => bus.health())];
-  // Two log lines for each request would cost more than the call does.
-  const logLevel = options.logLevel === undefined && app.log.level === 'info' ? 'warn' : undefined;
-  mount(app, routes, { tokens, logger, logLevel });
+  const origins = new Origins(options.origins);
+  const routes = [
+    ...apiRoutes(app, { bus, contracts, tokens, logger }),
+    ...metricsRoutes(producer, contracts),
+    ...healthRoutes(() => bus.health()),
+  ];
+  mount(app, routes, { tokens, origins, rateLimit, logger, logging: loggingOf(app, options) });
   // Without a prefix of its own, the paths that have no route are the host's.
   if (prefix !== '/' && prefix !== '') app.setNotFoundHandler(answerNotFound);
+}
+
+function loggingOf(app: FastifyInstance, { logLevel, logSerializers }: RegisterOptions): Logging {
+  // Two log lines for each request would cost more than the call does.
+  if (logLevel === undefined && app.log.level === 'info') return { logLevel: 'warn' };
+  return { logSerializers: { req: requestRecord, ...logSerializers } };
+}
+
+/** The host's serializer may log the headers, which hold the token, and logs the query, which may hold an argument. */
+function requestRecord({ method, url, host, ip }: FastifyRequest): object {
+  return { method, url: url.replace(/\?.*/s, ''), host, remoteAddress: ip };
 }

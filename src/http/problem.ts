@@ -8,6 +8,13 @@ import type { ReplyError } from '../wire/reply.js';
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8';
 
+/** On every answer: a browser neither runs, frames nor keeps it. The pages replace them with their own. */
+export const SAFE_HEADERS = {
+  'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
+  'x-content-type-options': 'nosniff',
+  'cache-control': 'no-store',
+};
+
 const STATUS: Record<ErrorCode, number> = {
   invalid_descriptor: 400,
   unauthenticated: 401,
@@ -30,6 +37,19 @@ const STATUS: Record<ErrorCode, number> = {
   deadline_exceeded: 504,
 };
 
+/** What a host app's own hooks throw. */
+const HOST_CODES: Partial<Record<number, ErrorCode>> = { 401: 'unauthenticated', 403: 'forbidden', 429: 'unavailable' };
+
+/** A 429. Its code says that nothing was stored, so the request can be repeated. */
+export class TooManyRequests extends CallError {
+  constructor(
+    message: string,
+    readonly seconds: number,
+  ) {
+    super('unavailable', message);
+  }
+}
+
 /** An RFC 9457 problem document. */
 export interface ProblemDocument {
   readonly title: string | undefined;
@@ -51,7 +71,7 @@ export function problemOf(failure: Failure, status = STATUS[failure.code]): Prob
 export function sendProblem(reply: FastifyReply, problem: ProblemDocument): void {
   if (problem.status === 401) reply.header('www-authenticate', 'Bearer');
   if (problem.status === 503) reply.header('retry-after', '1');
-  reply.code(problem.status).type(PROBLEM_TYPE).send(stringifyJson(problem));
+  reply.code(problem.status).headers(SAFE_HEADERS).type(PROBLEM_TYPE).send(stringifyJson(problem));
 }
 
 function wrongContentType({ headers }: FastifyRequest): ProblemDocument {
@@ -69,6 +89,10 @@ export function answerNotFound({ method, url }: FastifyRequest, reply: FastifyRe
 /** Answers whatever a route or Fastify throws. What was not foreseen is logged, and not shown to the caller. */
 export function errorHandler(logger: Logger): (error: unknown, request: FastifyRequest, reply: FastifyReply) => void {
   return (error, request, reply) => {
+    if (error instanceof TooManyRequests) {
+      sendProblem(reply.header('retry-after', error.seconds), problemOf(error, 429));
+      return;
+    }
     const foreseen = error instanceof CallError ? problemOf(error) : fromFastify(error, request);
     if (!foreseen) logger.error({ err: error, route: request.routeOptions.url }, 'An HTTP request failed.');
     const message = 'The endpoint failed, and a call may have been stored. The cause is in its log.';
@@ -87,7 +111,6 @@ function fromFastify(error: unknown, request: FastifyRequest): ProblemDocument |
       message: `The body has more than ${limit} bytes. Pass a reference to large data, or split a batch.`,
     });
   }
-  // A host app's own hooks throw these two.
-  const code = statusCode === 401 ? 'unauthenticated' : statusCode === 403 ? 'forbidden' : 'invalid_descriptor';
+  const code = HOST_CODES[statusCode] ?? 'invalid_descriptor';
   return problemOf({ code, message: `The request was refused: ${message.replace(/\.$/, '')}.` }, statusCode);
 }

@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, HTTPMethods, RouteOptions } from 'fastify';
 import { CallError } from '../call/errors.js';
-import type { Logger } from '../call/logger.js';
 import { stringifyJson } from '../wire/json.js';
-import { errorHandler } from './problem.js';
-import { ANYONE, type Caller, type Tokens } from './tokens.js';
+import { Door, type DoorOptions } from './door.js';
+import { errorHandler, SAFE_HEADERS } from './problem.js';
+import { ANYONE, type Caller } from './tokens.js';
 
 /** Who may use a route where tokens are set: anybody, the holder of any token, or of one with the scope `admin`. */
 export type Access = 'public' | 'token' | 'admin';
@@ -19,10 +19,11 @@ export interface Route {
   readonly handle: Handler;
 }
 
-export interface MountOptions {
-  readonly tokens: Tokens;
-  readonly logger: Logger;
-  readonly logLevel?: 'warn' | undefined;
+/** How Fastify logs the routes' requests. */
+export type Logging = Pick<RouteOptions, 'logLevel'> & { logSerializers?: object };
+
+export interface MountOptions extends DoorOptions {
+  readonly logging?: Logging;
 }
 
 const CALLER = 'callbusCaller';
@@ -30,11 +31,10 @@ const CALLER = 'callbusCaller';
 const NOBODY: Caller = { name: undefined, admin: false, scopes: [], mayCall: () => false };
 
 /** The one way in which routes reach Fastify, so that none is without its guard. It takes over `app`'s context. */
-export function mount(
-  app: FastifyInstance,
-  routes: readonly Route[],
-  { tokens, logger, logLevel }: MountOptions,
-): void {
+export function mount(app: FastifyInstance, routes: readonly Route[], options: MountOptions): void {
+  const { tokens, logger, logging } = options;
+  const door = new Door(options);
+  const stranger = tokens.open ? ANYONE : NOBODY;
   // Bodies stay bytes: Fastify's own parser would round long numbers and repair bad UTF-8.
   app.removeAllContentTypeParsers();
   for (const type of ['application/json', /^application\/[\w.-]+\+json(;|$)/]) {
@@ -44,19 +44,17 @@ export function mount(
   app.decorateRequest(CALLER, null);
 
   for (const { access, handle, ...route } of routes) {
-    const stranger = tokens.open ? ANYONE : NOBODY;
-    const guarded: Pick<RouteOptions, 'onRequest' | 'handler'> =
-      tokens.open || access === 'public'
-        ? { handler: (request, reply) => handle(request, reply, stranger) }
-        : {
-            // Before the body is read, so that a stranger cannot make the endpoint hold one.
-            onRequest(request, _reply, done): void {
-              request.setDecorator(CALLER, admit(tokens.identify(request.headers.authorization), access));
-              done();
-            },
-            handler: (request, reply) => handle(request, reply, request.getDecorator<Caller>(CALLER)),
-          };
-    app.route({ ...route, ...guarded, ...(logLevel && { logLevel }) });
+    app.route({
+      ...route,
+      ...logging,
+      // Before the body is read, so that a stranger cannot make the endpoint hold one.
+      onRequest(request, reply, done): void {
+        reply.headers(SAFE_HEADERS);
+        request.setDecorator(CALLER, access === 'public' ? stranger : authorize(door.admit(request), access));
+        done();
+      },
+      handler: (request, reply) => handle(request, reply, request.getDecorator<Caller>(CALLER)),
+    });
   }
 }
 
@@ -68,7 +66,7 @@ export function sendJson(reply: FastifyReply, status: number, value: unknown): v
   reply.code(status).type('application/json; charset=utf-8').send(stringifyJson(value));
 }
 
-function admit(caller: Caller, access: Access): Caller {
+function authorize(caller: Caller, access: Access): Caller {
   if (access !== 'admin' || caller.admin) return caller;
   throw new CallError('forbidden', 'This route needs a token with the scope "admin".');
 }

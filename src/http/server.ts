@@ -7,7 +7,16 @@ import type { Contract } from '../contract/contract.js';
 import type { Bus } from '../producer/bus.js';
 import { ProducerBus } from '../producer/producer-bus.js';
 import type { Health } from '../transport/transport.js';
-import { answerNotFound, errorHandler, PROBLEM_TYPE, problemOf, type ProblemDocument } from './problem.js';
+import { metricsRoutes } from './metrics.js';
+import { Origins } from './origins.js';
+import {
+  answerNotFound,
+  errorHandler,
+  PROBLEM_TYPE,
+  problemOf,
+  SAFE_HEADERS,
+  type ProblemDocument,
+} from './problem.js';
 import { mount } from './route.js';
 import { apiRoutes, healthRoutes } from './routes.js';
 import { Tokens, type TokensOption } from './tokens.js';
@@ -17,12 +26,15 @@ export interface HttpOptions {
   contracts: readonly Contract[];
   /** Default: `CALLBUS_TOKENS`. */
   tokens?: TokensOption | undefined;
+  /** Requests a second for each token, or else address. Default: `CALLBUS_RATE_LIMIT`. */
+  rateLimit?: number | undefined;
+  timeouts?: typeof TIMEOUTS;
   host: string;
   port: number;
   logger: Logger;
   /** What `/readyz` reports. Default: the bus's health. */
   health?: (() => Health) | undefined;
-  /** False serves only the health routes, which any address may do with no tokens. */
+  /** False serves only health and metrics, which any address may do with no tokens. */
   api: boolean;
 }
 
@@ -32,33 +44,58 @@ export interface HttpServer {
   close(): Promise<void>;
 }
 
-/** The time in which a client must have sent its whole request. */
-const REQUEST_TIMEOUT = 60_000;
+/** In milliseconds. None of them limits how long an answer may take. */
+const TIMEOUTS = {
+  /** For a request's headers, and for a new connection's first byte. */
+  headers: 10_000,
+  /** For a whole request. */
+  request: 60_000,
+  /** Between requests. It outlasts the 60 s of common load balancers, which must be the ones to hang up. */
+  idle: 72_000,
+};
 
 /** The endpoint as a server of its own, for the command. */
 export async function startHttp(options: HttpOptions): Promise<HttpServer> {
-  const { bus, contracts, port, logger, api, health = (): Health => bus.health() } = options;
+  const {
+    bus,
+    contracts,
+    port,
+    logger,
+    api,
+    rateLimit,
+    timeouts = TIMEOUTS,
+    health = (): Health => bus.health(),
+  } = options;
   // For this name Fastify would open a second server, whose connections `drain` could not reach.
   const host = options.host === 'localhost' ? '127.0.0.1' : options.host;
-  const tokens = new Tokens(api ? options.tokens : []);
+  const tokens = new Tokens(options.tokens);
   if (api && tokens.open && !isLoopback(host)) {
     throw new TypeError(
       `Anyone who can reach ${quote(host)} could make calls, since no tokens are set. ` +
         'Set CALLBUS_TOKENS (such as ops:SECRET:admin), or bind 127.0.0.1.',
     );
   }
+  const producer = ProducerBus.producerOf(bus);
   // A request in flight is answered once its send is confirmed or has timed out.
-  const grace = ProducerBus.producerOf(bus).settings.sendTimeout + 1000;
+  const grace = producer.settings.sendTimeout + 1000;
 
   const app = fastify({
-    requestTimeout: REQUEST_TIMEOUT,
+    http: { headersTimeout: timeouts.headers, connectionsCheckingInterval: Math.ceil(timeouts.headers / 10) },
+    requestTimeout: timeouts.request,
+    keepAliveTimeout: timeouts.idle,
     return503OnClosing: false,
     routerOptions: { maxParamLength: 1024 },
     frameworkErrors: errorHandler(logger),
     clientErrorHandler: answerUnreadable,
   });
-  const routes = api ? apiRoutes(app, { bus, contracts, tokens, logger }) : [];
-  mount(app, [...routes, ...healthRoutes(health)], { tokens, logger });
+  const routes = [
+    ...(api ? apiRoutes(app, { bus, contracts, tokens, logger }) : []),
+    ...metricsRoutes(producer, contracts),
+    ...healthRoutes(health),
+  ];
+  // Off loopback with no tokens there are only a worker's metrics, which are scraped under any name.
+  const origins = isLoopback(host) ? new Origins() : undefined;
+  mount(app, routes, { tokens, origins, rateLimit, logger });
   app.setNotFoundHandler(answerNotFound);
   await listen(app, host, port);
 
@@ -104,10 +141,14 @@ function answerUnreadable({ code }: ConnectionError, socket: Socket): void {
   if (socket.writable && code !== 'ECONNRESET') {
     const problem = unreadable(code);
     const body = JSON.stringify(problem);
-    socket.write(
-      `HTTP/1.1 ${problem.status} ${problem.title ?? ''}\r\nContent-Type: ${PROBLEM_TYPE}\r\n` +
-        `Content-Length: ${Buffer.byteLength(body)}\r\nConnection: close\r\n\r\n${body}`,
-    );
+    const headers = {
+      ...SAFE_HEADERS,
+      'content-type': PROBLEM_TYPE,
+      'content-length': Buffer.byteLength(body),
+      connection: 'close',
+    };
+    const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+    socket.write(`HTTP/1.1 ${problem.status} ${problem.title ?? ''}\r\n${lines.join('')}\r\n${body}`);
   }
   socket.destroy();
 }

@@ -1,5 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
-import { CallError } from '../call/errors.js';
+import { hash, timingSafeEqual } from 'node:crypto';
 import { isPattern, matcherOf, type NameMatcher } from '../call/pattern.js';
 
 /** A bearer token, and what it allows. */
@@ -46,26 +45,20 @@ export class Tokens {
     return this.callers.length === 0;
   }
 
-  /** The caller behind an `Authorization` header. */
-  identify(authorization = ''): Caller {
+  /** The caller behind an `Authorization` header, if its token is known. */
+  identify(authorization: string): Caller | undefined {
     const secret = /^bearer +(\S+)$/i.exec(authorization)?.[1];
-    if (secret === undefined) {
-      throw new CallError(
-        'unauthenticated',
-        'This route needs a token. Add the header "Authorization: Bearer SECRET".',
-      );
-    }
+    if (secret === undefined) return undefined;
     // Digests have one length, and every one is compared, so the time taken says nothing about any secret.
     const offered = digest(secret);
     let caller: Caller | undefined;
     for (const [at, known] of this.#digests.entries()) if (timingSafeEqual(known, offered)) caller = this.callers[at];
-    if (caller) return caller;
-    throw new CallError('unauthenticated', 'The token is not known here. Send its secret alone, after "Bearer".');
+    return caller;
   }
 }
 
 function digest(secret: string): Buffer {
-  return createHash('sha256').update(secret).digest();
+  return hash('sha256', secret, 'buffer');
 }
 
 function listOf(option: unknown): readonly Token[] {

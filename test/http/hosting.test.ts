@@ -7,9 +7,9 @@ import { ProducerBus } from '../../src/producer/producer-bus.js';
 import { collectingLogger, waitFor } from '../support/index.js';
 import { charge, client, embedded, expectProblem, serve, Till } from './harness.js';
 
-async function host(options) {
+async function host(options, logOptions = {}) {
   const { bus } = await serve(embedded);
-  const { logger, lines } = collectingLogger({ level: 'info' });
+  const { logger, lines } = collectingLogger({ level: 'info', ...logOptions });
   const app = fastify({ loggerInstance: logger });
   onTestFinished(() => app.close());
   app.setErrorHandler((_error, _request, reply) => reply.code(418).send({ mine: true }));
@@ -42,8 +42,18 @@ test('closing the host answers a waiting request', async () => {
   expect(await pending).toMatchObject({ status: 202, json: [{ status: 'queued' }] });
 });
 
+test("the plugin's request logs hold no token and no query, whatever the host's serializer takes", async () => {
+  const req = ({ url, headers }) => ({ url, headers });
+  const { get, lines } = await host({ tokens: 'ops:hunter2:admin', logLevel: 'info' }, { serializers: { req } });
+  await get('/v1/services?access_token=hunter2', { authorization: 'Bearer hunter2' });
+  expect(lines.find((line) => line.req).req).toMatchObject({ method: 'GET', url: '/v1/services' });
+  expect(JSON.stringify(lines)).not.toContain('hunter2');
+});
+
 test('a mistyped option is refused, since it could leave the routes open', async () => {
   await expect(host({ token: 'web:w3b:*' })).rejects.toThrow('Did you mean "tokens"?');
+  await expect(host({ origins: ['shop.example'] })).rejects.toThrow('https://shop.example');
+  await expect(host({ rateLimit: -1 })).rejects.toThrow('CALLBUS_RATE_LIMIT');
   await expect(host({ bus: {} })).rejects.toThrow('await connect()');
 });
 
@@ -55,11 +65,12 @@ test('with no tokens, the server refuses any address but loopback', async () => 
   await expect(serve(embedded, { port: Number(new URL(server.url).port) })).rejects.toThrow('it is in use');
 });
 
-test("without the API there are only the health routes, which report a worker's health", async () => {
+test("without the API there are only metrics and the health routes, which report a worker's health", async () => {
   let health = { ok: true };
-  const { get, post } = await serve(embedded, { api: false, health: () => health });
+  const { get, post, server } = await serve(embedded, { api: false, health: () => health });
   expectProblem(await post('/v1/calls', charge('a')), 404, 'not_found');
   expect((await get('/readyz')).status).toBe(200);
+  expect((await fetch(`${server.url}/metrics`)).status).toBe(200);
   health = { ok: false, reason: 'The worker is stopping.' };
   expectProblem(await get('/readyz'), 503, 'unavailable', 'The worker is stopping.');
   expect((await get('/healthz')).status).toBe(200);

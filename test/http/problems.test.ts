@@ -40,7 +40,7 @@ test('only JSON is read, and a method with no arguments needs no body', async ()
   }
   const whoami = '/v1/services/web.Till/whoami';
   expect((await ask(whoami, { method: 'POST' })).status).toBe(202);
-  refused(await ask(whoami, { method: 'POST', headers: { origin: 'https://other.example' } }));
+  expectProblem(await ask(whoami, { method: 'POST', headers: { origin: 'https://other.example' } }), 403, 'forbidden');
 });
 
 test('each limit is a too_large', async () => {
