@@ -19,6 +19,9 @@ x-callbus: &callbus
 x-environment: &environment
   CALLBUS_BROKER: amqp://callbus:${RABBITMQ_PASSWORD:-callbus}@rabbitmq
   CALLBUS_STORE: postgres://callbus:${POSTGRES_PASSWORD:-callbus}@postgres/callbus
+  CALLBUS_TOKENS: ${CALLBUS_TOKENS:-ops:change-me-before-you-deploy:admin}
+  CALLBUS_SIGNING_KEYS: ${CALLBUS_SIGNING_KEYS:-}
+  HOST: 0.0.0.0
 
 services:
   worker:
@@ -30,10 +33,7 @@ services:
   http:
     <<: *callbus
     command: [serve, worker/app.ts]
-    environment:
-      <<: *environment
-      HOST: 0.0.0.0
-      CALLBUS_TOKENS: ${CALLBUS_TOKENS:-ops:change-me-before-you-deploy:admin}
+    environment: *environment
     ports: ['127.0.0.1:8080:8080']
 
   rabbitmq:

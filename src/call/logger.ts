@@ -1,4 +1,5 @@
-import { pino } from 'pino';
+import { pino, type DestinationStream } from 'pino';
+import { printable, withoutPasswords } from './printable.js';
 
 type LogMethod = (fields: object | string, message?: string) => void;
 
@@ -17,5 +18,11 @@ export interface Logger {
 /** JSON lines on standard output, at `LOG_LEVEL` or else the given level. */
 export function defaultLogger(level: 'info' | 'warn'): Logger {
   // Writing to process.stdout keeps pino from registering an exit hook in the host process.
-  return pino({ level: process.env.LOG_LEVEL || level }, process.stdout);
+  return jsonLogger(process.env.LOG_LEVEL || level, process.stdout);
+}
+
+/** JSON lines with no URL's password in them, and nothing that a terminal would obey: JSON alone leaves some in. */
+export function jsonLogger(level: string, output: DestinationStream): Logger {
+  const streamWrite = (line: string): string => `${printable(withoutPasswords(line.trimEnd()))}\n`;
+  return pino({ level, hooks: { streamWrite } }, output);
 }

@@ -10,6 +10,8 @@ export const VARIABLES = {
   store: 'CALLBUS_STORE',
   namespace: 'CALLBUS_NAMESPACE',
   tokens: 'CALLBUS_TOKENS',
+  signingKeys: 'CALLBUS_SIGNING_KEYS',
+  rateLimit: 'CALLBUS_RATE_LIMIT',
   host: 'HOST',
   port: 'PORT',
   logLevel: 'LOG_LEVEL',

@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
+import { withoutPasswords } from '../call/printable.js';
 import { printableLines, printJson } from './output.js';
 
 /** The command line or a setting is wrong. */
@@ -24,8 +25,22 @@ export function reportFailure(error: unknown): number {
   if (error instanceof ChildFailed) return error.exitCode;
   const code = error instanceof CallError ? ` (${error.code})` : '';
   const stack = error instanceof AppError ? `\n${inspect(error.cause)}` : '';
-  process.stderr.write(printableLines(`error${code}: ${messageOf(error)}${stack}\n`));
+  process.stderr.write(fitToShow(`error${code}: ${messageOf(error)}${stack}\n`));
   return error instanceof UsageError ? 2 : 1;
+}
+
+/** Commander's complaint, without the value that it repeats: behind a mistyped or misplaced flag, that may be a secret. */
+export function withoutValue(complaint: string): string {
+  return fitToShow(
+    complaint
+      .replace(/^(error: unknown option '[^=]*)=.*'/s, "$1'")
+      .replace(/^(error: option '[^']*' (?:argument|value)) '.*'( (?:from env '\w+' )?is invalid\.)/s, '$1$2'),
+  );
+}
+
+function fitToShow(text: string): string {
+  // A flag whose value was left out takes the next flag for it.
+  return printableLines(withoutPasswords(text).replace(/(--(?:tokens|signing-keys)=)\S+/g, '$1***'));
 }
 
 /** Runs a step that takes the user's settings. The library refuses a wrong setting with a `TypeError`. */

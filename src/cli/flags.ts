@@ -12,6 +12,7 @@ export interface BusFlags {
   broker?: string;
   store?: string;
   namespace?: string;
+  signingKeys?: string;
   maxBytes?: number;
   sendTimeout?: number;
   declare: boolean;
@@ -23,6 +24,7 @@ export interface ProcessFlags extends BusFlags {
   host: string;
   port?: number;
   tokens?: string;
+  rateLimit?: number;
   grace: number;
   retention?: number;
 }
@@ -36,6 +38,7 @@ export function addBusFlags(command: Command, logLevel: LogLevel): Command {
       // The library reads this variable itself, since it does not apply to a broker in memory.
       .option('--store <url>', `the ledger: postgres://… or file:… (env: ${VARIABLES.store})`)
       .addOption(variable('namespace', '--namespace <name>', 'keeps applications apart; by default callbus'))
+      .addOption(variable('signingKeys', '--signing-keys <list>', 'name:secret, by commas; the first signs each call'))
       .option('--max-bytes <bytes>', 'the largest descriptor or result; by default 1 MiB', parseWholeNumber)
       .option('--send-timeout <duration>', 'how long a send waits for the broker; by default 10s', parseDuration)
       .option('--no-declare', 'for a broker account that may not declare queues')
@@ -47,7 +50,7 @@ export function addBusFlags(command: Command, logLevel: LogLevel): Command {
 export function addProcessFlags(command: Command, { api, worker }: { api: boolean; worker: boolean }): Command {
   const port = api
     ? variable('port', '--port <port>', 'the port to listen on; 0 takes a free one').default(8080)
-    : variable('port', '--port <port>', 'serve /healthz and /readyz on this port');
+    : variable('port', '--port <port>', 'serve /healthz, /readyz and /metrics on this port');
   command
     .argument(
       '<app>',
@@ -55,8 +58,12 @@ export function addProcessFlags(command: Command, { api, worker }: { api: boolea
     )
     .addOption(port.argParser(parsePort))
     .addOption(variable('host', '--host <address>', 'the address to listen on').default('127.0.0.1'));
-  if (api)
-    command.addOption(variable('tokens', '--tokens <list>', 'name:secret:scopes, by commas; needed off loopback'));
+  const tokens = `name:secret:scopes, by commas; ${api ? 'needed off loopback' : 'they guard /metrics'}`;
+  command.addOption(variable('tokens', '--tokens <list>', tokens));
+  if (api) {
+    const help = 'requests a second for each token, or else address; 0 for no limit; by default 50000';
+    command.addOption(variable('rateLimit', '--rate-limit <requests>', help).argParser(parseWholeNumber));
+  }
   if (worker) {
     const help = 'how long the ledger keeps a call that has ended; by default 7d';
     command.option('--retention <duration>', help, parseDuration);

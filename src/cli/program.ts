@@ -12,6 +12,7 @@ import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
 import { addWorker } from './commands/worker.js';
 import { exportFlags } from './environment.js';
+import { withoutValue } from './failure.js';
 import { examples } from './flags.js';
 
 /** In the order of `--help`. Each only declares its command, and imports what does the work when it runs. */
@@ -36,6 +37,7 @@ export function createProgram(): Command {
     .description('Typed method calls over a message bus: RabbitMQ, or an embedded SQLite store.')
     .version(version)
     .exitOverride()
+    .configureOutput({ outputError: (complaint, write) => write(withoutValue(complaint)) })
     .hook('preAction', (_program, command) => exportFlags(command))
     .addHelpText(
       'after',

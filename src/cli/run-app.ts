@@ -16,7 +16,7 @@ import { stopSignal } from './signals.js';
 export interface Roles {
   /** It runs the services. */
   worker: boolean;
-  /** It takes calls over HTTP. Otherwise its port, if it has one, serves only health. */
+  /** It takes calls over HTTP. Otherwise its port, if it has one, serves only health and metrics. */
   api: boolean;
   onReady?: (app: App, url: string, flags: ProcessFlags) => void;
 }
@@ -45,11 +45,11 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
   };
 
   try {
-    const { host, port, tokens } = flags;
+    const { host, port, tokens, rateLimit } = flags;
     if (port !== undefined) {
       const { startHttp } = await import('../http/server.js');
-      const { contracts } = app;
-      http = await configuring(() => startHttp({ bus, contracts, tokens, host, port, logger, health, api: roles.api }));
+      const options = { bus, contracts: app.contracts, tokens, rateLimit, host, port, logger, health, api: roles.api };
+      http = await configuring(() => startHttp(options));
     }
     await openProducer(producer, { patient: true, signal });
     if (roles.worker) worker = await startWorker(app, { bus, logger, signal, retention: flags.retention });

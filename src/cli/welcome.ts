@@ -20,6 +20,7 @@ export function welcome(app: App, url: string, { tokens }: ProcessFlags): void {
   const invitation = tokens ? "With a token's secret in $TOKEN, try" : 'Try';
   const names = contracts.map(({ name }) => name).join(', ');
   print(`\ncallbus is serving ${names} at ${base}. ${invitation}:\n\n  ${words.join(' ')}\n`);
+  print(`The dashboard is at ${base}/ui\n`);
 }
 
 function shellWord(text: string): string {

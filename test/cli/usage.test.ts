@@ -1,7 +1,11 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
-import { root, runCli, tempDir } from '../support/index.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { VARIABLES } from '../../src/cli/environment.js';
+import { reportFailure } from '../../src/cli/failure.js';
+import { createLogger } from '../../src/cli/logger.js';
+import { createProgram } from '../../src/cli/program.js';
+import { freePort, root, runCli, tempDir } from '../support/index.js';
 import { EXAMPLE } from './harness.js';
 
 const example = join(root, EXAMPLE);
@@ -53,4 +57,58 @@ test('a flag wins over the environment, which wins over .env', async () => {
   const env = { CALLBUS_BROKER: 'file:real/bus.db' };
   const used = await Promise.all([storeUsed({}), storeUsed(env), storeUsed(env, '--broker', 'file:flag/bus.db')]);
   expect(used).toEqual([['dotenv'], ['real'], ['flag']]);
+});
+
+/** All that the command writes when it runs in this process, with a secret in each variable that takes one. */
+async function outputOf(line) {
+  let output = '';
+  onTestFinished(() => [vi.restoreAllMocks(), vi.unstubAllEnvs()]);
+  for (const name of Object.values(VARIABLES)) vi.stubEnv(name, undefined);
+  vi.stubEnv('CALLBUS_BROKER', `file:${tempDir()}/bus.db`);
+  vi.stubEnv('CALLBUS_TOKENS', 'ops:hunter2:admin');
+  vi.stubEnv('CALLBUS_SIGNING_KEYS', `new:${'hunter2'.repeat(8)}`);
+  for (const stream of [process.stdout, process.stderr]) {
+    vi.spyOn(stream, 'write').mockImplementation((text) => Boolean((output += text)));
+  }
+  const words = line.replaceAll('NOWHERE', `127.0.0.1:${await freePort()}`).split(' ');
+  await createProgram().parseAsync(words, { from: 'user' }).catch(reportFailure);
+  return output;
+}
+
+test.each([
+  ['serve --help', 'CALLBUS_SIGNING_KEYS'],
+  ['serve app.ts --tokns=ops:hunter2:admin', "unknown option '--tokns'"],
+  ['serve app.ts --port ops:hunter2:admin', 'Give a port'],
+  ['serve app.ts --log-level --signing-keys=new:hunter2', 'Allowed choices'],
+  ['send a.B.c --namespace --signing-keys=new:hunter2', 'The namespace'],
+  ['amqp://me:hunter2@NOWHERE', 'unknown command'],
+  ['send postgres://me:hunter2@NOWHERE/db', 'error'],
+  ['send a.B.c --namespace postgres://NOWHERE/db?password=hunter2', 'The namespace'],
+  ['send a.B.c --signing-keys hunter2', 'CALLBUS_SIGNING_KEYS'],
+  ['send a.B.c --broker ampq://me:hunter2@NOWHERE', 'CALLBUS_BROKER'],
+  ['send a.B.c --broker amqp://me:hunter2', 'Percent-encode'],
+  ['send a.B.c --broker amqp://me:1/hunter2@NOWHERE', 'Percent-encode'],
+  ['send a.B.c --broker amqp://me:%hunter2@NOWHERE', 'Percent-encode'],
+  ['send a.B.c --broker amqp://me:hunter2@NOWHERE', '127.0.0.1'],
+  ['send a.B.c --store mysql://me:hunter2@NOWHERE/db', 'CALLBUS_STORE'],
+  ['send a.B.c --store postgres://me:#hunter2@NOWHERE/db', 'Percent-encode'],
+  ['send a.B.c --store postgres://me:hunter2@NOWHERE/db', '127.0.0.1'],
+])('callbus %s prints no secret', async (line, advice) => {
+  const output = await outputOf(line);
+  expect(output).toContain(advice);
+  expect(output).not.toContain('hunter2');
+});
+
+test.each([true, false])('outside text stays text in a log, and passwords stay out (terminal: %s)', async (isTTY) => {
+  const file = join(tempDir(), 'log');
+  const fd = openSync(file, 'w');
+  onTestFinished(() => closeSync(fd));
+  const text = 'a\u001b[2J\u009b2J\u202e\r\nFORGED amqp://me:hun"ter2@hunter2@host';
+  const logger = await createLogger('info', { fd, isTTY });
+  logger.warn({ callId: text, name: text, [text]: [text], err: new Error(text) }, text);
+
+  const log = readFileSync(file, 'utf8');
+  for (const unsafe of ['\u001b[2J', '\u009b', '\u202e', '\r', '\nFORGED', 'ter2']) expect(log).not.toContain(unsafe);
+  expect(log).toContain('\\u202e');
+  if (!isTTY) expect(JSON.parse(log).callId).toBe(text.replace(/me:.*@/, 'me:***@'));
 });
