@@ -11,7 +11,10 @@ const entryPoint = {
   regex: '^(callbus($|/)|(\\.\\./)+index\\.js$)',
   message: 'Import the module itself: an entry point brings in later folders.',
 };
-const beyondPages = { regex: '^(?!\\./)', message: 'A browser is served only the modules of src/http/pages.' };
+const beyondPages = (inside) => ({
+  regex: `^(?!${inside})`,
+  message: 'Pages run in a browser: they import only from src/http/pages, and the dashboard also from Preact.',
+});
 const worker = { regex: '^(\\.\\./)+worker/', message: 'Callers import contracts, so these cannot need the worker.' };
 
 function laterThan(layer) {
@@ -43,7 +46,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['{src,contracts,worker}/**/*.ts'],
+    files: ['{src,contracts,worker}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {
@@ -66,6 +69,7 @@ export default defineConfig(
   LAYERS.map((layer) => forbid(`src/${layer}/**`, [...laterThan(layer), amqplib, fastify])),
   forbid('src/transport/rabbitmq/**', [...laterThan('transport'), fastify]),
   forbid('src/http/**', [...laterThan('http'), amqplib]),
-  forbid('src/http/pages/**', [beyondPages]),
+  forbid('src/http/pages/**', [beyondPages('\\./')]),
+  forbid('src/http/pages/ui/**', [beyondPages('\\.\\.?/\\w|preact($|/hooks$)')]),
   forbid('contracts/**', [worker]),
 );

@@ -29,8 +29,8 @@ const HEADERS = {
 };
 
 /**
- * Serves `pages/NAME.html` at `/NAME`, and the pages' modules and styles under `/NAME/`. They hold no data, so they are
- * public. A page links to them relatively, as `NAME/base.css`, and so works under any prefix.
+ * Serves `pages/NAME.html` at `/NAME`, and the pages' scripts and styles under `/NAME/`. They hold no data, so they are
+ * public. A page links to them relatively, as `NAME/NAME.css`, and so works under any prefix.
  */
 export function pageRoutes(name: string): Route[] {
   async function handle(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {

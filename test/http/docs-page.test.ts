@@ -25,7 +25,7 @@ const Desk = contract('web.Desk', {
 
 test('the page is public, under a strict policy, and only its own files are served', async () => {
   const { server, get } = await serve(embedded, { tokens: 'ops:0ps:admin' });
-  for (const path of ['/docs', '/docs/', '/docs/docs.js', '/docs/base.css']) {
+  for (const path of ['/docs', '/docs/', '/docs/docs.js', '/docs/docs.css']) {
     const { status, headers } = await fetch(server.url + path);
     expect(status, path).toBe(200);
     expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'; script-src 'self'; style-src 'self';/);

@@ -7,6 +7,7 @@ export interface Question {
   readonly headers?: Readonly<Record<string, string>>;
   /** JSON text, which is sent as it is. */
   readonly body?: string;
+  readonly signal?: AbortSignal;
 }
 
 export interface Answer {
@@ -33,13 +34,13 @@ export function setToken(secret: string): void {
 
 /** Resolves to whatever the endpoint answers, and rejects only if it does not. */
 export async function ask(question: Question): Promise<Answer> {
-  const { method = 'GET', path, body = null } = question;
+  const { method = 'GET', path, body = null, signal = null } = question;
   const headers = { ...headersOf(question), ...(token() !== '' && { Authorization: `Bearer ${token()}` }) };
   if (Object.values(headers).some((value) => /[^ -~]/.test(value))) {
     throw new TypeError('Nothing was sent: a token or a key can hold only ASCII characters.');
   }
   try {
-    const response = await fetch(new URL(path, ROOT), { method, headers, body });
+    const response = await fetch(new URL(path, ROOT), { method, headers, body, signal });
     const text = await response.text();
     const json: unknown = jsonError(text) === undefined ? JSON.parse(text) : undefined;
     return { status: response.status, ok: response.ok, headers: response.headers, text, json };

@@ -6,8 +6,8 @@ import type { Method, Service } from './services.js';
 
 const WAIT_SECONDS = 10;
 
-/** A form that makes a real call, with its answer and its curl line. */
-export function callForm(service: Service, method: Method): HTMLElement {
+/** A form that makes a real call, with its answer and its curl line. `linkTo` gives a recorded call's page. */
+export function callForm(service: Service, method: Method, linkTo?: (id: string) => string): HTMLElement {
   const example = JSON.stringify(method.example, undefined, 2);
   const rows = Math.min(Math.max(example.split('\n').length + 1, 4), 16);
   const args = h('textarea', { value: example, rows, spellcheck: false, autocapitalize: 'off' });
@@ -39,8 +39,10 @@ export function callForm(service: Service, method: Method): HTMLElement {
     try {
       const given = await ask(asked);
       const path = statusPath ?? statusPathOf(given);
+      const { id } = Object(given.json) as { id?: unknown };
+      const link = linkTo && typeof id === 'string' && h('a', { href: linkTo(id) }, 'Open the call');
       const check = path !== undefined && h('button', { onclick: () => void show({ path }, path) }, 'Check status');
-      fill(answer, ...answerView(given, check));
+      fill(answer, ...answerView(given, link || check));
       if (check && statusPath !== undefined) check.focus();
     } catch (error) {
       fill(answer, h('p', { className: 'notice bad' }, messageOf(error)));

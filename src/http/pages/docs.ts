@@ -3,7 +3,7 @@ import { callForm } from './call-form.js';
 import { byId, fill, h, messageOf } from './dom.js';
 import { indentJson } from './json-text.js';
 import { methodView } from './method-view.js';
-import type { Method, Service } from './services.js';
+import { nameOf, type Method, type Service } from './services.js';
 
 const nav = byId('methods', HTMLElement);
 const main = byId('main', HTMLElement);
@@ -13,10 +13,8 @@ let services: readonly Service[] = [];
 /** Only the answer for the latest token counts. */
 let loads = 0;
 
-/** `#shop.Billing.find`, and `#shop.Billing.find/2` for its second overload. */
 function hashOf(service: Service, method: Method): string {
-  const place = service.methods.filter(({ name }) => name === method.name).indexOf(method);
-  return encodeURI(`#${service.name}.${method.name}${place > 0 ? `/${place + 1}` : ''}`);
+  return encodeURI(`#${nameOf(service, method)}`);
 }
 
 function notice(text: string, tone = ''): HTMLElement {

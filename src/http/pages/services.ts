@@ -47,6 +47,12 @@ export interface Schema {
   readonly items?: Schema | boolean;
 }
 
+/** `shop.Billing.find`, and `shop.Billing.find/2` for its second overload. */
+export function nameOf(service: Service, method: Method): string {
+  const place = service.methods.filter(({ name }) => name === method.name).indexOf(method);
+  return `${service.name}.${method.name}${place > 0 ? `/${place + 1}` : ''}`;
+}
+
 /** A type much as TypeScript would write it. Where it recurs, it is only named. */
 export function outline(schema: Schema): string {
   const { $ref, title, type, format, properties, required = [], prefixItems, items } = schema;

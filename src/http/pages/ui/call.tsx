@@ -1,0 +1,105 @@
+import type { VNode } from 'preact';
+import { Action } from './action.js';
+import { CallTree } from './call-tree.js';
+import { methodName } from './format.js';
+import { request, useLoad } from './load.js';
+import { Card, Facts, Heading, Loaded, Status, Time } from './parts.js';
+import { itemUrl, segment, viewUrl } from './place.js';
+import { useSession } from './session.js';
+import type { Call } from './shapes.js';
+import { CopyAsTest } from './test-button.js';
+import { Timeline } from './timeline.js';
+import { Args, FailureView, Json } from './values.js';
+
+const POLL_MS = 1000;
+
+const CANCEL = {
+  question: 'Cancel this call?',
+  detail: 'It will not be tried again. If it is running, it is asked to stop.',
+  answer: 'Cancel the call',
+};
+
+/** One call, followed until it ends. */
+export function CallView({ id }: { id: string }): VNode {
+  const { say } = useSession();
+  const path = `v1/calls/${segment(id)}`;
+  const loading = useLoad<Call>(path, (call) => call !== undefined && call.endedAt === undefined && POLL_MS);
+
+  async function cancel(): Promise<void> {
+    await request({ method: 'POST', path: `${path}/cancel` }).finally(loading.reload);
+    say('The call is cancelled.');
+  }
+
+  return (
+    <Loaded from={loading}>
+      {(call) => (
+        <>
+          <Heading
+            title={methodName(call)}
+            about={
+              <>
+                <Status call={call} /> <code>{call.id}</code>
+              </>
+            }
+          >
+            {call.args && <CopyAsTest call={call} />}
+            {call.endedAt === undefined && (
+              <Action look="danger" warning={CANCEL} run={cancel}>
+                Cancel
+              </Action>
+            )}
+            {call.parked && (
+              <a class="button" href={itemUrl('parked', id)}>
+                Repair and replay
+              </a>
+            )}
+          </Heading>
+          <Details call={call} />
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+function Details({ call }: { call: Call }): VNode {
+  const { status, error, result, progress, correlationId, parentId, dueAt, endedAt } = call;
+  const facts = {
+    Created: <Time at={call.createdAt} full />,
+    Due: dueAt && <Time at={dueAt} full />,
+    Ended: endedAt && <Time at={endedAt} full />,
+    'Sent by': call.principal,
+    Correlation: <a href={viewUrl('calls', { correlationId })}>{correlationId}</a>,
+    'Caused by': parentId && <a href={itemUrl('calls', parentId)}>{parentId}</a>,
+  };
+  return (
+    <div class="split">
+      <div class="stack">
+        {error && status !== 'succeeded' && (
+          <FailureView error={error} title={endedAt ? 'Why it ended' : 'Latest failure'} />
+        )}
+        <Card title="Arguments">
+          <Args args={call.args} />
+        </Card>
+        {status === 'succeeded' && (
+          <Card title="Result">
+            {result === undefined ? <p class="muted">It returned nothing.</p> : <Json value={result} />}
+          </Card>
+        )}
+        {progress !== undefined && (
+          <Card title="Progress">
+            <Json value={progress} />
+          </Card>
+        )}
+        <Card title="Calls it caused">
+          <CallTree key={status} id={call.id} />
+        </Card>
+      </div>
+      <div class="stack">
+        <Card title="Details">
+          <Facts facts={facts} />
+        </Card>
+        <Timeline call={call} />
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,106 @@
+import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { messageOf } from '../dom.js';
+import { compactJson, jsonError } from '../json-text.js';
+import { Action } from './action.js';
+import { request } from './load.js';
+import { Card } from './parts.js';
+import { useSession } from './session.js';
+import type { Verdict } from './shapes.js';
+import { jsonText } from './values.js';
+
+interface EditorProps {
+  args: object;
+  checkPath: string;
+  /** With no body, the call goes as it was. */
+  replay: (body?: string) => Promise<void>;
+}
+
+/** What is known of a text: the contract's verdict, or with no `valid` why there is none. */
+type Finding = Partial<Verdict>;
+
+/** A parked call's arguments. They stay text from here to the endpoint, so no number is rounded. */
+export function Editor({ args, checkPath, replay }: EditorProps): VNode {
+  const [original] = useState(() => jsonText(args));
+  const [text, setText] = useState(original);
+  const syntax = jsonError(text);
+  const body = syntax === undefined ? bodyOf(text) : undefined;
+  const checked = useCheck(checkPath, body);
+  const finding = syntax === undefined ? checked : { valid: false, message: `This is not JSON. ${syntax}` };
+  const isEdited = body !== bodyOf(original);
+  return (
+    <Card title="Arguments">
+      <textarea
+        aria-label="Arguments, as JSON"
+        aria-describedby="finding"
+        aria-invalid={finding?.valid === false}
+        rows={Math.min(Math.max(text.split('\n').length + 1, 4), 24)}
+        spellcheck={false}
+        autocapitalize="off"
+        value={text}
+        onInput={(event) => setText(event.currentTarget.value)}
+      />
+      <div id="finding" role="status">
+        <FindingView finding={finding} />
+      </div>
+      {original.includes('"[sensitive]"') && (
+        <p class="muted small">
+          An argument that is left as <code>"[sensitive]"</code> keeps its stored value.
+        </p>
+      )}
+      <div class="actions">
+        {text !== original && <button onClick={() => setText(original)}>Undo changes</button>}
+        <Action
+          look="primary"
+          disabled={isEdited && finding?.valid === false}
+          run={() => replay(isEdited ? body : undefined)}
+        >
+          {isEdited ? 'Replay with changes' : 'Replay'}
+        </Action>
+      </div>
+    </Card>
+  );
+}
+
+function bodyOf(args: string): string {
+  return `{"args":${compactJson(args)}}`;
+}
+
+/** Asks once the typing pauses. Without a ledger each check scans the broker's queue, so it waits for longer. */
+function useCheck(path: string, body: string | undefined): Finding | undefined {
+  const pause = useSession().overview.ledger ? 200 : 700;
+  const [latest, setLatest] = useState<{ body: string; finding: Finding }>();
+  useEffect(() => {
+    if (body === undefined) return;
+    let isWanted = true;
+    const timer = setTimeout(() => {
+      void request<Verdict>({ method: 'POST', path, body })
+        .catch((error: unknown) => ({ message: `They could not be checked. ${messageOf(error)}` }))
+        .then((finding) => {
+          if (isWanted) setLatest({ body, finding });
+        });
+    }, pause);
+    return () => {
+      isWanted = false;
+      clearTimeout(timer);
+    };
+  }, [path, body]);
+  return latest?.body === body ? latest?.finding : undefined;
+}
+
+function FindingView({ finding }: { finding: Finding | undefined }): VNode {
+  if (!finding) return <p class="notice faint">Checking against the contract…</p>;
+  const { valid, message, errors = [] } = finding;
+  if (valid) return <p class="notice good">The contract accepts these arguments.</p>;
+  return (
+    <div class={`notice ${valid === false ? 'bad' : 'warn'}`}>
+      {errors.length < 2
+        ? message
+        : errors.map((error) => (
+            <p>
+              <code>{error.path}</code> {error.message}
+            </p>
+          ))}
+    </div>
+  );
+}

@@ -1,0 +1,91 @@
+import { useEffect, useState } from 'preact/hooks';
+import { ask, detailOf, type Question } from '../api.js';
+import { parseExact } from '../json-text.js';
+
+/** An answer that is no success. */
+export class Refusal extends Error {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
+export function statusOf(error: Error | undefined): number | undefined {
+  return error instanceof Refusal ? error.status : undefined;
+}
+
+/** The answer's JSON, with no number rounded. */
+export async function request<Data>(question: Question): Promise<Data> {
+  const answer = await ask(question);
+  // A proxy's own page can come with any status.
+  const isReadable = answer.json !== undefined || answer.status === 204;
+  if (!answer.ok || !isReadable) throw new Refusal(detailOf(answer), answer.status);
+  return parseExact(answer.text || 'null') as Data;
+}
+
+/** After a failure `data` is what was last known. */
+export interface Loading<Data> {
+  readonly data: Data | undefined;
+  readonly error: Error | undefined;
+  readonly reload: () => void;
+}
+
+/** A poll that hangs must not leave old figures looking live. */
+const POLL_TIMEOUT_MS = 15_000;
+
+/** Gets a path. `againIn` says after how many milliseconds to get it again, if at all; a hidden tab waits. */
+export function useLoad<Data>(path: string, againIn?: (data: Data | undefined) => number | false): Loading<Data> {
+  const [state, setState] = useState<{ path: string; data?: Data | undefined; error?: Error | undefined }>({ path });
+  const [turn, setTurn] = useState(0);
+
+  useEffect(() => {
+    const left = new AbortController();
+    let timer: number | undefined;
+    let data = state.path === path ? state.data : undefined;
+
+    async function load(): Promise<void> {
+      let error: Error | undefined;
+      try {
+        data = await request<Data>({ path, signal: againIn ? AbortSignal.timeout(POLL_TIMEOUT_MS) : left.signal });
+      } catch (thrown) {
+        error = thrown as Error;
+      }
+      if (left.signal.aborted) return;
+      setState({ path, data, error });
+      const wait = againIn?.(data) ?? false;
+      if (wait !== false) timer = setTimeout(loadWhenSeen, wait);
+    }
+    function loadWhenSeen(): void {
+      if (!document.hidden) void load();
+      else document.addEventListener('visibilitychange', loadWhenSeen, { once: true, signal: left.signal });
+    }
+
+    void load();
+    return () => {
+      left.abort();
+      clearTimeout(timer);
+    };
+  }, [path, turn]);
+
+  const { data, error } = state.path === path ? state : {};
+  return { data, error, reload: () => setTurn((last) => last + 1) };
+}
+
+/** A first page, and those that `more` has added. Its component takes a `key`, so that a new search starts afresh. */
+export function usePages<Page>(path: string): Loading<Page[]> & { more: (path: string) => Promise<void> } {
+  const first = useLoad<Page>(path);
+  const [later, setLater] = useState<Page[]>([]);
+  return {
+    data: first.data && [first.data, ...later],
+    error: first.error,
+    reload(): void {
+      setLater([]);
+      first.reload();
+    },
+    async more(next): Promise<void> {
+      setLater([...later, await request<Page>({ path: next })]);
+    },
+  };
+}

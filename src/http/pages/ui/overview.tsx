@@ -1,0 +1,118 @@
+import type { VNode } from 'preact';
+import { ActivityCharts, PolledCharts, sum } from './activity.js';
+import { count, plural } from './format.js';
+import { Empty, Heading, Table, type Column } from './parts.js';
+import { viewUrl } from './place.js';
+import { useSession } from './session.js';
+import type { Filter, Overview, ServiceState } from './shapes.js';
+
+const COUNTS = { waiting: 'Waiting', running: 'Running', delayed: 'Delayed', parked: 'Parked' };
+type Counted = keyof typeof COUNTS;
+
+export function OverviewView({ query }: { query: Filter }): VNode {
+  const { overview } = useSession();
+  const { namespace, broker, ledger, services } = overview;
+  const about = `Namespace ${namespace}, on ${broker === 'embedded' ? 'the embedded store' : `RabbitMQ ${ledger ? 'with a' : 'with no'} ledger`}`;
+  const rows = services.toSorted((a, b) => Number(isStranded(b)) - Number(isStranded(a)));
+  return (
+    <>
+      <Heading title="Overview" about={about} />
+      <Alerts {...overview} />
+      {rows.length === 0 ? (
+        <Empty title="No services yet">Start the endpoint with an app that has services or contracts.</Empty>
+      ) : (
+        <Table
+          label="Services"
+          rows={rows}
+          columns={columnsOf(overview)}
+          toneOf={(row) => (isStranded(row) ? 'bad' : undefined)}
+        />
+      )}
+      {ledger ? <ActivityCharts query={query} /> : <PolledCharts />}
+    </>
+  );
+}
+
+function isStranded({ waiting = 0, consumers, breaker = 'closed' }: ServiceState): boolean {
+  // A worker whose breaker has opened stops consuming on purpose.
+  return waiting > 0 && consumers === 0 && breaker === 'closed';
+}
+
+/** What needs a person. */
+function Alerts({ services, parked = 0 }: Overview): VNode {
+  return (
+    <div class="stack alerts">
+      {parked > 0 && (
+        <div class="notice bad alert">
+          <p>
+            <strong>{plural(parked, 'parked call')}.</strong> Nothing more happens until someone replays or discards{' '}
+            {parked === 1 ? 'it' : 'them'}.
+          </p>
+          <a href={viewUrl('parked')}>See why →</a>
+        </div>
+      )}
+      {services.filter(isStranded).map(({ name, waiting = 0 }) => (
+        <p class="notice bad">
+          <strong>{name} has no worker</strong>, and {plural(waiting, 'call')} waiting. Start a worker that implements
+          it.
+        </p>
+      ))}
+      {services
+        .filter(({ breaker }) => breaker === 'open')
+        .map(({ name }) => (
+          <p class="notice warn">
+            <strong>The breaker of {name} is open.</strong> Its target keeps failing, so calls wait until it recovers.
+          </p>
+        ))}
+    </div>
+  );
+}
+
+function columnsOf({ services, ledger }: Overview): Column<ServiceState>[] {
+  const known = (Object.keys(COUNTS) as Counted[]).filter(
+    (field) => sum(services.map((one) => one[field])) !== undefined,
+  );
+  const hasBreakers = services.some(({ breaker }) => breaker !== undefined);
+  return [
+    {
+      title: 'Service',
+      kind: 'main',
+      cell: ({ name }) =>
+        ledger ? <a href={viewUrl('calls', { interface: name })}>{name}</a> : <strong>{name}</strong>,
+    },
+    ...known.map((field): Column<ServiceState> => ({
+      title: COUNTS[field],
+      kind: 'number',
+      cell: (service) => <Count service={service} field={field} />,
+    })),
+    {
+      title: 'Consumers',
+      kind: 'number',
+      cell: (service) => (isStranded(service) ? <span class="badge bad">no worker</span> : (service.consumers ?? '–')),
+    },
+    ...(hasBreakers ? [{ title: 'Breaker', cell: Breaker }] : []),
+  ];
+}
+
+function Count({ service, field }: { service: ServiceState; field: Counted }): VNode {
+  const { ledger } = useSession().overview;
+  const { name, [field]: value } = service;
+  if (!value) return <span class="muted">{value ?? '–'}</span>;
+  const label = `${count(value)} ${field} in ${name}`;
+  // Delayed calls are of two statuses, scheduled and retrying, so no one search gives them.
+  if (field === 'delayed' || (field !== 'parked' && !ledger)) return <span>{count(value)}</span>;
+  const href =
+    field === 'parked'
+      ? viewUrl('parked', { interface: name })
+      : viewUrl('calls', { interface: name, status: field === 'waiting' ? 'queued' : field });
+  return (
+    <a href={href} class={field === 'parked' ? 'toned bad' : undefined} aria-label={label}>
+      {count(value)}
+    </a>
+  );
+}
+
+function Breaker({ breaker }: ServiceState): VNode {
+  if (breaker === undefined) return <span class="muted">–</span>;
+  return <span class={`badge ${{ closed: 'good', open: 'bad', probing: 'warn' }[breaker]}`}>{breaker}</span>;
+}

@@ -1,0 +1,125 @@
+import type { VNode } from 'preact';
+import { Action } from './action.js';
+import { Editor } from './editor.js';
+import { methodName } from './format.js';
+import { request, statusOf, useLoad } from './load.js';
+import { Card, Empty, Facts, Heading, Loaded, Time } from './parts.js';
+import { itemUrl, segment, viewUrl } from './place.js';
+import { useSession } from './session.js';
+import type { Call, Parked } from './shapes.js';
+import { CopyAsTest } from './test-button.js';
+import { Timeline } from './timeline.js';
+import { FailureView, Json } from './values.js';
+
+const DISCARD = {
+  question: 'Discard this call?',
+  detail: 'A discarded call can never be replayed.',
+  answer: 'Discard the call',
+};
+
+/** One parked call: why it failed, and the means to repair it. */
+export function ParkedCallView({ id }: { id: string }): VNode {
+  const { say, overview } = useSession();
+  const path = `v1/dead/${segment(id)}`;
+  const loading = useLoad<Parked>(path);
+
+  async function replay(body = '{}'): Promise<void> {
+    await request({ method: 'POST', path: `${path}/replay`, body });
+    say('The call is queued again.');
+    location.replace(overview.ledger ? itemUrl('calls', id) : viewUrl('parked'));
+  }
+  async function discard(): Promise<void> {
+    await request({ method: 'DELETE', path });
+    say('The call is discarded.');
+    location.replace(viewUrl('parked'));
+  }
+
+  if (statusOf(loading.error) === 404) {
+    return (
+      <Empty title="This call is not parked">
+        Someone may have replayed or discarded it.{' '}
+        {overview.ledger && <a href={itemUrl('calls', id)}>See its status</a>}
+      </Empty>
+    );
+  }
+  return (
+    <Loaded from={loading}>
+      {(call) => (
+        <>
+          <Heading
+            title={methodName(call)}
+            about={
+              <>
+                <span class="badge bad">parked</span> <code>{id}</code>
+              </>
+            }
+          >
+            {call.descriptor && <CopyAsTest call={call} />}
+            <Action look="danger" warning={DISCARD} run={discard}>
+              Discard
+            </Action>
+          </Heading>
+          <div class="split">
+            <div class="stack">
+              <FailureView error={call.error} title="Why it is parked" />
+              {call.descriptor ? (
+                <Editor args={call.args ?? {}} checkPath={`${path}/check`} replay={replay} />
+              ) : (
+                <Unreadable call={call} replay={replay} />
+              )}
+            </div>
+            <div class="stack">
+              <Details call={call} />
+              {overview.ledger && <History id={id} />}
+            </div>
+          </div>
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+function Details({ call: { id, failedAt, attempts, descriptor } }: { call: Parked }): VNode {
+  const { ledger } = useSession().overview;
+  const { principal, correlationId } = (descriptor ?? {}) as Partial<Record<string, string>>;
+  const facts = {
+    Parked: <Time at={failedAt} full />,
+    Attempts: attempts,
+    'Sent by': principal,
+    Correlation:
+      correlationId && ledger ? <a href={viewUrl('calls', { correlationId })}>{correlationId}</a> : correlationId,
+    Record: ledger && <a href={itemUrl('calls', id)}>Status and related calls</a>,
+  };
+  return (
+    <Card title="Details">
+      <Facts facts={facts} />
+      {descriptor && (
+        <details>
+          <summary>Descriptor</summary>
+          <Json value={descriptor} />
+        </details>
+      )}
+    </Card>
+  );
+}
+
+function History({ id }: { id: string }): VNode {
+  return <Loaded from={useLoad<Call>(`v1/calls/${segment(id)}`)}>{(call) => <Timeline call={call} />}</Loaded>;
+}
+
+function Unreadable({ call, replay }: { call: Parked; replay: () => Promise<void> }): VNode {
+  const bytes = Uint8Array.from(atob(call.body ?? ''), (char) => char.charCodeAt(0));
+  return (
+    <Card title="Message">
+      <p class="muted">It is no descriptor, so it cannot be corrected.</p>
+      {bytes.length > 0 && <pre tabIndex={0}>{new TextDecoder().decode(bytes)}</pre>}
+      {call.interface !== '' && (
+        <div class="actions">
+          <Action look="primary" run={replay}>
+            Replay
+          </Action>
+        </div>
+      )}
+    </Card>
+  );
+}

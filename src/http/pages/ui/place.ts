@@ -1,0 +1,52 @@
+import { useEffect, useState } from 'preact/hooks';
+import type { Filter } from './shapes.js';
+
+/** What a URL such as `#/calls/ID?status=failed` asks for. */
+export interface Place {
+  readonly hash: string;
+  readonly view: string;
+  readonly id: string | undefined;
+  readonly query: Filter;
+}
+
+type Query = Readonly<Record<string, string | undefined>>;
+
+export function usePlace(): Place {
+  const [hash, setHash] = useState(location.hash);
+  useEffect(() => {
+    const follow = (): void => setHash(location.hash);
+    follow();
+    addEventListener('hashchange', follow);
+    return () => removeEventListener('hashchange', follow);
+  }, []);
+  const [, view = '', id, search] = /^#?\/?([^/?]*)(?:\/([^?]+))?\/?(?:\?(.*))?$/.exec(hash) ?? [];
+  return { hash, view, id: id && decoded(id), query: Object.fromEntries(new URLSearchParams(search)) };
+}
+
+/** The URL of a view, with a filter. */
+export function viewUrl(view: string, query: Query = {}): string {
+  return withQuery(`#/${view}`, query);
+}
+
+/** The URL of one call or method. */
+export function itemUrl(view: 'calls' | 'parked' | 'services', id: string): string {
+  return `#/${view}/${segment(id)}`;
+}
+
+export function withQuery(path: string, query: Query): string {
+  const given = Object.entries(query).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  return given.length === 0 ? path : `${path}?${new URLSearchParams(given).toString()}`;
+}
+
+/** Any text as one part of a path. A lone surrogate has no such form. */
+export function segment(text: string): string {
+  return encodeURIComponent(text.replace(/\p{Cs}/gu, '\uFFFD'));
+}
+
+function decoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,126 @@
+import type { VNode } from 'preact';
+import { useEffect, useErrorBoundary, useMemo, useRef, useState } from 'preact/hooks';
+import { messageOf } from '../dom.js';
+import { CallView } from './call.js';
+import { CallsView } from './calls.js';
+import { compact } from './format.js';
+import { statusOf, useLoad } from './load.js';
+import { OverviewView } from './overview.js';
+import { ParkedCallView } from './parked-call.js';
+import { GroupView, ParkedView } from './parked.js';
+import { Empty, Loaded } from './parts.js';
+import { usePlace, viewUrl, type Place } from './place.js';
+import { SchedulesView } from './schedules.js';
+import { ServicesView } from './services.js';
+import { SessionContext } from './session.js';
+import type { Me, Overview } from './shapes.js';
+
+const POLL_MS = 2000;
+/** Five minutes of polls. */
+const MOST_SEEN = 150;
+const TOAST_MS = 8000;
+const TABS = { '': 'Overview', calls: 'Calls', parked: 'Parked', services: 'Services', schedules: 'Schedules' };
+
+/** The frame around every view. It alone polls the overview. */
+export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => void; onRefused: () => void }): VNode {
+  const place = usePlace();
+  const polled = useLoad<Overview>('v1/overview', () => POLL_MS);
+  const { data: overview, error } = polled;
+  const seen = useSeen(overview);
+  const [toast, setToast] = useState<{ text: string; tone: string }>();
+  const main = useRef<HTMLElement>(null);
+
+  useEffect(() => {
+    if (statusOf(error) === 401 || statusOf(error) === 403) onRefused();
+  }, [error]);
+  // A new view is announced as a new page would be. A new filter leaves the focus on its control.
+  useEffect(() => {
+    main.current?.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }, [place.view, place.id]);
+  useEffect(() => {
+    const timer = toast?.tone === 'good' ? setTimeout(() => setToast(undefined), TOAST_MS) : undefined;
+    return () => clearTimeout(timer);
+  }, [toast]);
+
+  function say(text: string, tone = 'good'): void {
+    setToast({ text, tone });
+    polled.reload();
+  }
+
+  const tab = place.view === 'group' ? 'parked' : place.view;
+  const [tone, state] = error ? ['bad', 'Offline'] : overview?.health.ok ? ['good', 'Live'] : ['warn', 'Unwell'];
+  return (
+    <>
+      <header class="top">
+        <a class="brand" href="#/">
+          <img src="ui/icon.svg" alt="" width="24" height="24" /> callbus
+        </a>
+        <nav aria-label="Views">
+          {Object.entries(TABS).map(([view, title]) => (
+            <a href={viewUrl(view)} aria-current={view === tab ? 'page' : undefined}>
+              {title}
+              {view === 'parked' && !!overview?.parked && <span class="badge bad">{compact(overview.parked)}</span>}
+            </a>
+          ))}
+        </nav>
+        <div class="who">
+          {overview && <span class={`dot ${tone}`}>{state}</span>}
+          {me.name !== undefined && <button onClick={onSignOut}>Sign out {me.name}</button>}
+        </div>
+      </header>
+      <main ref={main} class="view stack" tabIndex={-1}>
+        <Loaded from={polled}>
+          {(overview) => (
+            <SessionContext.Provider value={{ overview, seen, say }}>
+              {!overview.health.ok && (
+                <p class="notice bad" role="alert">
+                  <strong>Calls cannot flow.</strong> {overview.health.reason}
+                </p>
+              )}
+              <View key={`${place.view}/${place.id ?? ''}`} place={place} />
+            </SessionContext.Provider>
+          )}
+        </Loaded>
+      </main>
+      <div aria-live="polite">
+        {toast && (
+          <div class={`toast ${toast.tone}`}>
+            <p>{toast.text}</p>
+            <button onClick={() => setToast(undefined)}>Dismiss</button>
+          </div>
+        )}
+      </div>
+    </>
+  );
+}
+
+function useSeen(overview: Overview | undefined): readonly Overview[] {
+  const seen = useRef<Overview[]>([]);
+  return useMemo(() => (seen.current = overview ? [...seen.current, overview].slice(-MOST_SEEN) : []), [overview]);
+}
+
+function View({ place: { hash, view, id, query } }: { place: Place }): VNode {
+  const failure: unknown = useErrorBoundary()[0];
+  if (failure) return <Empty title="This view cannot be drawn">{messageOf(failure)}</Empty>;
+  switch (view) {
+    case '':
+      return <OverviewView query={query} />;
+    case 'calls':
+      return id === undefined ? <CallsView query={query} /> : <CallView id={id} />;
+    case 'parked':
+      return id === undefined ? <ParkedView service={query.interface} /> : <ParkedCallView id={id} />;
+    case 'group':
+      return <GroupView key={hash} filter={query} />;
+    case 'services':
+      return <ServicesView name={id} />;
+    case 'schedules':
+      return <SchedulesView />;
+    default:
+      return (
+        <Empty title="There is no such view">
+          Go to the <a href="#/">overview</a>.
+        </Empty>
+      );
+  }
+}
