@@ -20,7 +20,7 @@ export interface Route {
 }
 
 /** How Fastify logs the routes' requests. */
-export type Logging = Pick<RouteOptions, 'logLevel'> & { logSerializers?: object };
+export type Logging = Pick<RouteOptions, 'logLevel' | 'logSerializers'>;
 
 export interface MountOptions extends DoorOptions {
   readonly logging?: Logging;
