@@ -1,3 +1,4 @@
+import { CallError } from '../call/errors.js';
 import { checkOptions } from '../call/options.js';
 import { checkFilter, INSTANT_FIELDS } from '../producer/parked-filter.js';
 import type { ParkedFilter, ParkedListOptions, ReplayOptions } from '../producer/parked.js';
@@ -16,6 +17,13 @@ export function readListQuery(query: unknown): ParkedListOptions {
 /** `{ args }`, or no body at all. */
 export function readReplayBody(body: unknown): ReplayOptions {
   return refusing(() => readFields(body, 'args'));
+}
+
+/** `{ args }`. */
+export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']> {
+  const { args } = readReplayBody(body);
+  if (args === undefined) throw new CallError('invalid_descriptor', 'The body needs the "args" to check.');
+  return args;
 }
 
 /** `{ filter }`. The filter is never implied, since an empty one means every call. */

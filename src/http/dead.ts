@@ -1,16 +1,30 @@
 import type { FastifyRequest, HTTPMethods } from 'fastify';
+import { CallError, type ErrorCode } from '../call/errors.js';
 import type { Logger } from '../call/logger.js';
 import { plural } from '../call/text.js';
+import type { ParkedGroup } from '../ledger/parked-lookups.js';
+import { groupParked } from '../producer/parked-groups.js';
 import { parkedJson } from '../producer/parked-json.js';
-import type { ParkedCalls } from '../producer/parked.js';
+import { ParkingLot } from '../producer/parking-lot.js';
 import type { Producer } from '../producer/producer.js';
-import { readBulkBody, readListQuery, readReplayBody } from './dead-input.js';
+import { readBulkBody, readCheckBody, readListQuery, readReplayBody } from './dead-input.js';
 import { idOf, sendJson, type Handler, type Route } from './route.js';
 import type { Caller } from './tokens.js';
 import { locate } from './tracking.js';
 
+const MOST_GROUPS = 200;
+/** What is wrong with a correction itself, as against what kept it from being checked. */
+const VERDICTS: readonly ErrorCode[] = [
+  'invalid_arguments',
+  'ambiguous_call',
+  'invalid_descriptor',
+  'unknown_method',
+  'too_large',
+];
+
 /** The routes of parked calls. They show every caller's arguments, so all of them need `admin`. */
-export function deadRoutes(dead: ParkedCalls, producer: Producer, logger: Logger): Route[] {
+export function deadRoutes(producer: Producer, logger: Logger): Route[] {
+  const dead = new ParkingLot(producer);
   const route = (method: HTTPMethods, path: string, handle: Handler): Route => ({
     method,
     url: `/v1/dead${path}`,
@@ -40,10 +54,23 @@ export function deadRoutes(dead: ParkedCalls, producer: Producer, logger: Logger
 
   return [
     route('GET', '', async (request, reply) => {
-      sendJson(reply, 200, (await dead.list(readListQuery(request.query))).map(parkedJson));
+      const calls = await dead.list(readListQuery(request.query));
+      sendJson(
+        reply,
+        200,
+        calls.map((call) => parkedJson(call, producer.contracts)),
+      );
+    }),
+    route('GET', '/groups', async (_request, reply) => {
+      const { total, groups } = await groupParked(producer, MOST_GROUPS);
+      sendJson(reply, 200, { total, groups: groups.map(groupJson) });
     }),
     route('GET', '/:id', async (request, reply) => {
-      sendJson(reply, 200, parkedJson(await dead.get(idOf(request))));
+      sendJson(reply, 200, parkedJson(await dead.get(idOf(request)), producer.contracts));
+    }),
+    route('POST', '/:id/check', async (request, reply) => {
+      const checking = dead.check(idOf(request), readCheckBody(request.body));
+      sendJson(reply, 200, await checking.then(() => ({ valid: true }), refusalJson));
     }),
     route('POST', '/:id/replay', async (request, reply, caller) => {
       const [id, options] = [idOf(request), readReplayBody(request.body)];
@@ -61,4 +88,15 @@ export function deadRoutes(dead: ParkedCalls, producer: Producer, logger: Logger
     bulk('replay', 202),
     bulk('discard', 200),
   ];
+}
+
+/** The filter names all four fields, even empty ones: a field that is left out would match other groups too. */
+function groupJson({ count, firstAt, lastAt, message, ...filter }: ParkedGroup): object {
+  const [first, last] = [new Date(firstAt).toISOString(), new Date(lastAt).toISOString()];
+  return { ...filter, errorName: filter.errorName || undefined, count, firstAt: first, lastAt: last, message, filter };
+}
+
+function refusalJson(error: unknown): object {
+  if (!(error instanceof CallError && VERDICTS.includes(error.code))) throw error;
+  return { valid: false, message: error.message, errors: error.errors ?? [] };
 }

@@ -10,6 +10,7 @@ import { Catalog } from '../wire/catalog.js';
 import { deadRoutes } from './dead.js';
 import { descriptionRoutes } from './describe/routes.js';
 import { Enqueuer } from './enqueue.js';
+import { monitoringRoutes } from './monitoring.js';
 import { sendJson, type Route } from './route.js';
 import { warnOfIdleScopes } from './services.js';
 import { pageRoutes } from './static-pages.js';
@@ -53,8 +54,9 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
       handle: (request, reply, caller) => enqueuer.postArguments(request, reply, caller),
     },
     ...descriptionRoutes(catalog, tokens, bus.namespace),
+    ...monitoringRoutes(producer, catalog),
     ...trackingRoutes(producer),
-    ...deadRoutes(bus.dead, producer, logger),
+    ...deadRoutes(producer, logger),
     ...pageRoutes('docs'),
     ...pageRoutes('ui'),
   ];

@@ -4,15 +4,30 @@ import type { CallFilter, Cursor } from '../ledger/lookups.js';
 import { STATUSES, type CallRow } from '../ledger/tables.js';
 import { readDate, readPage, refusing } from './input.js';
 
-const FIELDS = ['interface', 'method', 'status', 'correlationId', 'parentId', 'since', 'before'];
+const FIELDS = ['id', 'interface', 'method', 'status', 'correlationId', 'parentId', 'since', 'before', 'arg'];
+
+export interface Search {
+  readonly filter: CallFilter;
+  /** A part of an argument's value. */
+  readonly arg: string | undefined;
+  readonly after: Cursor | undefined;
+  readonly limit: number;
+}
 
 /** The search that a query string asks for. */
-export function readSearchQuery(query: unknown): { filter: CallFilter; after: Cursor | undefined; limit: number } {
+export function readSearchQuery(query: unknown): Search {
   return refusing(() => {
     const { limit, after, rest } = readPage(query);
     checkOptions('The query', rest, [...FIELDS, 'limit', 'after']);
-    const filter = Object.fromEntries(Object.entries(rest).map(([name, text]) => [name, readField(name, text)]));
-    return { filter, after: after === undefined ? undefined : readCursor(after), limit };
+    const { arg, ...filter } = Object.fromEntries(
+      Object.entries(rest).map(([name, text]) => [name, readField(name, text)]),
+    );
+    return {
+      filter,
+      arg: arg as string | undefined,
+      after: after === undefined ? undefined : readCursor(after),
+      limit,
+    };
   });
 }
 
@@ -29,6 +44,7 @@ function readCursor(text: string): Cursor {
 
 function readField(name: string, text: unknown): string | Date {
   if (typeof text !== 'string') throw new TypeError(`Give "${name}" at most once.`);
+  if (name === 'arg' && text === '') throw new TypeError('"arg" is empty. Give a part of a value, or leave it out.');
   if (name === 'status' && !STATUSES.some((status) => status === text)) {
     throw new TypeError(`"status" must be one of ${STATUSES.join(', ')}, but got ${quote(text)}.`);
   }

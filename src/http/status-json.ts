@@ -1,4 +1,6 @@
+import type { Contract } from '../contract/contract.js';
 import type { CallRecord } from '../ledger/status.js';
+import { shownArgs } from '../wire/sensitive.js';
 
 /** A call's status as HTTP and the command give it. As in a reply, the result is wire JSON and an error has no stack. */
 export function statusJson({ status, argTypes }: CallRecord): Record<string, unknown> {
@@ -22,4 +24,11 @@ export function statusJson({ status, argTypes }: CallRecord): Record<string, unk
       endedAt: one.endedAt?.toISOString(),
     })),
   };
+}
+
+/** A call's status with its arguments, which are absent if it is unreadable. */
+export function callJson(record: CallRecord, contracts: ReadonlyMap<string, Contract>): Record<string, unknown> {
+  const { descriptor, status } = record;
+  const args = descriptor && shownArgs(descriptor, contracts.get(descriptor.interface), status.error);
+  return { ...statusJson(record), args };
 }

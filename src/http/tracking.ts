@@ -1,11 +1,11 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { CallError } from '../call/errors.js';
 import { quote } from '../call/text.js';
-import { recordOf, type CallRecord } from '../ledger/status.js';
+import type { CallRecord } from '../ledger/status.js';
 import type { Producer } from '../producer/producer.js';
 import { idOf, sendJson, type Route } from './route.js';
-import { cursorOf, readSearchQuery } from './search-input.js';
-import { statusJson } from './status-json.js';
+import { searchPage } from './search.js';
+import { callJson } from './status-json.js';
 import type { Caller } from './tokens.js';
 
 /** The routes that ask the ledger what became of calls. */
@@ -21,7 +21,8 @@ export function trackingRoutes(producer: Producer): Route[] {
       method: 'GET',
       url: '/v1/calls/:id',
       access: 'token',
-      handle: async (request, reply, caller) => answer(reply, statusJson(await visible(producer, request, caller))),
+      handle: async (request, reply, caller) =>
+        answer(reply, callJson(await visible(producer, request, caller), producer.contracts)),
     },
     {
       method: 'POST',
@@ -64,18 +65,4 @@ async function visible(producer: Producer, request: FastifyRequest, caller: Call
 function tooLate(id: string): CallError {
   const message = `It is too late to cancel the call ${quote(id)}: it has ended, or begun to commit. See its status.`;
   return new CallError('conflict', message, { id });
-}
-
-async function searchPage(producer: Producer, query: unknown): Promise<unknown> {
-  const ledger = producer.tracker.ledger('Searching');
-  const { filter, after, limit } = readSearchQuery(query);
-  // It loads the query builder, which an endpoint without a ledger does not need.
-  const { search } = await import('../ledger/lookups.js');
-  const now = producer.settings.now();
-  const rows = await ledger.run((site) => search(site, filter, after, limit + 1, now), 'read');
-  const last = rows.length > limit ? rows[limit - 1] : undefined;
-  return {
-    calls: rows.slice(0, limit).map((row) => ({ ...statusJson(recordOf(row, now)), result: undefined })),
-    next: last && cursorOf(last),
-  };
 }

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { settlesWithin } from '../call/duration.js';
 import { messageOf } from '../call/error-record.js';
+import { pruneActivity } from '../ledger/activity.js';
 import { isOutage } from '../ledger/batcher.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { prune, readEndings } from '../ledger/lookups.js';
-import { beat, HEARTBEAT, leave } from '../ledger/workers.js';
+import { beat, HEARTBEAT, leave, type Report } from '../ledger/workers.js';
 import type { Floor } from './floor.js';
 import type { Journal } from './journal.js';
 
@@ -15,6 +16,7 @@ export interface Household {
   readonly floor: Floor;
   /** Milliseconds for which a call that has ended is kept. */
   readonly retention: number;
+  readonly report: () => Report;
 }
 
 /** What every worker with a ledger does on the side. Any number of them may do it at once. */
@@ -32,6 +34,8 @@ export class Housekeeping {
     const { signal } = this.ending;
     await this.attempt(() => this.beat());
     this.every(HEARTBEAT, () => this.beat());
+    this.every(HEARTBEAT, () => this.house.journal.activity.save());
+    this.every(60_000, () => this.ledger.run((site) => pruneActivity(site, this.ledger.options.now()), 'write'));
     this.every(250, () => this.heedCancellations());
     this.every(250, () => this.ledger.courier.relay(signal));
     this.every(5000, () => this.ledger.parked.drainIfPossible());
@@ -52,9 +56,10 @@ export class Housekeeping {
 
   async stop(): Promise<void> {
     this.ending.abort();
-    const { worker } = this.house.journal;
+    const { worker, activity } = this.house.journal;
+    const saved = this.attempt(() => activity.save());
     const left = Promise.all(this.chores).then(() => this.ledger.run((site) => leave(site, worker), 'write'));
-    await settlesWithin(left, 1000);
+    await settlesWithin(Promise.allSettled([saved, left]), 1000);
   }
 
   private async attempt(chore: () => Promise<unknown>): Promise<void> {
@@ -67,7 +72,7 @@ export class Housekeeping {
   }
 
   private beat(): Promise<unknown> {
-    return this.ledger.run((site) => beat(site, this.house.journal.worker), 'write');
+    return this.ledger.run((site) => beat(site, this.house.journal.worker, this.house.report()), 'write');
   }
 
   private async heedCancellations(): Promise<void> {

@@ -9,6 +9,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { PgClient } from '../ledger/transaction.js';
 import type { Ending } from '../ledger/transitions.js';
 import { entryOf } from '../producer/producer.js';
+import type { ActivityCounter } from './activity-counter.js';
 import { afterBusy, afterInterruption, afterStale, refuse, type Fate } from './fault-policy.js';
 import type { HeldCall } from './held-call.js';
 import type { Success } from './outcome.js';
@@ -16,17 +17,21 @@ import type { Success } from './outcome.js';
 /** A worker's side of the ledger: nothing starts, closes or is acknowledged until the ledger has agreed. */
 export class Journal {
   readonly worker = newId();
-  /** The calls that this worker has claimed and not yet ended. */
-  private readonly claimed = new Map<string, HeldCall>();
+  /** The calls that this worker has claimed and not yet ended, and since when by `performance.now()`. */
+  private readonly claimed = new Map<string, { readonly held: HeldCall; since: number | undefined }>();
   private tokens = 0;
 
-  constructor(readonly ledger: Ledger) {}
+  constructor(
+    readonly ledger: Ledger,
+    readonly activity: ActivityCounter,
+  ) {}
 
   /** Claims a call for an attempt. If it may not start, this is its fate instead. */
   async begin(held: HeldCall, idempotent: boolean): Promise<Fate | undefined> {
     const { id, descriptor, delivery } = held;
     if (this.claimed.has(id)) return afterBusy(held, this.ledger.options.now());
-    this.claimed.set(id, held);
+    const hold = { held, since: undefined as number | undefined };
+    this.claimed.set(id, hold);
     const claim = { worker: this.worker, token: ++this.tokens };
     const verdict = await this.persist({
       type: 'begin',
@@ -40,6 +45,7 @@ export class Journal {
       return this.overruled(held, verdict);
     }
     held.claim = claim;
+    hold.since = performance.now();
     return verdict.interrupted ? afterInterruption(held, idempotent) : undefined;
   }
 
@@ -72,23 +78,35 @@ export class Journal {
 
   /** Records a call's fate, and returns the fate that stands. While the database is away, it waits. */
   async end(held: HeldCall, fate: Fate): Promise<Fate> {
+    const hold = this.claimed.get(held.id);
+    const ms = hold?.held === held && hold.since !== undefined ? performance.now() - hold.since : undefined;
     try {
       if (held.committed) {
         if ('error' in fate) {
           const fields = { ...held.logFields(), error: fate.error };
           this.ledger.options.logger.error(fields, 'Closing failed after the commit. The call has succeeded.');
         }
+        this.count(held, held.committed, ms);
         return { ...held.committed, recorded: true };
       }
       if (fate.kind === 'settled' || fate.recorded || held.descriptor.mode === 'check') return fate;
       if (fate.kind === 'again' && !held.claim) return fate;
       const verdict = await this.persist(this.ending(held, endingOf(held, fate), fate));
-      if (verdict.is === 'done') return Object.assign(fate, { recorded: true });
+      if (verdict.is === 'done') {
+        this.count(held, fate, ms);
+        return Object.assign(fate, { recorded: true });
+      }
       const overruled = await this.overruled(held, verdict);
       return overruled.kind === 'settled' ? overruled : Object.assign(overruled, { recorded: true });
     } finally {
-      if (this.claimed.get(held.id) === held) this.claimed.delete(held.id);
+      if (this.claimed.get(held.id)?.held === held) this.claimed.delete(held.id);
     }
+  }
+
+  private count({ descriptor }: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>, ms: number | undefined): void {
+    if (fate.kind !== 'again') this.activity.count(descriptor.interface, fate.kind, ms);
+    // Without an error it was only given back.
+    else if (fate.error) this.activity.count(descriptor.interface, 'retried', ms);
   }
 
   private async overruled(held: HeldCall, verdict: Verdict): Promise<Fate> {

@@ -15,6 +15,9 @@ export interface ScheduleOptions {
 /** A call that is sent at each tick of a cron expression. Times are milliseconds since 1970. */
 export interface Schedule {
   readonly name: string;
+  readonly cron: string;
+  /** Absent if none was given, which means UTC. */
+  readonly timeZone: string | undefined;
   readonly contract: Contract;
   readonly descriptor: Descriptor;
   /** The first tick after this time, or `Infinity`. */
@@ -42,15 +45,27 @@ export function schedule<Client>(
   }
   const where = `The schedule ${quote(name)}`;
   checkOptions(where, options, ['timeZone']);
-  const ticks = readCron(where, cron, checkedZone(where, options.timeZone ?? 'UTC'));
+  const timeZone = options.timeZone === undefined ? undefined : checkedZone(where, options.timeZone);
+  const ticks = readCron(where, cron, timeZone ?? 'UTC');
   return {
     name,
+    cron,
+    timeZone,
     contract,
     descriptor: capture(contract, call),
     tickAfter: (time) => ticks.nextRun(new Date(time))?.getTime() ?? Infinity,
     // croner looks strictly before a whole second.
     tickBy: (time) => ticks.previousRuns(1, new Date((Math.floor(time / 1000) + 1) * 1000))[0]?.getTime() ?? -Infinity,
   };
+}
+
+/** The next ticks of a schedule that another process has described. There are fewer if it comes to an end. */
+export function ticksAfter(
+  { cron, timeZone }: Pick<Schedule, 'cron' | 'timeZone'>,
+  time: number,
+  count: number,
+): Date[] {
+  return new Cron(cron, { timezone: timeZone ?? 'UTC' }).nextRuns(count, new Date(time));
 }
 
 function checkedZone(where: string, timeZone: string): string {

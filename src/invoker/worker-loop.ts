@@ -1,5 +1,6 @@
 import { settlesWithin } from '../call/duration.js';
 import { Interceptors } from '../call/interceptor.js';
+import type { Report } from '../ledger/workers.js';
 import type { Bus } from '../producer/bus.js';
 import { ProducerBus } from '../producer/producer-bus.js';
 import type { Settings } from '../producer/settings.js';
@@ -37,7 +38,11 @@ export class WorkerLoop {
     withLedger: typeof WithLedger | undefined,
   ) {
     const producer = ProducerBus.producerOf(bus);
-    const journal = withLedger && producer.ledger && new withLedger.Journal(producer.ledger);
+    const contracts = app.services.map(({ contract }) => contract);
+    const journal =
+      withLedger &&
+      producer.ledger &&
+      new withLedger.Journal(producer.ledger, new withLedger.ActivityCounter(producer.ledger, contracts));
     const floor = new Floor();
     const settler = new Settler(producer, settings, journal, () => this.consumers);
     const interceptors = new Interceptors('defineApp', app.interceptors);
@@ -49,7 +54,8 @@ export class WorkerLoop {
       const ledger = producer.tracker.ledger(`The rate limit of ${contract.name}`);
       return new Runner(service, this.place, withLedger && new withLedger.RateLimiter(ledger, contract.name, plan.gap));
     });
-    this.housekeeping = journal && new withLedger.Housekeeping({ journal, floor, retention });
+    this.housekeeping =
+      journal && new withLedger.Housekeeping({ journal, floor, retention, report: () => this.report() });
     if (app.schedules[0]) {
       const ledger = producer.tracker.ledger(`The schedule "${app.schedules[0].name}"`);
       this.scheduler = withLedger && new withLedger.Scheduler(app.schedules, producer, ledger, settings.logger);
@@ -99,6 +105,23 @@ export class WorkerLoop {
       settings.logger.warn('Some calls could not be settled. The broker will deliver them again.');
     }
     await Promise.allSettled([this.housekeeping?.stop(), ...this.consumers.map((consumer) => consumer.close())]);
+  }
+
+  private report(): Report {
+    return {
+      services: this.runners.map(({ service: { contract }, breaker }) => ({
+        name: contract.name,
+        aliases: contract.aliases,
+        breaker: breaker?.state,
+      })),
+      schedules: this.app.schedules.map(({ name, cron, timeZone, descriptor }) => ({
+        name,
+        cron,
+        timeZone,
+        interface: descriptor.interface,
+        method: descriptor.method,
+      })),
+    };
   }
 
   private async consume(runner: Runner, queueInterface: string, lane: Lane): Promise<Consumer> {

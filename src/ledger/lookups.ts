@@ -4,6 +4,7 @@ import { fromColumn, toColumn, type CallRow, type Seq, type Status, type Tables 
 
 /** Which calls are meant. They must match every field that is given. */
 export interface CallFilter {
+  id?: string | undefined;
   interface?: string | undefined;
   method?: string | undefined;
   status?: Status | undefined;
@@ -18,7 +19,7 @@ export interface CallFilter {
 /** A place in the order of recording, or of parking. */
 export type Cursor = readonly [time: number, seq: Seq];
 
-type Selection = SelectQueryBuilder<Tables, 'callbus_calls', CallRow>;
+export type Selection = SelectQueryBuilder<Tables, 'callbus_calls', CallRow>;
 
 const selectEnded = statement((dialect, namespace, ids: string) =>
   dialect.db
@@ -56,7 +57,7 @@ export function* search(
     .orderBy('created_at', 'desc')
     .orderBy('seq', 'desc')
     .limit(limit);
-  const equal = { interface: filter.interface, method: filter.method, parent_id: filter.parentId };
+  const equal = { id: filter.id, interface: filter.interface, method: filter.method, parent_id: filter.parentId };
   for (const [column, value] of Object.entries(equal)) {
     if (value !== undefined) query = query.where(column as keyof typeof equal, '=', toColumn(value));
   }
@@ -69,22 +70,6 @@ export function* search(
   const rows: CallRow[] = [];
   for (const alternative of alternatives) rows.push(...(yield* run(site, alternative)));
   return rows.sort((a, b) => b.created_at - a.created_at || Number(b.seq) - Number(a.seq)).slice(0, limit);
-}
-
-/** A page of parked calls, oldest first, among those parked by `until`. */
-export function* parkedPage(site: Site, after: Cursor | undefined, until: number, limit: number): Steps<CallRow[]> {
-  let query = parked(calls(site)).where('ended_at', '<=', until);
-  if (after) query = query.where(sql<boolean>`(ended_at, seq) > (${after[0]}, ${after[1]})`);
-  return yield* run(site, query.orderBy('ended_at').orderBy('seq').limit(limit));
-}
-
-/** How many calls are parked, and when the last one was. */
-export function* parkedSoFar(site: Site): Steps<{ count: number; last: number }> {
-  const totals = parked(calls(site))
-    .clearSelect()
-    .select(({ fn }) => [fn.countAll().as('count'), fn.max('ended_at').as('last')]);
-  const [row] = yield* run(site, totals);
-  return { count: Number(row?.count), last: row?.last ?? 0 };
 }
 
 /**
@@ -105,12 +90,8 @@ export function* prune(site: Site, before: number, limit: number): Steps<number>
     .length;
 }
 
-function calls({ dialect, namespace }: Site): Selection {
+export function calls({ dialect, namespace }: Site): Selection {
   return dialect.db.selectFrom('callbus_calls').selectAll().where('namespace', '=', namespace);
-}
-
-function parked(query: Selection): Selection {
-  return query.where('parked', '=', sql.lit(1)).where('ended_at', 'is not', null);
 }
 
 /** A call with no correlation id of its own goes by its id. */

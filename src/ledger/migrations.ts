@@ -47,6 +47,7 @@ function* createTables(site: Site): Steps<void> {
   // Ids and keys are compared as bytes, which is faster and needs no locale.
   const word = postgres ? 'text collate "C"' : 'text';
   const time = 'double precision';
+  const count = 'double precision not null';
   // Always true, and said only by a search. For a namespace that its statistics lack, PostgreSQL would otherwise look
   // up ids by walking one of these indexes.
   const forSearch = 'where created_at <> -1';
@@ -59,7 +60,7 @@ function* createTables(site: Site): Steps<void> {
       correlation_id ${word}, parent_id ${word}, created_at ${time} not null, reply_to text,
       status ${word} not null, attempts integer not null, turn integer, exposed integer not null, worker text,
       token ${time}, closing integer not null, parked integer not null, due_at ${time}, ended_at ${time},
-      history text, progress text, outcome text, body text not null
+      error_code ${word}, error_name ${word}, history text, progress text, outcome text, body text not null
     );
     create unique index callbus_calls_id on callbus_calls (namespace, id);
     create unique index callbus_calls_idempotency on callbus_calls (namespace, idempotency) where idempotency is not null;
@@ -72,13 +73,21 @@ function* createTables(site: Site): Steps<void> {
     create index callbus_calls_correlation on callbus_calls (namespace, correlation_id, created_at, seq)
       where correlation_id is not null;
     create index callbus_calls_parent on callbus_calls (namespace, parent_id, created_at, seq) where parent_id is not null;
+    create index callbus_calls_cause on callbus_calls (namespace, interface, method, error_code, error_name, ended_at, seq)
+      where parked = 1 and error_code is not null;
 
     create table callbus_errands (id ${word} primary key, namespace ${word} not null, due_at ${time} not null, work text not null);
     create index callbus_errands_due on callbus_errands (namespace, due_at);
 
     create table callbus_workers (id ${word} primary key, namespace ${word} not null, seen_at ${time} not null, report text not null);
 
-    create table callbus_marks (namespace ${word}, name ${word}, at ${time} not null, primary key (namespace, name))`;
+    create table callbus_marks (namespace ${word}, name ${word}, at ${time} not null, primary key (namespace, name));
+
+    create table callbus_activity (
+      namespace ${word}, step integer, at ${time}, interface ${word},
+      succeeded ${count}, failed ${count}, retried ${count}, timed ${count}, total_ms ${count}, max_ms ${count},
+      primary key (namespace, step, at, interface)
+    )`;
   for (const change of tables.split(';')) yield* run(site, sql.raw(change));
   const id = randomBytes(6).toString('base64url');
   yield* run(site, site.dialect.db.insertInto('callbus_ledger').values({ id, version: 0 }));

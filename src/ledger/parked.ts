@@ -1,11 +1,11 @@
-import type { ErrorRecord } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { quote } from '../call/text.js';
 import type { ParkedEntry, ParkedQuery, Transport } from '../transport/transport.js';
 import { parkedApart, type Change } from './changes.js';
 import { bodyOf, readable } from './entry.js';
 import type { Ledger } from './ledger.js';
-import { parkedPage, parkedSoFar, type Cursor } from './lookups.js';
+import type { Cursor } from './lookups.js';
+import { countParked, errorOf, lastParkedAt, parkedGroups, parkedPage, type ParkedGroups } from './parked-lookups.js';
 import { fromColumn, type CallRow } from './tables.js';
 
 const PAGE = 100;
@@ -19,7 +19,7 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
     private readonly transport: Transport,
   ) {}
 
-  async *scanParked({ id, after }: ParkedQuery): AsyncGenerator<ParkedEntry> {
+  async *scanParked({ id, after, filter = {} }: ParkedQuery): AsyncGenerator<ParkedEntry> {
     const { ledger } = this;
     await this.drainIfPossible();
     if (id !== undefined) {
@@ -28,9 +28,9 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
       return;
     }
     let cursor = after === undefined ? undefined : await this.cursorAt(after);
-    const { last } = await ledger.run(parkedSoFar, 'read');
+    const last = await ledger.run(lastParkedAt, 'read');
     for (let full = true; full;) {
-      const rows = await ledger.run((site) => parkedPage(site, cursor, last, PAGE), 'read');
+      const rows = await ledger.run((site) => parkedPage(site, filter, cursor, last, PAGE), 'read');
       for (const row of rows) {
         cursor = [row.ended_at ?? 0, row.seq];
         yield this.entryOf(row);
@@ -41,7 +41,12 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
 
   async countParked(): Promise<number> {
     await this.drainIfPossible();
-    return (await this.ledger.run(parkedSoFar, 'read')).count;
+    return this.ledger.run(countParked, 'read');
+  }
+
+  async groups(limit: number): Promise<ParkedGroups> {
+    await this.drainIfPossible();
+    return this.ledger.run((site) => parkedGroups(site, limit), 'read');
   }
 
   /** A message leaves the broker only once the ledger has it. */
@@ -93,7 +98,7 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
       body,
       attempts: row.attempts,
       failedAt: row.ended_at ?? 0,
-      error: (JSON.parse(row.outcome ?? '{}') as { error: ErrorRecord }).error,
+      error: errorOf(row),
       take: async (replacement) => {
         const rewritten = replacement?.body.equals(body) === false ? replacement.body : undefined;
         const change: Change = replacement ? { type: 'replay', id, body: rewritten } : { type: 'discard', id };

@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
+import { errorOf } from './parked-lookups.js';
 import { statement, type Site, type Steps } from './sql.js';
-import { IDENTITY_COLUMNS, STATE_COLUMNS, type CallRow, type Identity, type State } from './tables.js';
+import { IDENTITY_COLUMNS, STATE_COLUMNS, toColumn, type CallRow, type Identity, type State } from './tables.js';
 
 /** What a change of state reads: not the body, which may be large. */
 export type StateRow = State & Pick<CallRow, 'seq' | 'id' | 'key'>;
@@ -47,6 +48,14 @@ const update = statement((dialect, _namespace, rows: string) =>
     .where('callbus_calls.seq', '=', sql.ref<number>('v.seq')),
 );
 
+const updateCauses = statement((dialect, _namespace, rows: string) =>
+  dialect.db
+    .updateTable('callbus_calls')
+    .from(dialect.records(rows, { seq: 'bigint', code: 'text', name: 'text' }).as('v'))
+    .set({ error_code: sql.ref<string>('v.code'), error_name: sql.ref<string>('v.name') })
+    .where('callbus_calls.seq', '=', sql.ref<number>('v.seq')),
+);
+
 /** A field that is left out is null, and makes the batch shorter. */
 const withoutNulls = (_key: string, value: unknown): unknown => value ?? undefined;
 
@@ -70,4 +79,12 @@ export function* readRows(site: Site, by: keyof typeof SELECT, values: readonly 
 export function* saveRows(site: Site, rows: Iterable<StateRow>): Steps<void> {
   const all = [...rows];
   if (all.length > 0) yield* update(site, JSON.stringify(all, ['seq', ...STATE]));
+  // A statement of its own, so that only parked calls pay for it.
+  const parked = all.filter((row) => row.parked === 1);
+  if (parked.length > 0) yield* updateCauses(site, JSON.stringify(parked.map(causeOf)));
+}
+
+function causeOf(row: StateRow): object {
+  const { code, name = '' } = errorOf(row);
+  return { seq: row.seq, code, name: toColumn(name) };
 }

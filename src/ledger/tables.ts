@@ -65,14 +65,24 @@ export interface CallRow extends Identity, State {
   seq: Seq;
 }
 
+/** Why a call was last parked, apart from its outcome so that it can be indexed. An error with no name has ''. */
+export interface Cause {
+  error_code: string | null;
+  error_name: string | null;
+}
+
+/** What became of attempts in a stretch of time. `timed` of them ran, and the durations are theirs. */
+export type Counts = Record<'succeeded' | 'failed' | 'retried' | 'timed' | 'total_ms' | 'max_ms', number>;
+
 export interface Tables {
   callbus_ledger: { id: string; version: number };
-  callbus_calls: Identity & State & { seq: Generated<Seq>; namespace: string };
+  callbus_calls: Identity & State & Cause & { seq: Generated<Seq>; namespace: string };
   /** Work that must follow a commit. Whoever made it does it and deletes it; past `due_at`, any worker does. */
   callbus_errands: { id: string; namespace: string; due_at: number; work: string };
   callbus_workers: { id: string; namespace: string; seen_at: number; report: string };
   /** For a rate limit, when its next call may start. For a schedule, its last tick. */
   callbus_marks: { namespace: string; name: string; at: number };
+  callbus_activity: Counts & { namespace: string; step: number; at: number; interface: string };
 }
 
 export type ColumnType = 'text' | 'integer' | 'bigint' | 'double precision';
@@ -106,6 +116,19 @@ export const IDENTITY_COLUMNS = {
   reply_to: 'text',
   body: 'text',
 } as const satisfies Record<keyof Identity, ColumnType>;
+
+/** Counts are doubles, since PostgreSQL would give a sum of integers as text. */
+export const ACTIVITY_COLUMNS = {
+  step: 'integer',
+  at: 'double precision',
+  interface: 'text',
+  succeeded: 'double precision',
+  failed: 'double precision',
+  retried: 'double precision',
+  timed: 'double precision',
+  total_ms: 'double precision',
+  max_ms: 'double precision',
+} as const satisfies Record<Exclude<keyof Tables['callbus_activity'], 'namespace'>, ColumnType>;
 
 /** PostgreSQL's text holds neither NUL nor a lone surrogate, so outside text is stored with JSON's escapes. */
 export function toColumn(text: string): string {

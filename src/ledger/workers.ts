@@ -11,7 +11,8 @@ const selectLive = statement(({ db, now }, namespace) =>
     .selectFrom('callbus_workers')
     .select(['id', 'report'])
     .where('namespace', '=', namespace)
-    .where('seen_at', '>', sql<number>`${now} - ${sql.lit(LEASE)}`),
+    .where('seen_at', '>', sql<number>`${now} - ${sql.lit(LEASE)}`)
+    .orderBy('id'),
 );
 
 const upsert = statement(({ db, now }, namespace, id: string, report: string) =>
@@ -21,22 +22,41 @@ const upsert = statement(({ db, now }, namespace, id: string, report: string) =>
     .onConflict((conflict) => conflict.column('id').doUpdateSet({ seen_at: now, report })),
 );
 
-interface Report {
+/** What a worker says of itself with each heartbeat. */
+export interface Report {
+  readonly services: readonly {
+    readonly name: string;
+    readonly aliases: readonly string[];
+    readonly breaker: 'closed' | 'open' | 'probing' | undefined;
+  }[];
+  readonly schedules: readonly {
+    readonly name: string;
+    readonly cron: string;
+    readonly timeZone: string | undefined;
+    readonly interface: string;
+    readonly method: string;
+  }[];
+}
+
+interface StoredReport extends Report {
   readonly host: string;
   readonly pid: number;
 }
 
-export function* beat(site: Site, id: string): Steps<void> {
-  yield* upsert(site, id, JSON.stringify({ host: hostOfThisProcess(), pid: process.pid } satisfies Report));
+export function* beat(site: Site, id: string, report: Report): Steps<void> {
+  const stored: StoredReport = { host: hostOfThisProcess(), pid: process.pid, ...report };
+  yield* upsert(site, id, JSON.stringify(stored));
+}
+
+/** The live workers by id, which is the order in which they started. */
+export function* liveReports(site: Site): Steps<Map<string, Report>> {
+  const here = hostOfThisProcess();
+  const all = (yield* selectLive(site)).map(({ id, report }) => [id, JSON.parse(report) as StoredReport] as const);
+  return new Map(all.filter(([, { host, pid }]) => host !== here || !hasExited(pid)));
 }
 
 export function* liveWorkers(site: Site): Steps<Set<string>> {
-  const here = hostOfThisProcess();
-  const live = (yield* selectLive(site)).filter(({ report }) => {
-    const { host, pid } = JSON.parse(report) as Report;
-    return host !== here || !hasExited(pid);
-  });
-  return new Set(live.map(({ id }) => id));
+  return new Set((yield* liveReports(site)).keys());
 }
 
 /** Removes this worker, and any that died long ago. */

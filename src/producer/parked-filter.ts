@@ -40,7 +40,7 @@ export function matcherFor(filter: unknown): (call: Parked) => boolean {
     (interfaceName === undefined || call.interface === interfaceName) &&
     (method === undefined || call.method === method) &&
     (code === undefined || call.error.code === code) &&
-    (errorName === undefined || call.error.name === errorName) &&
+    (errorName === undefined || (call.error.name ?? '') === errorName) &&
     call.failedAt >= from &&
     call.failedAt < to;
 }

@@ -44,7 +44,7 @@ test('parked calls are listed by page and by filter, and a mistyped query is ref
 
   await publish(Buffer.from([0xff]));
   await parked(5);
-  expect((await get('/v1/dead?code=invalid_descriptor', OPS)).json).toMatchObject([{ body: '/w==' }]);
+  expect((await get('/v1/dead?code=invalid_descriptor', OPS)).json).toMatchObject([{ bodyBytes: 1 }]);
 });
 
 test('parked calls are replayed and discarded, and the log says by whom', async () => {

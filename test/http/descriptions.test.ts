@@ -99,16 +99,23 @@ test('real answers fit the OpenAPI document', async () => {
   const document = (await get('/openapi.json')).json;
   const CHARGE = '/v1/services/web.Till/charge';
   const paid = await post(CHARGE, ['a', 1], WAIT);
+  const declined = await post(CHARGE, ['expired', 1], WAIT);
   for (const [path, verb, status, answer] of [
     [CHARGE, 'post', 200, paid],
-    [CHARGE, 'post', 422, await post(CHARGE, ['expired', 1], WAIT)],
+    [CHARGE, 'post', 422, declined],
     [CHARGE, 'post', 422, await post(CHARGE, [])],
     ['/v1/services/web.Till/refund', 'post', 200, await post('/v1/services/web.Till/refund', ['a'], WAIT)],
     ['/v1/calls', 'post', 200, await post('/v1/calls', [charge('b'), charge('expired')], WAIT)],
     ['/v1/calls/{id}', 'get', 200, await get(`/v1/calls/${paid.json.id}`)],
     ['/v1/calls', 'get', 200, await get('/v1/calls')],
     ['/v1/dead', 'get', 200, await get('/v1/dead')],
+    ['/v1/dead/groups', 'get', 200, await get('/v1/dead/groups')],
+    ['/v1/dead/{id}/check', 'post', 200, await post(`/v1/dead/${declined.json.id}/check`, { args: [] })],
     ['/v1/services', 'get', 200, await get('/v1/services')],
+    ['/v1/me', 'get', 200, await get('/v1/me')],
+    ['/v1/overview', 'get', 200, await get('/v1/overview')],
+    ['/v1/activity', 'get', 200, await get('/v1/activity')],
+    ['/v1/schedules', 'get', 200, await get('/v1/schedules')],
   ]) {
     const schema = schemaOf(document.paths[path][verb].responses[status]);
     expect([answer.status, fits(document, schema, answer.json), fits(document, schema, {})], answer.text).toEqual([

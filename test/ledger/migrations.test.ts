@@ -33,7 +33,7 @@ describeEachLedger("a ledger's tables", (site) => {
     await bus.send(Till, ring('kept'));
     await bus.close();
     await sqlIn(place, 'update callbus_ledger set version = 99');
-    const tables = ['ledger', 'calls', 'errands', 'workers', 'marks'];
+    const tables = ['ledger', 'calls', 'errands', 'workers', 'marks', 'activity'];
     const dump = () => Promise.all(tables.map((name) => sqlIn(place, `select * from callbus_${name}`)));
     const before = await dump();
 

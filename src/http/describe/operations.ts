@@ -1,6 +1,22 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
 import { component } from './components.js';
-import { ARGS, INSTANT, INTEGER, list, object, PARKED_FILTER, STATUS, TEXT, words } from './shapes.js';
+import {
+  ACTIVITY,
+  ARGS,
+  BOOLEAN,
+  INSTANT,
+  INTEGER,
+  list,
+  MISMATCHES,
+  object,
+  OVERVIEW,
+  PARKED_FILTER,
+  PARKED_GROUP,
+  SCHEDULE,
+  STATUS,
+  TEXT,
+  words,
+} from './shapes.js';
 
 /** OpenAPI's path items, by their paths. */
 export type Paths = Record<string, Record<string, object>>;
@@ -52,7 +68,10 @@ const BY_FILTER = body(object({ filter: { ...object({}, PARKED_FILTER), addition
 const HEALTHY = { 200: answer('It is.', object({ status: words(['ok']) })) };
 
 function paged(filter: Record<string, JsonSchema>): object {
-  const fields = { ...filter, limit: { ...INTEGER, minimum: 1, maximum: 1000 }, after: TEXT };
+  return inQuery({ ...filter, limit: { ...INTEGER, minimum: 1, maximum: 1000 }, after: TEXT });
+}
+
+function inQuery(fields: Record<string, JsonSchema>): object {
   return { parameters: Object.entries(fields).map(([name, schema]) => ({ name, in: 'query', schema })) };
 }
 
@@ -79,6 +98,11 @@ export const GENERAL_PATHS: Paths = {
   '/v1/calls/{id}/cancel': {
     post: operation('cancelCall', 'Cancels a call.', { 200: answer('Cancelled.', component('StoredCall')) }, BY_ID),
   },
+  '/v1/me': {
+    get: operation('getCaller', 'Says whose token this is, and what it allows.', {
+      200: answer('The caller.', object({ admin: BOOLEAN, scopes: list(TEXT) }, { name: TEXT })),
+    }),
+  },
   '/v1/services': {
     get: operation('listServices', 'Lists what the token may call.', {
       200: answer(
@@ -95,6 +119,11 @@ export const GENERAL_PATHS: Paths = {
       { parameters: [inPath('interface'), inPath('method'), ...CALL_HEADERS], ...body(ARGS, false) },
     ),
   },
+  '/metrics': {
+    get: operation('getMetrics', 'Gives the metrics, for Prometheus.', {
+      200: { description: 'The text format.', content: { 'text/plain': { schema: TEXT } } },
+    }),
+  },
   '/healthz': { get: operation('getHealth', 'Says whether the process is alive.', HEALTHY, { security: [] }) },
   '/readyz': { get: operation('getReadiness', 'Says whether it is ready for calls.', HEALTHY, { security: [] }) },
 };
@@ -105,8 +134,9 @@ export const ADMIN_PATHS: Paths = {
     get: operation(
       'searchCalls',
       'Searches the calls, newest first.',
-      { 200: answer('A page.', object({ calls: list(component('CallStatus')) }, { next: TEXT })) },
+      { 200: answer('A page.', object({ calls: list(component('CallStatus')) }, { next: TEXT, searchedTo: INSTANT })) },
       paged({
+        id: TEXT,
         interface: TEXT,
         method: TEXT,
         status: STATUS,
@@ -114,8 +144,25 @@ export const ADMIN_PATHS: Paths = {
         parentId: TEXT,
         since: INSTANT,
         before: INSTANT,
+        arg: TEXT,
       }),
     ),
+  },
+  '/v1/overview': {
+    get: operation('getOverview', "Counts each service's calls and consumers.", {
+      200: answer('The counts.', OVERVIEW),
+    }),
+  },
+  '/v1/activity': {
+    get: operation(
+      'getActivity',
+      'Gives outcomes and durations over time.',
+      { 200: answer('Oldest first.', ACTIVITY) },
+      inQuery({ range: words(['15m', '1h', '24h']), interface: TEXT }),
+    ),
+  },
+  '/v1/schedules': {
+    get: operation('listSchedules', "Lists the live workers' schedules.", { 200: answer('By name.', list(SCHEDULE)) }),
   },
   '/v1/dead': {
     get: operation(
@@ -125,9 +172,22 @@ export const ADMIN_PATHS: Paths = {
       paged(PARKED_FILTER),
     ),
   },
+  '/v1/dead/groups': {
+    get: operation('groupParked', 'Groups the parked calls by method and cause.', {
+      200: answer('The largest groups.', object({ total: INTEGER, groups: list(PARKED_GROUP) })),
+    }),
+  },
   '/v1/dead/{id}': {
     get: operation('getParked', 'Gives a parked call.', { 200: answer('The call.', component('ParkedCall')) }, BY_ID),
     delete: operation('discardParked', 'Deletes a parked call for good.', { 204: { description: 'Deleted.' } }, BY_ID),
+  },
+  '/v1/dead/{id}/check': {
+    post: operation(
+      'checkCorrection',
+      'Validates corrected arguments, and changes nothing.',
+      { 200: answer('The verdict.', object({ valid: BOOLEAN }, { message: TEXT, errors: MISMATCHES })) },
+      { ...BY_ID, ...body(object({ args: ARGS })) },
+    ),
   },
   '/v1/dead/{id}/replay': {
     post: operation(

@@ -8,6 +8,8 @@ type Fields = Record<string, JsonSchema>;
 
 export const TEXT: JsonSchema = { type: 'string' };
 export const INTEGER: JsonSchema = { type: 'integer' };
+const NUMBER: JsonSchema = { type: 'number' };
+export const BOOLEAN: JsonSchema = { type: 'boolean' };
 export const INSTANT: JsonSchema = { type: 'string', format: 'date-time' };
 export const STATUS = words(STATUSES);
 export const ARGS: JsonSchema = {
@@ -30,7 +32,7 @@ export function words(allowed: readonly string[]): JsonSchema {
 const CODE = words(ERROR_CODES);
 const { $schema, properties, ...ENVELOPE } = DESCRIPTOR_SCHEMA;
 const DESCRIPTOR: JsonSchema = { ...ENVELOPE, properties: { ...properties, args: ARGS } };
-const MISMATCHES = list(object({ path: TEXT, message: TEXT }, { index: INTEGER, code: CODE }));
+export const MISMATCHES = list(object({ path: TEXT, message: TEXT }, { index: INTEGER, code: CODE }));
 const DETAILS: Fields = { name: TEXT, data: {}, errors: MISMATCHES };
 
 /** What every problem document has, beside its `code`. */
@@ -69,7 +71,7 @@ export const HTTP_SCHEMAS: Fields = {
       method: TEXT,
       status: STATUS,
       attempts: INTEGER,
-      parked: { type: 'boolean' },
+      parked: BOOLEAN,
       correlationId: TEXT,
       createdAt: INSTANT,
       history: list(
@@ -77,6 +79,7 @@ export const HTTP_SCHEMAS: Fields = {
       ),
     },
     {
+      args: ARGS,
       result: {},
       argTypes: list(TEXT),
       error: component('CallFailure'),
@@ -89,6 +92,56 @@ export const HTTP_SCHEMAS: Fields = {
   ),
   ParkedCall: object(
     { id: TEXT, interface: TEXT, method: TEXT, attempts: INTEGER, failedAt: INSTANT, error: component('CallFailure') },
-    { descriptor: component('Descriptor'), body: { type: 'string', contentEncoding: 'base64' } },
+    { args: ARGS, descriptor: component('Descriptor'), bodyBytes: INTEGER, bodyOutline: TEXT },
   ),
 };
+
+export const OVERVIEW = object(
+  {
+    namespace: TEXT,
+    broker: words(['embedded', 'rabbitmq']),
+    ledger: BOOLEAN,
+    now: INSTANT,
+    health: object({ ok: BOOLEAN }, { reason: TEXT }),
+    services: list(
+      object(
+        { name: TEXT },
+        {
+          waiting: INTEGER,
+          running: INTEGER,
+          delayed: INTEGER,
+          parked: INTEGER,
+          consumers: INTEGER,
+          breaker: words(['closed', 'open', 'probing']),
+        },
+      ),
+    ),
+  },
+  { parked: INTEGER },
+);
+
+export const ACTIVITY = object({
+  step: INTEGER,
+  buckets: list(
+    object({ at: INSTANT, succeeded: INTEGER, failed: INTEGER, retried: INTEGER }, { meanMs: NUMBER, maxMs: NUMBER }),
+  ),
+});
+
+export const SCHEDULE = object(
+  { name: TEXT, cron: TEXT, interface: TEXT, method: TEXT, next: list(INSTANT) },
+  { timeZone: TEXT },
+);
+
+export const PARKED_GROUP = object(
+  {
+    interface: TEXT,
+    method: TEXT,
+    code: CODE,
+    count: INTEGER,
+    firstAt: INSTANT,
+    lastAt: INSTANT,
+    message: TEXT,
+    filter: object({}, PARKED_FILTER),
+  },
+  { errorName: TEXT },
+);
