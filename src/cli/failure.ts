@@ -34,7 +34,7 @@ export function withoutValue(complaint: string): string {
   return fitToShow(
     complaint
       .replace(/^(error: unknown option '[^=]*)=.*'/s, "$1'")
-      .replace(/^(error: option '[^']*' (?:argument|value)) '.*'( (?:from env '\w+' )?is invalid\.)/s, '$1$2'),
+      .replace(/^(error: option '[^']*' (?:argument|value)) '.*?'( (?:from env '\w+' )?is invalid\.)/s, '$1$2'),
   );
 }
 

@@ -5,7 +5,8 @@ import { VARIABLES } from '../../src/cli/environment.js';
 import { reportFailure } from '../../src/cli/failure.js';
 import { createLogger } from '../../src/cli/logger.js';
 import { createProgram } from '../../src/cli/program.js';
-import { freePort, root, runCli, tempDir } from '../support/index.js';
+import { welcome } from '../../src/cli/welcome.js';
+import { freePort, root, runCli, spawnCli, tempDir, waitFor } from '../support/index.js';
 import { EXAMPLE } from './harness.js';
 
 const example = join(root, EXAMPLE);
@@ -97,6 +98,34 @@ test.each([
   const output = await outputOf(line);
   expect(output).toContain(advice);
   expect(output).not.toContain('hunter2');
+});
+
+test('a variable that is wrong is named, and its value is not', async () => {
+  const { stderr } = await runCli(['serve', 'app.ts'], { env: { CALLBUS_RATE_LIMIT: 'hunter2' } });
+  expect(stderr).toMatch(/^error: option '--rate-limit <requests>' value from env 'CALLBUS_RATE_LIMIT' is invalid/);
+});
+
+test('the welcome points to the dashboard, and holds no token', () => {
+  const write = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+  onTestFinished(() => write.mockRestore());
+  welcome({ services: [] }, 'http://0.0.0.0:8080', { tokens: 'ops:hunter2:admin' });
+  expect(write.mock.calls.join('')).toContain('http://127.0.0.1:8080/ui');
+  expect(write.mock.calls.join('')).not.toContain('hunter2');
+});
+
+test('neither /readyz nor the log of a process whose broker is away holds a secret', async () => {
+  const [port, nowhere] = [await freePort(), `127.0.0.1:${await freePort()}`];
+  const env = {
+    CALLBUS_BROKER: `amqp://me:hunter2@${nowhere}`,
+    CALLBUS_TOKENS: 'ops:hunter2:admin',
+    CALLBUS_SIGNING_KEYS: `new:${'hunter2'.repeat(8)}`,
+    SHOP_DATA: tempDir(),
+  };
+  const child = spawnCli(['serve', example, '--port', String(port), '--log-level', 'trace'], { env });
+  await waitFor(() => child.output.includes(nowhere));
+  const answer = await fetch(`http://127.0.0.1:${port}/readyz`);
+  expect(answer.status).toBe(503);
+  expect((await answer.text()) + child.output).not.toContain('hunter2');
 });
 
 test.each([true, false])('outside text stays text in a log, and passwords stay out (terminal: %s)', async (isTTY) => {
