@@ -1,28 +1,36 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { describe, onTestFinished } from 'vitest';
+import { afterAll, describe, onTestFinished } from 'vitest';
 
 const executablePath = (process.env.PATH ?? '')
   .split(delimiter)
   .flatMap((folder) => ['chromium', 'chromium-browser'].map((name) => join(folder, name)))
   .find((file) => existsSync(file));
 
-/** A suite that calls `openPage`. With no Chromium it is skipped with a warning; under `CI=true` it fails. */
+let browser;
+
+/** A suite that calls `openPage`, in one browser. With no Chromium it is skipped with a warning; under `CI=true` it fails. */
 export function describeBrowser(name, suite) {
   if (!executablePath) {
     const message = `There is no chromium on PATH, which "${name}" needs. Install it (apt-get install chromium).`;
     if (process.env.CI === 'true') throw new Error(message);
     process.stderr.write(`SKIPPED: ${message}\n`);
   }
-  describe.skipIf(!executablePath)(name, suite);
+  describe.skipIf(!executablePath)(name, () => {
+    afterAll(async () => {
+      await browser?.close();
+      browser = undefined;
+    });
+    suite();
+  });
 }
 
-/** A page in a browser that ends with the test. `problems` gathers its script errors and breaches of its policy. */
+/** A page that ends with the test. `problems` gathers its script errors and breaches of its policy. */
 export async function openPage(options) {
   const { chromium } = await import('playwright-core');
-  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-  onTestFinished(() => browser.close());
+  browser ??= await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
   const page = await browser.newPage(options);
+  onTestFinished(() => page.close());
   const problems = [];
   page.on('pageerror', (error) => problems.push(error.message));
   page.on('console', (message) => {

@@ -14,7 +14,7 @@ const RANGES = new Map([
   ['24h', 60_000],
 ]);
 
-export function sum(values: readonly (number | undefined)[]): number | undefined {
+function sum(values: readonly (number | undefined)[]): number | undefined {
   return values.reduce((total, value) => (value === undefined ? total : (total ?? 0) + value), undefined);
 }
 

@@ -15,11 +15,14 @@ interface BulkProps {
   onDone: () => void;
 }
 
+export function countOf(groups: readonly Group[]): number {
+  return groups.reduce((sum, { count }) => sum + count, 0);
+}
+
 /** Replays or discards many calls, but none that was parked after the reader looked. */
 export function BulkActions({ groups, filter, scope, label, onDone }: BulkProps): VNode {
   const { say } = useSession();
-  const total = groups.reduce((sum, { count }) => sum + count, 0);
-  const calls = plural(total, 'call');
+  const calls = plural(countOf(groups), 'call');
   const before = new Date(Math.max(...groups.map(({ lastAt }) => Date.parse(lastAt))) + 1).toISOString();
 
   async function run(verb: 'replay' | 'discard'): Promise<void> {

@@ -9,20 +9,21 @@ import { preview } from './values.js';
 
 /** Each branch costs a search, so only so many open unasked. */
 const SEARCHES = 16;
-const POLL_MS = 5000;
+const POLL_MS = 3000;
 
 interface TreeProps {
-  id: string;
+  call: Call;
   searches?: number;
   /** What stands for a tree with no calls. */
   none?: string;
 }
 
 /** The calls that a call made, and theirs, oldest first. */
-export function CallTree({ id, searches = SEARCHES, none = 'None.' }: TreeProps): VNode {
+export function CallTree({ call: parent, searches = SEARCHES, none = 'None.' }: TreeProps): VNode {
   const page = useLoad<CallPage>(
-    withQuery('v1/calls', { parentId: id, limit: '25' }),
-    (data) => data?.calls.some(({ endedAt }) => endedAt === undefined) === true && POLL_MS,
+    withQuery('v1/calls', { parentId: parent.id, limit: '25' }),
+    (data) =>
+      (parent.status === 'running' || data?.calls.some(({ endedAt }) => endedAt === undefined) === true) && POLL_MS,
   );
   return (
     <Loaded from={page}>
@@ -36,7 +37,7 @@ export function CallTree({ id, searches = SEARCHES, none = 'None.' }: TreeProps)
             ))}
             {next !== undefined && (
               <li>
-                <a href={viewUrl('calls', { parentId: id })}>These are the latest. See them all</a>
+                <a href={viewUrl('calls', { parentId: parent.id })}>These are the latest. See them all</a>
               </li>
             )}
           </ul>
@@ -63,7 +64,7 @@ function Branch({ call, searches }: { call: Call; searches: number }): VNode {
         <Status call={call} />
       </div>
       {isOpen && (
-        <CallTree key={call.status} id={call.id} searches={asked ? SEARCHES : searches} none={asked ? 'None.' : ''} />
+        <CallTree key={call.status} call={call} searches={asked ? SEARCHES : searches} none={asked ? 'None.' : ''} />
       )}
     </li>
   );

@@ -91,7 +91,7 @@ function Details({ call }: { call: Call }): VNode {
           </Card>
         )}
         <Card title="Calls it caused">
-          <CallTree key={status} id={call.id} />
+          <CallTree key={status} call={call} />
         </Card>
       </div>
       <div class="stack">

@@ -92,7 +92,8 @@ function Results({ query }: { query: Filter }): VNode {
               </Empty>
             ) : (
               <Empty title={next === undefined ? 'No call matches' : 'No match so far'}>
-                Ids and argument values must match whole. <a href={viewUrl('calls')}>Clear the search</a>
+                An id must match whole, and a sensitive argument never matches.{' '}
+                <a href={viewUrl('calls')}>Clear the search</a>
               </Empty>
             )}
             {next !== undefined && (

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { ActivityCharts, PolledCharts, sum } from './activity.js';
+import { ActivityCharts, PolledCharts } from './activity.js';
 import { count, plural } from './format.js';
 import { Empty, Heading, Table, type Column } from './parts.js';
 import { viewUrl } from './place.js';
@@ -69,9 +69,7 @@ function Alerts({ services, parked = 0 }: Overview): VNode {
 }
 
 function columnsOf({ services, ledger }: Overview): Column<ServiceState>[] {
-  const known = (Object.keys(COUNTS) as Counted[]).filter(
-    (field) => sum(services.map((one) => one[field])) !== undefined,
-  );
+  const known = (Object.keys(COUNTS) as Counted[]).filter((field) => services.some((one) => one[field] !== undefined));
   const hasBreakers = services.some(({ breaker }) => breaker !== undefined);
   return [
     {
@@ -90,7 +88,7 @@ function columnsOf({ services, ledger }: Overview): Column<ServiceState>[] {
       kind: 'number',
       cell: (service) => (isStranded(service) ? <span class="badge bad">no worker</span> : (service.consumers ?? '–')),
     },
-    ...(hasBreakers ? [{ title: 'Breaker', cell: Breaker }] : []),
+    ...(hasBreakers ? [{ title: 'Breaker', cell: breakerOf }] : []),
   ];
 }
 
@@ -112,7 +110,6 @@ function Count({ service, field }: { service: ServiceState; field: Counted }): V
   );
 }
 
-function Breaker({ breaker }: ServiceState): VNode {
-  if (breaker === undefined) return <span class="muted">–</span>;
-  return <span class={`badge ${{ closed: 'good', open: 'bad', probing: 'warn' }[breaker]}`}>{breaker}</span>;
+function breakerOf({ breaker }: ServiceState): VNode | undefined {
+  return breaker && <span class={`badge ${{ closed: 'good', open: 'bad', probing: 'warn' }[breaker]}`}>{breaker}</span>;
 }

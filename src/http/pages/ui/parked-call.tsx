@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { Action } from './action.js';
 import { Editor } from './editor.js';
-import { methodName } from './format.js';
+import { methodName, plural } from './format.js';
 import { request, statusOf, useLoad } from './load.js';
 import { Card, Empty, Facts, Heading, Loaded, Time } from './parts.js';
 import { itemUrl, segment, viewUrl } from './place.js';
@@ -108,11 +108,13 @@ function History({ id }: { id: string }): VNode {
 }
 
 function Unreadable({ call, replay }: { call: Parked; replay: () => Promise<void> }): VNode {
-  const bytes = Uint8Array.from(atob(call.body ?? ''), (char) => char.charCodeAt(0));
   return (
     <Card title="Message">
-      <p class="muted">It is no descriptor, so it cannot be corrected.</p>
-      {bytes.length > 0 && <pre tabIndex={0}>{new TextDecoder().decode(bytes)}</pre>}
+      <p class="muted">
+        Its {plural(call.bodyBytes ?? 0, 'byte')} are no descriptor, so it cannot be corrected. Its values are hidden,
+        since any may be sensitive.
+      </p>
+      {call.bodyOutline && <pre tabIndex={0}>{call.bodyOutline}</pre>}
       {call.interface !== '' && (
         <div class="actions">
           <Action look="primary" run={replay}>

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { Action } from './action.js';
-import { BulkActions } from './bulk.js';
+import { BulkActions, countOf } from './bulk.js';
 import { count, methodName, plural, reason } from './format.js';
 import { useLoad, usePages } from './load.js';
 import { Empty, Heading, Loaded, Table, Time, type Column } from './parts.js';
@@ -16,7 +16,9 @@ const PAGE = 50;
 export function ParkedView({ service }: { service: string | undefined }): VNode {
   const loading = useLoad<Groups>('v1/dead/groups');
   const groups = loading.data?.groups.filter((group) => service === undefined || group.interface === service) ?? [];
-  const total = groups.reduce((sum, group) => sum + group.count, 0);
+  const total = countOf(groups);
+  // Only the largest groups are listed, and "all" must never mean more than is shown.
+  const unlisted = loading.data ? loading.data.total - countOf(loading.data.groups) : 0;
   const about = (
     <>
       {loading.data && `${plural(total, 'call')} in ${plural(groups.length, 'group')}, by method and cause`}
@@ -27,7 +29,7 @@ export function ParkedView({ service }: { service: string | undefined }): VNode 
     <>
       <Heading title={service === undefined ? 'Parked calls' : `Parked calls of ${service}`} about={about}>
         <button onClick={loading.reload}>Refresh</button>
-        {total > 0 && (
+        {total > 0 && unlisted === 0 && (
           <BulkActions
             groups={groups}
             filter={service === undefined ? {} : { interface: service }}
@@ -37,6 +39,9 @@ export function ParkedView({ service }: { service: string | undefined }): VNode 
           />
         )}
       </Heading>
+      {unlisted > 0 && (
+        <p class="notice warn">Smaller groups, with {plural(unlisted, 'more call')}, appear as these are cleared.</p>
+      )}
       <Loaded from={loading}>
         {() =>
           total === 0 ? (
@@ -52,15 +57,16 @@ export function ParkedView({ service }: { service: string | undefined }): VNode 
   );
 }
 
-function GroupCard({ group, onDone }: { group: Group; onDone: () => void }): VNode {
+function GroupCard({ group, isOpen, onDone }: { group: Group; isOpen?: boolean; onDone: () => void }): VNode {
   const { code, errorName, message, firstAt, lastAt, filter } = group;
-  const cause = errorName ?? code;
+  const cause = errorName === undefined ? code : `${code} (${errorName})`;
   return (
     <section class="card group" aria-label={`${methodName(group)}, ${cause}`}>
       <p class="figure">{count(group.count)}</p>
       <div>
         <h2>
-          <a href={viewUrl('group', filter)}>{methodName(group)}</a> <Cause code={code} name={errorName} />
+          {isOpen ? methodName(group) : <a href={viewUrl('group', filter)}>{methodName(group)}</a>}{' '}
+          <Cause code={code} name={errorName} />
         </h2>
         <p class="clamp">{reason(group, message)}</p>
         <p class="muted small">
@@ -69,6 +75,12 @@ function GroupCard({ group, onDone }: { group: Group; onDone: () => void }): VNo
             <>
               {' '}
               · first <Time at={firstAt} />
+            </>
+          )}
+          {!isOpen && (
+            <>
+              {' '}
+              · <a href={viewUrl('group', filter)}>See {group.count === 1 ? 'the call' : 'the calls'}</a>
             </>
           )}
         </p>
@@ -120,7 +132,7 @@ export function GroupView({ filter }: { filter: Filter }): VNode {
       <Heading title="A group of parked calls" about="Oldest first. Open a call to repair, replay or discard it alone.">
         <button onClick={reload}>Refresh</button>
       </Heading>
-      {group && <GroupCard group={group} onDone={reload} />}
+      {group && <GroupCard group={group} isOpen onDone={reload} />}
       <Loaded from={pages}>
         {(all) => {
           const calls = all.flat();

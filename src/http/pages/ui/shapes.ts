@@ -109,8 +109,9 @@ export interface Parked {
   readonly error: Failure;
   readonly args?: object;
   readonly descriptor?: Readonly<Record<string, unknown>>;
-  /** In base64, if the message is no descriptor. */
-  readonly body?: string;
+  /** The punctuation and field names of a message that is no descriptor. */
+  readonly bodyOutline?: string;
+  readonly bodyBytes?: number;
 }
 
 export type Filter = Readonly<Record<string, string>>;

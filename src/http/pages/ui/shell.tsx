@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useEffect, useErrorBoundary, useMemo, useRef, useState } from 'preact/hooks';
+import { useEffect, useErrorBoundary, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { messageOf } from '../dom.js';
 import { CallView } from './call.js';
 import { CallsView } from './calls.js';
@@ -34,7 +34,7 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
     if (statusOf(error) === 401 || statusOf(error) === 403) onRefused();
   }, [error]);
   // A new view is announced as a new page would be. A new filter leaves the focus on its control.
-  useEffect(() => {
+  useLayoutEffect(() => {
     main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
   }, [place.view, place.id]);
@@ -49,7 +49,7 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
   }
 
   const tab = place.view === 'group' ? 'parked' : place.view;
-  const [tone, state] = error ? ['bad', 'Offline'] : overview?.health.ok ? ['good', 'Live'] : ['warn', 'Unwell'];
+  const [tone, state] = error ? ['bad', 'Offline'] : overview?.health.ok ? ['good', 'Live'] : ['warn', 'Degraded'];
   return (
     <>
       <header class="top">
@@ -78,7 +78,7 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
                   <strong>Calls cannot flow.</strong> {overview.health.reason}
                 </p>
               )}
-              <View key={`${place.view}/${place.id ?? ''}`} place={place} />
+              <View key={place.view} place={place} />
             </SessionContext.Provider>
           )}
         </Loaded>
@@ -107,9 +107,9 @@ function View({ place: { hash, view, id, query } }: { place: Place }): VNode {
     case '':
       return <OverviewView query={query} />;
     case 'calls':
-      return id === undefined ? <CallsView query={query} /> : <CallView id={id} />;
+      return id === undefined ? <CallsView query={query} /> : <CallView key={id} id={id} />;
     case 'parked':
-      return id === undefined ? <ParkedView service={query.interface} /> : <ParkedCallView id={id} />;
+      return id === undefined ? <ParkedView service={query.interface} /> : <ParkedCallView key={id} id={id} />;
     case 'group':
       return <GroupView key={hash} filter={query} />;
     case 'services':

@@ -23,6 +23,9 @@ export function testCase(call: Testable): string {
   // JavaScript would round a long number, and the wire reads a bigint or a decimal from text just as well.
   const json = JSON.stringify(descriptor, (_key, value: unknown) => (value instanceof LongNumber ? value.text : value));
   const literal = indentJson(json)
+    .replace(/^ {2}"argTypes": \[\n.*?^ {2}\]/ms, (list) =>
+      list.replace(/(,?)\n */g, (_all, comma) => (comma ? ', ' : '')),
+    )
     .replace(/^( *)"__proto__":/gm, '$1["__proto__"]:')
     .replace(/^( *)"(?!__proto__)([a-z_]\w*)":/gim, '$1$2:')
     .replaceAll('\n', '\n  ');
