@@ -5,13 +5,17 @@ import { checkFilter } from '../producer/parked-filter.js';
 import { parkedJson } from '../producer/parked-json.js';
 import type { ParkedCalls, ParkedFilter, ReplayOptions } from '../producer/parked.js';
 import { ParkingLot } from '../producer/parking-lot.js';
+import type { Producer } from '../producer/producer.js';
 import { isRecord, parseJson } from '../wire/json.js';
+import { learnApp } from './app-contracts.js';
 import { producerFor } from './bus.js';
 import { splitMethodName } from './call-flags.js';
 import { parkedDetails, parkedTable } from './dead-view.js';
 import { configuring, UsageError } from './failure.js';
 import type { BusFlags } from './flags.js';
 import { print, printable, printJson } from './output.js';
+import { ProgressBar } from './progress.js';
+import { screenOf } from './terminal.js';
 
 /** The flags of all of `callbus dead`. */
 export interface DeadFlags extends BusFlags, ParkedFilter {
@@ -23,23 +27,27 @@ export interface DeadFlags extends BusFlags, ParkedFilter {
   json?: boolean;
 }
 
-export async function list(flags: DeadFlags): Promise<void> {
+export function list(flags: DeadFlags): Promise<void> {
   const { limit, after } = flags;
   const filter = filterOf(flags);
-  const calls = await withParked(flags, (dead) => dead.list({ limit, after, filter }));
-  const last = calls.at(-1);
-  if (flags.json) printJson(calls.map((call) => parkedJson(call)));
-  else if (!last) print(isEmpty(filter) && after === undefined ? 'No calls are parked.' : 'No parked calls match.');
-  else {
-    print(parkedTable(calls));
-    if (calls.length === limit) process.stderr.write(`There may be more: add --after ${printable(last.id)}\n`);
-  }
+  return withParked(flags, async (dead, { contracts }) => {
+    const calls = await dead.list({ limit, after, filter });
+    const last = calls.at(-1);
+    if (flags.json) printJson(calls.map((call) => parkedJson(call, contracts)));
+    else if (!last) print(isEmpty(filter) && after === undefined ? 'No calls are parked.' : 'No parked calls match.');
+    else {
+      print(parkedTable(calls, screenOf(process.stdout)));
+      if (calls.length === limit) process.stderr.write(`There may be more: add --after ${printable(last.id)}\n`);
+    }
+  });
 }
 
-export async function show(flags: DeadFlags, id = ''): Promise<void> {
-  const call = await withParked(flags, (dead) => dead.get(id));
-  if (flags.json) printJson(parkedJson(call));
-  else print(parkedDetails(call));
+export function show(flags: DeadFlags, id = ''): Promise<void> {
+  return withParked(flags, async (dead, { contracts }) => {
+    const call = await dead.get(id);
+    if (flags.json) printJson(parkedJson(call, contracts));
+    else print(parkedDetails(call, contracts.get(call.interface), screenOf(process.stdout)));
+  });
 }
 
 export async function replay(flags: DeadFlags, id?: string): Promise<void> {
@@ -62,8 +70,14 @@ export async function discard(flags: DeadFlags, id?: string): Promise<void> {
 async function bulk(verb: 'replay' | 'discard', flags: DeadFlags): Promise<void> {
   let count = 0;
   const summary = (): string => `${verb === 'replay' ? 'Replayed' : 'Discarded'} ${plural(count, 'call')}`;
+  const [filter, label, bar] = [filterOf(flags), verb === 'replay' ? 'Replaying' : 'Discarding', new ProgressBar()];
   try {
-    await withParked(flags, (dead) => dead[verb]({ filter: filterOf(flags), onProgress: (done) => (count = done) }));
+    await withParked(flags, async (dead) => {
+      // Counting may take a scan of its own, which only a bar is worth.
+      const total = bar.isShown ? await dead.count(filter) : undefined;
+      bar.show(label, 0, total);
+      await dead[verb]({ filter, onProgress: (done) => bar.show(label, (count = done), total) });
+    }).finally(() => bar.clear());
   } catch (error) {
     if (count > 0) process.stderr.write(`${summary()} before this failure.\n`);
     throw error;
@@ -104,15 +118,15 @@ function readArgs(text: string): ReplayOptions['args'] {
   throw new UsageError(`--args must be an array or an object, such as '["o-1","1200"]'.`);
 }
 
-async function withParked<T>(flags: DeadFlags, work: (dead: ParkedCalls) => Promise<T>): Promise<T> {
+async function withParked<T>(
+  flags: DeadFlags,
+  work: (dead: ParkedCalls, producer: Producer) => Promise<T>,
+): Promise<T> {
   const producer = await producerFor(flags, 'stderr');
   try {
-    if (flags.app !== undefined) {
-      const { loadApp } = await import('./load-app.js');
-      for (const contract of (await loadApp(flags.app)).contracts) producer.learn(contract);
-    }
+    await learnApp(producer, flags.app);
     await openProducer(producer, { patient: false });
-    return await configuring(() => work(new ParkingLot(producer)));
+    return await configuring(() => work(new ParkingLot(producer), producer));
   } finally {
     await producer.close();
   }

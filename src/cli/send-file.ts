@@ -6,37 +6,45 @@ import type { Prepared } from '../producer/producer.js';
 import { readDescriptor } from '../wire/descriptor.js';
 import { CallFile, type Entry } from './call-file.js';
 import type { Caller } from './caller.js';
+import { ProgressBar } from './progress.js';
 import { stopSignal } from './signals.js';
 
 /** How much may wait for the broker's confirmation at a time. */
 const IN_FLIGHT = { calls: 256, bytes: 8 * 1024 * 1024 };
 
 type Prepare = (entry: Entry) => Prepared;
+type OnProgress = (done: number) => void;
 
 /** Sends a file's calls, and counts them. A first pass checks them all, so that a bad one keeps any from being sent. */
 export async function sendFile(caller: Caller, path: string, options: SendOptions): Promise<number> {
   const file = await CallFile.open(path);
   const prepare: Prepare = (entry) => caller.prepare(caller.normalize(readDescriptor(entry.read())), 'send', options);
+  const bar = new ProgressBar();
   try {
     await caller.connect();
-    await checkAll(file, prepare);
-    return await sendAll(file, prepare, caller, stopSignal());
+    const total = await checkAll(file, prepare, (checked) => bar.show('Checking', checked));
+    return await sendAll(file, prepare, caller, (sent) => bar.show('Sending', sent, total));
   } finally {
+    bar.clear();
     await file.close();
   }
 }
 
-async function checkAll(file: CallFile, prepare: Prepare): Promise<void> {
+async function checkAll(file: CallFile, prepare: Prepare, onProgress: OnProgress): Promise<number> {
+  let checked = 0;
   for await (const entry of file.entries()) {
     try {
       prepare(entry);
     } catch (error) {
       throw locate(error, file, entry, 'Nothing was sent.');
     }
+    onProgress(++checked);
   }
+  return checked;
 }
 
-async function sendAll(file: CallFile, prepare: Prepare, caller: Caller, stop: AbortSignal): Promise<number> {
+async function sendAll(file: CallFile, prepare: Prepare, caller: Caller, onProgress: OnProgress): Promise<number> {
+  const stop = stopSignal();
   /** Sends in flight, oldest first. None rejects. */
   const window: { done: Promise<unknown>; bytes: number }[] = [];
   const failures: { entry: Entry; error: unknown }[] = [];
@@ -50,7 +58,8 @@ async function sendAll(file: CallFile, prepare: Prepare, caller: Caller, stop: A
     if (failures.length > 0) break;
     try {
       const prepared = prepare(entry);
-      window.push({ done: caller.send(prepared).then(() => sent++, fail), bytes: prepared.message.body.length });
+      const done = caller.send(prepared).then(() => onProgress(++sent), fail);
+      window.push({ done, bytes: prepared.message.body.length });
       bytes += prepared.message.body.length;
       last = entry;
     } catch (error) {

@@ -1,28 +1,31 @@
 import { CallError } from '../call/errors.js';
 import { quote } from '../call/text.js';
 import { statusJson } from '../http/status-json.js';
-import type { CallStatus } from '../ledger/status.js';
 import { openProducer } from '../producer/connect.js';
-import type { Tracker } from '../producer/tracker.js';
-import { stringifyJson } from '../wire/json.js';
+import type { Producer } from '../producer/producer.js';
+import { learnApp } from './app-contracts.js';
 import { producerFor } from './bus.js';
 import { withJsonFailure } from './failure.js';
 import type { BusFlags } from './flags.js';
-import { columns, print, printable, printJson } from './output.js';
+import { print, printable, printJson } from './output.js';
+import { statusDetails, vettedArgs } from './status-view.js';
+import { screenOf } from './terminal.js';
 
 /** The flags of `callbus status` and `callbus cancel`. */
 export interface TrackingFlags extends BusFlags {
+  app?: string;
   wait?: boolean;
   timeout?: number;
   json?: boolean;
 }
 
 export async function status(id: string, flags: TrackingFlags): Promise<void> {
-  const call = await withTracker(flags, async (tracker) => {
+  const call = await withLedger(flags, async ({ tracker, contracts }) => {
     if (flags.wait) await tracker.ledger("A call's status").watch.until(id, flags.timeout ?? Infinity, []);
     const record = await tracker.record(id);
-    if (flags.json) printJson(statusJson(record));
-    else print(details(record.status));
+    const args = vettedArgs(record, contracts.get(record.status.interface));
+    if (flags.json) printJson({ ...statusJson(record), args });
+    else print(statusDetails(record.status, args, screenOf(process.stdout)));
     return record.status;
   });
   if (!flags.wait || call.status === 'succeeded') return;
@@ -31,7 +34,7 @@ export async function status(id: string, flags: TrackingFlags): Promise<void> {
 }
 
 export function cancel(id: string, flags: TrackingFlags): Promise<void> {
-  return withTracker(flags, async (tracker) => {
+  return withLedger(flags, async ({ tracker }) => {
     if (!(await tracker.cancel(id))) {
       const { status: now, endedAt } = (await tracker.record(id)).status;
       const reason = endedAt ? `it has ${now}` : 'it has begun to commit';
@@ -42,40 +45,16 @@ export function cancel(id: string, flags: TrackingFlags): Promise<void> {
   });
 }
 
-function withTracker<T>(flags: TrackingFlags, work: (tracker: Tracker) => Promise<T>): Promise<T> {
+function withLedger<T>(flags: TrackingFlags, work: (producer: Producer) => Promise<T>): Promise<T> {
   return withJsonFailure(flags.json, async () => {
     const producer = await producerFor(flags, 'stderr');
     try {
       producer.tracker.ledger('This command');
+      await learnApp(producer, flags.app);
       await openProducer(producer, { patient: false });
-      return await work(producer.tracker);
+      return await work(producer);
     } finally {
       await producer.close();
     }
   });
-}
-
-function details(call: CallStatus): string {
-  const json = (value: unknown): string | undefined => (value === undefined ? undefined : stringifyJson(value));
-  const facts: [string, string | undefined][] = [
-    ['Id', call.id],
-    ['Call', `${call.interface}.${call.method}`],
-    ['Status', call.parked ? `${call.status} (parked)` : call.status],
-    ['Parent', call.parentId],
-    ['Principal', call.principal],
-    ['Created', call.createdAt.toISOString()],
-    ['Due', call.dueAt?.toISOString()],
-    ...call.history.map(({ attempt, startedAt, endedAt, error }): [string, string] => [
-      `Attempt ${attempt}`,
-      [startedAt.toISOString(), endedAt && `${endedAt.getTime() - startedAt.getTime()} ms`, error?.message]
-        .filter((part) => part !== undefined)
-        .join(', '),
-    ]),
-    ['Ended', call.endedAt?.toISOString()],
-    ['Progress', json(call.progress)],
-    ['Result', json(call.result)],
-    ['Error', call.error && `${call.error.code}: ${call.error.message}`],
-    ['Data', json(call.error?.data)],
-  ];
-  return columns(facts.flatMap(([name, value]) => (value === undefined ? [] : [[name, value]])));
 }

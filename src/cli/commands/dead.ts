@@ -24,15 +24,16 @@ export function addDead(program: Command): void {
     .description('list parked calls, oldest first')
     .option('--limit <count>', 'how many to list', parseWholeNumber, 100)
     .option('--after <id>', 'start after this call');
-  const show = dead.command('show').description("print one call's descriptor and error").argument('<id>');
+  const show = dead.command('show').description("print one call's arguments, error and descriptor").argument('<id>');
   const replay = dead
     .command('replay')
     .description('queue one call again, or all that match a filter')
     .argument('[id]')
-    .option('--args <json>', 'corrected arguments for one call, by position or by name')
+    .option('--args <json>', 'corrected arguments for one call, by position or by name; "[sensitive]" keeps one')
     .option('--app <file>', "validate --args by this app's contracts; by default a running worker does");
   const discard = dead.command('discard').description('delete one call, or all that match a filter').argument('[id]');
 
+  for (const command of [list, show]) command.option('--app <file>', "name the arguments by this app's contracts");
   for (const command of [replay, discard]) command.option('--all', 'every parked call, when there is no filter');
   for (const command of [list, show, replay, discard]) {
     command.option('--json', 'print one line of JSON').action(() => run(command));

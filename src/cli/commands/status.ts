@@ -8,10 +8,11 @@ export function addStatus(program: Command): void {
   const command = program
     .command('status')
     .summary('show what became of a call')
-    .description("Show a call's status, attempts, progress, and its result or error. It needs the ledger.")
+    .description("Show a call's status, arguments, attempts, progress, and its result or error. It needs the ledger.")
     .argument('<id>', "the call's id")
     .option('--wait', 'wait for the call to end, and exit with 1 unless it succeeded')
     .addOption(timeout.argParser(parseDuration).implies({ wait: true }))
+    .option('--app <file>', "show the arguments by this app's contracts")
     .option('--json', 'print the status as one line of JSON')
     .addHelpText('after', examples(`callbus status "$(callbus send shop.Billing.charge '["o-1","1200"]')" --wait`))
     .action(async (id: string, flags: TrackingFlags) => (await import('../tracking.js')).status(id, flags));
