@@ -28,11 +28,13 @@ export interface ErrorRecord {
   /** What the service threw, with its chain of causes. */
   cause?: ThrownRecord;
   /** The descriptor's fields of these names as the worker would have written them, where the method has secrets. */
-  sensitive?: true | (number | string)[];
-  argNames?: string[];
+  sensitive?: true | (number | string)[] | undefined;
+  argNames?: string[] | undefined;
 }
 
-const MAX_RECORD_BYTES = 24 * 1024;
+/** The room that a record leaves for `sensitive` and `argNames`. */
+export const MARKS_BYTES = 1024;
+const MAX_RECORD_BYTES = 24 * 1024 - MARKS_BYTES;
 const MAX_CAUSES = 5;
 const OWN_KEYS = new Set(['name', 'message', 'stack', 'code', 'cause']);
 
@@ -76,6 +78,11 @@ export function recordError(error: CallError, data?: unknown): ErrorRecord {
     record.cause = cause;
   }
   if (error.code === 'fault' && error.stack !== undefined) record.stack = truncate(error.stack, 4000);
+  return bounded(record);
+}
+
+/** Drops a record's largest parts until it fits. */
+export function bounded(record: ErrorRecord): ErrorRecord {
   const largestFirst = (['data', 'errors', 'cause', 'stack'] as const).toSorted(
     (a, b) => jsonBytes(record[b]) - jsonBytes(record[a]),
   );

@@ -5,7 +5,10 @@ import type { Infer, Schema } from './schema.js';
 export type ParamKind = 'required' | 'optional' | 'rest';
 
 export interface ParamOptions {
-  /** The value is left out of validation messages and of a remote target's errors. */
+  /**
+   * The value, with all that it holds, is shown as "[sensitive]" in logs, errors, HTTP answers and the command. It is
+   * not encrypted: the queue and the ledger have it as it was sent.
+   */
   sensitive?: boolean;
   description?: string;
 }

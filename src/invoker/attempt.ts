@@ -2,8 +2,11 @@ import { callStorage } from '../call/current-call.js';
 import { formatDuration, settlesWithin } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import type { Around } from '../call/interceptor.js';
+import { hiddenParams } from '../wire/marks.js';
 import type { Resolved } from '../wire/overloads.js';
+import type { Secrets } from '../wire/secrets.js';
 import { Channel } from './channel.js';
+import { discreetFailure } from './discretion.js';
 import type { HeldCall } from './held-call.js';
 import { encodeResult, failed, failureOf, type Failure, type Outcome, type Stage, type Success } from './outcome.js';
 import type { Scope } from './resource.js';
@@ -38,6 +41,7 @@ const LAST_MOMENT = 250;
 export class Attempt {
   private readonly call: ServedCall;
   private readonly channel: Channel;
+  private readonly secrets: Secrets | undefined;
   private interruption: Interruption | undefined;
   /** Once the method has settled, nothing can interrupt the attempt. */
   private running = true;
@@ -48,8 +52,11 @@ export class Attempt {
     private readonly job: Job,
     private readonly place: Workplace,
   ) {
-    this.call = new ServedCall(job.held, job.resolved, place);
-    this.channel = new Channel(this.call, job.held, place);
+    const { held, resolved } = job;
+    const { codec } = resolved;
+    this.secrets = held.descriptor.sensitive && codec.secretsOf(resolved, hiddenParams(codec, held.descriptor));
+    this.call = new ServedCall(held, resolved, place, this.secrets);
+    this.channel = new Channel(this.call, held, place);
   }
 
   get id(): string {
@@ -93,11 +100,16 @@ export class Attempt {
     } catch (thrown) {
       const stillRunning = this.interruption !== undefined && this.running;
       this.running = false;
-      const outcome =
-        this.interruption?.outcome ?? failureOf(thrown, stage, this.job.resolved.codec, this.place.settings.maxBytes);
+      const outcome = this.interruption?.outcome ?? this.failure(thrown, stage);
       await channel.abort(this.interruption?.error ?? (outcome as Failure).thrown, stillRunning);
       return outcome.kind === 'failed' ? { ...outcome, argTypes: this.job.argTypes } : outcome;
     }
+  }
+
+  private failure(thrown: unknown, stage: Stage): Failure {
+    const { codec } = this.job.resolved;
+    const failure = failureOf(thrown, stage, codec, this.place.settings.maxBytes);
+    return this.secrets ? discreetFailure(failure, this.secrets, codec) : failure;
   }
 
   private invoke(): unknown {

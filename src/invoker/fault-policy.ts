@@ -2,6 +2,7 @@ import type { ErrorRecord } from '../call/error-record.js';
 import { CallError, type ErrorCode } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import type { Lane, Trail } from '../transport/transport.js';
+import { recordedMarks } from '../wire/marks.js';
 import type { HeldCall } from './held-call.js';
 import { failed, type Failure, type Success } from './outcome.js';
 import { backoff, type RetryPolicy } from './retry.js';
@@ -45,7 +46,7 @@ const UNKNOWN_METHOD_PATIENCE = 600_000;
 /** Ends a call without spending an attempt on it. */
 export function refuse(held: HeldCall, code: ErrorCode, reason: string): Ended {
   const { error } = failed(new CallError(code, `${held.name}: ${reason}`));
-  return { kind: 'failed', error, attempts: held.delivery.trail.attempts };
+  return { kind: 'failed', error: marked(held, error), attempts: held.delivery.trail.attempts };
 }
 
 /** The fate of a call whose last holder never settled it. */
@@ -79,7 +80,8 @@ export function beforeStart(held: HeldCall, now: number): Fate | undefined {
 }
 
 /** The fate of a call that could not be resolved, or whose target lacks the method. */
-export function afterRefusal(held: HeldCall, error: ErrorRecord, now: number): Fate {
+export function afterRefusal(held: HeldCall, refusal: ErrorRecord, now: number): Fate {
+  const error = marked(held, refusal);
   const { attempts, unknownSince = now } = held.delivery.trail;
   const waited = now - unknownSince;
   if (error.code !== 'unknown_method' || held.isRequest || waited >= UNKNOWN_METHOD_PATIENCE) {
@@ -119,7 +121,8 @@ export interface Circumstances {
 
 /** The fate of a call whose attempt failed. */
 export function afterFailure(held: HeldCall, failure: Failure, retry: RetryPolicy, given: Circumstances): Fate {
-  const { error, data, advice, argTypes } = failure;
+  const { data, advice, argTypes } = failure;
+  const error = marked(held, failure.error);
   if (error.code === 'unknown_method') return afterRefusal(held, error, given.now);
   const spent = held.delivery.trail.attempts;
   if (held.once || !given.transient || (!given.excused && spent + 1 >= retry.attempts)) {
@@ -162,6 +165,11 @@ export function afterStale(held: HeldCall, attempts: number, notBefore: number |
 export function giveBack(held: HeldCall, notBefore?: number): Again {
   const lane = held.lane === 'normal' ? homeLane(held) : held.lane;
   return { kind: 'again', why: 'returned', lane, trail: held.delivery.trail, notBefore };
+}
+
+/** The record says which arguments are sensitive, since whoever reads it may lack the contract. */
+function marked({ descriptor }: HeldCall, error: ErrorRecord): ErrorRecord {
+  return { ...error, ...recordedMarks(descriptor) };
 }
 
 function mayHaveRun(held: HeldCall, cause: string): Ended {

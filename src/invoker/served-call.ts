@@ -4,6 +4,8 @@ import type { CallText, InterceptedCall } from '../call/interceptor.js';
 import type { Logger } from '../call/logger.js';
 import { textOf } from '../wire/call-text.js';
 import type { Resolved } from '../wire/overloads.js';
+import type { Secrets } from '../wire/secrets.js';
+import { discreetLogger } from './discretion.js';
 import type { HeldCall } from './held-call.js';
 import type { Workplace } from './runner.js';
 
@@ -24,10 +26,11 @@ export class ServedCall implements CurrentCall, InterceptedCall {
   readonly #held: HeldCall;
   readonly #resolved: Resolved;
   readonly #place: Workplace;
+  readonly #secrets: Secrets | undefined;
   #log: Logger | undefined;
   #controller: AbortController | undefined;
 
-  constructor(held: HeldCall, resolved: Resolved, place: Workplace) {
+  constructor(held: HeldCall, resolved: Resolved, place: Workplace, secrets: Secrets | undefined) {
     const { signature } = resolved.codec;
     const { descriptor } = held;
     this.id = held.id;
@@ -42,6 +45,7 @@ export class ServedCall implements CurrentCall, InterceptedCall {
     this.#held = held;
     this.#resolved = resolved;
     this.#place = place;
+    this.#secrets = secrets;
   }
 
   get mode(): 'send' | 'request' {
@@ -62,7 +66,9 @@ export class ServedCall implements CurrentCall, InterceptedCall {
   }
 
   get log(): Logger {
-    return (this.#log ??= this.#place.settings.logger.child(this.#held.logFields()));
+    if (this.#log) return this.#log;
+    const log = this.#place.settings.logger.child(this.#held.logFields());
+    return (this.#log = this.#secrets ? discreetLogger(log, this.#secrets) : log);
   }
 
   /** A getter, so that it can be taken apart from the call. */
@@ -70,7 +76,7 @@ export class ServedCall implements CurrentCall, InterceptedCall {
     return (value) => {
       const { journal } = this.#place;
       if (!journal) throw new CallError('needs_store', 'progress() needs the ledger. Set CALLBUS_STORE.');
-      const json = JSON.stringify(value ?? null);
+      const json = JSON.stringify((this.#secrets ? this.#secrets.scrubValue(value) : value) ?? null);
       if (Buffer.byteLength(json) <= PROGRESS_BYTES) return journal.progress(this.#held, json);
       throw new CallError('too_large', `progress() takes at most ${PROGRESS_BYTES} bytes of JSON.`);
     };

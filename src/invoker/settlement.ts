@@ -2,6 +2,7 @@ import { newId } from '../call/id.js';
 import type { ErrorRecord } from '../call/error-record.js';
 import { replyOf } from '../ledger/status.js';
 import type { Delivery, Settlement } from '../transport/transport.js';
+import type { Descriptor } from '../wire/descriptor.js';
 import { encodeFailure, encodeSuccess } from '../wire/reply.js';
 import type { Fate } from './fault-policy.js';
 import type { HeldCall } from './held-call.js';
@@ -41,16 +42,29 @@ export function settlementOf(held: HeldCall, fate: Fate, now: number): Settlemen
   }
 }
 
-/** Bytes that are no descriptor are parked, and whoever gave a reply address is told as well. */
+/** Bytes that cannot be read or trusted are parked, and whoever gave a reply address is told as well. */
 export function unreadableSettlement(
   { body, trail, replyTo }: Delivery,
   interfaceName: string,
   error: ErrorRecord,
   now: number,
+  claimed?: Descriptor,
 ): Settlement {
-  const id = trail.id ?? newId();
+  const id = claimed?.id ?? trail.id ?? newId();
+  // No contract has been asked which of its arguments are sensitive.
+  const record: ErrorRecord = { ...error, sensitive: true };
   return {
-    park: [{ id, interface: interfaceName, method: '', body, attempts: trail.attempts, failedAt: now, error }],
+    park: [
+      {
+        id,
+        interface: interfaceName,
+        method: claimed?.method ?? '',
+        body,
+        attempts: trail.attempts,
+        failedAt: now,
+        error: record,
+      },
+    ],
     replies: replyTo && [{ to: replyTo, body: encodeFailure(id, error, undefined) }],
   };
 }

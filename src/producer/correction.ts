@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import type { ErrorRecord } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import type { Contract } from '../contract/contract.js';
@@ -6,31 +7,39 @@ import { Catalog } from '../wire/catalog.js';
 import { readDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
 import { isRecord, LongNumber } from '../wire/json.js';
 import { fromReplyError } from '../wire/reply.js';
+import { knowledgeOf } from '../wire/sensitive.js';
 import { describeValue, formatPath, type Path } from '../wire/walk.js';
+import { restoreKept } from './kept-args.js';
 import type { Producer } from './producer.js';
 
 /** A parked descriptor with new arguments, which the contract or a worker that has it has accepted. */
 export async function correct(
   producer: Producer,
   parked: Descriptor,
-  args: WireArgs,
+  error: ErrorRecord,
+  given: WireArgs,
   contract: Contract | undefined = producer.contracts.get(parked.interface),
 ): Promise<Descriptor> {
-  // The old types described the old arguments.
-  const corrected = readDescriptor({ ...parked, argTypes: undefined, args: asJson(args, ['args']) });
-  if (contract) return new Catalog([contract]).normalize(corrected);
-  await askWorker(producer, corrected);
-  return corrected;
+  const known = knowledgeOf(parked, contract, error);
+  const { args, kept, doubtful } = restoreKept(asJson(given, ['args']) as WireArgs, parked.args ?? [], known);
+  // The old types and marks described the old arguments.
+  const corrected = readDescriptor({ ...parked, argTypes: undefined, sensitive: undefined, argNames: undefined, args });
+  const question: Descriptor = { ...corrected, mode: 'check', ...(kept.length > 0 && { sensitive: kept }) };
+  if (contract) return { ...new Catalog([contract]).normalize(question), mode: parked.mode };
+  await askWorker(producer, question);
+  if (!Array.isArray(error.sensitive) && parked.sensitive === undefined && kept.length === 0) return corrected;
+  return { ...corrected, sensitive: doubtful, argNames: known.names && [...known.names] };
 }
 
-async function askWorker(producer: Producer, { interface: name, method, args, typeArgs }: Descriptor): Promise<void> {
+async function askWorker(producer: Producer, call: Descriptor): Promise<void> {
+  const { interface: name, method, args, typeArgs, sensitive } = call;
   if ((await producer.transport.stats(name)).consumers === 0) {
     throw new CallError(
       'unavailable',
       `${name}.${method}: corrected arguments must be validated, and no worker is running. Pass the contract, or start one.`,
     );
   }
-  const question = producer.prepare({ interface: name, method, args, typeArgs, priority: 'high' }, 'check');
+  const question = producer.prepare({ interface: name, method, args, typeArgs, sensitive, priority: 'high' }, 'check');
   const reply = await producer.requester.request(question);
   if (!reply.ok) throw fromReplyError(question.descriptor.id, reply.error);
 }

@@ -67,7 +67,8 @@ export class ParkingLot implements ParkedCalls {
 
   /** Validates a correction as a replay would, and changes nothing. */
   async check(id: string, args: ReplayOptions['args']): Promise<void> {
-    encodeDescriptor(await this.#corrected(id, { args }), this.#producer.settings.maxBytes);
+    const corrected = await this.#corrected(id, { args });
+    await this.#withEntry(id, (entry) => this.#again(entry, corrected));
   }
 
   discard(id: string): Promise<void>;
@@ -99,8 +100,8 @@ export class ParkingLot implements ParkedCalls {
     if (!Array.isArray(args) && !isRecord(args)) {
       throw new CallError('invalid_arguments', 'Corrected arguments must be an array or an object.', { id });
     }
-    const descriptor = await this.#withEntry(id, descriptorOf);
-    if (descriptor) return correct(this.#producer, descriptor, args as WireArgs, contract);
+    const [descriptor, error] = await this.#withEntry(id, (entry) => [descriptorOf(entry), entry.error] as const);
+    if (descriptor) return correct(this.#producer, descriptor, error, args as WireArgs, contract);
     throw new CallError('invalid_descriptor', `The parked message ${quote(id)} has no arguments to correct.`, { id });
   }
 
@@ -113,9 +114,14 @@ export class ParkingLot implements ParkedCalls {
     const descriptor = corrected ?? descriptorOf(entry);
     const rewritten = (descriptor && this.#renewed(descriptor, entry)) ?? corrected;
     const maxBytes = corrected ? this.#producer.settings.maxBytes : LIMITS.mostBytes;
-    const body = rewritten ? encodeDescriptor(rewritten, maxBytes) : entry.body;
+    const body = rewritten ? this.#encode(rewritten, entry, maxBytes) : entry.body;
     const trail = descriptor?.id === undefined ? { ...FRESH_TRAIL, id } : undefined;
     return { id, interface: interfaceName, lane: descriptor?.priority ?? 'normal', body, trail };
+  }
+
+  #encode(rewritten: Descriptor, { body }: Parked, maxBytes: number): Buffer {
+    const room = maxBytes - (this.#producer.settings.signer?.overhead ?? 0);
+    return this.#producer.resigned(body, encodeDescriptor({ ...rewritten, signature: undefined }, room));
   }
 
   /** The descriptor without its deadline, if that would only park it again. */

@@ -5,6 +5,7 @@ import { describeThrown, messageOf } from '../call/error-record.js';
 import { truncate } from '../call/text.js';
 import { permanent, retryAfter } from '../invoker/retry.js';
 import { isRecord } from '../wire/json.js';
+import { hiddenParams } from '../wire/marks.js';
 import type { SignatureCodec } from '../wire/signature-codec.js';
 import { authorization, secretsOf, type Credentials } from './credentials.js';
 import { showUrl, type RemoteOptions } from './options.js';
@@ -143,20 +144,15 @@ export class Exchange {
   }
 
   private clean(message: string): string {
-    const named = this.codec.byName(this.args);
-    const sensitive = this.codec.signature.params.flatMap((one) => (one.sensitive ? leaves(named[one.name]) : []));
-    return truncate(conceal(message, [...this.secrets, ...sensitive]) as string, 1000);
+    const text = truncate(conceal(message, this.secrets) as string, 1000);
+    const sensitive = this.codec.secretsOf({ wire: this.args, values: [] }, hiddenParams(this.codec));
+    return sensitive.scrub(text, '***');
   }
 }
 
 /** Percent-encodes whatever is not printable ASCII, and the percent sign. */
 function headerSafe(text: string): string {
   return text.replace(/[^!-$&-~]+/g, (run) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'));
-}
-
-function leaves(value: unknown): string[] {
-  if (typeof value === 'object' && value !== null) return Object.values(value).flatMap(leaves);
-  return typeof value === 'string' || typeof value === 'number' ? [String(value)] : [];
 }
 
 /** Blanks the secrets in every string of a JSON value: as they are, and as JSON, XML or a URL would have them. */

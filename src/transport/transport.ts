@@ -68,6 +68,8 @@ export interface Delivery {
   readonly body: Buffer;
   readonly trail: Trail;
   readonly replyTo: ReplyAddress | undefined;
+  /** When it was queued or fell due, in epoch milliseconds, if its publisher has said. */
+  readonly readyAt?: number | undefined;
   /** It was handed out before and never settled: a process died, or a connection or a lease was lost. */
   readonly redelivered: boolean;
   /** It can no longer be settled from here, and will be delivered again. */

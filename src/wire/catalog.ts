@@ -1,8 +1,8 @@
 import { CallError } from '../call/errors.js';
 import { didYouMean, quote } from '../call/text.js';
 import { assertContract, type Contract } from '../contract/contract.js';
-import type { Descriptor } from './descriptor.js';
-import { hasSensitive, marksFor, type Marks } from './marks.js';
+import type { Descriptor, WireArgs } from './descriptor.js';
+import { hasSensitive, hiddenKeys, hiddenParams, keysOf, marksFor, nameAt, type Marks } from './marks.js';
 import { chooseOverload, type Resolved } from './overloads.js';
 import { SignatureCodec } from './signature-codec.js';
 
@@ -33,10 +33,9 @@ export function overloadsOf(contract: Contract, method: string): readonly Signat
 
 /** What a contract says of a call's arguments. A method that it lacks may be a misspelt one with secrets. */
 export function contractMarks(contract: Contract, { method, args = [], argTypes }: Descriptor): Marks {
-  const methods = methodsOf(contract);
-  const overloads = methods.get(method);
+  const overloads = methodsOf(contract).get(method);
   if (overloads) return marksFor(overloads, args, argTypes);
-  return [...methods.values()].some(hasSensitive) ? { sensitive: true } : {};
+  return hasSecrets(contract) ? { sensitive: true } : {};
 }
 
 /** The contracts that a process knows. A descriptor can reach nothing else. */
@@ -62,30 +61,64 @@ export class Catalog {
 
   /** The signature that a descriptor means, with its arguments read and validated. */
   resolve(descriptor: Descriptor): Resolved {
+    this.mark(descriptor);
+    return this.choose(descriptor);
+  }
+
+  /** Adds to a descriptor, in memory, the marks that its writer may have left out. A failure's record takes them on. */
+  mark(descriptor: Descriptor): void {
+    const contract = this.find(descriptor.interface);
+    const overloads = contract && methodsOf(contract).get(descriptor.method);
+    if (descriptor.mode === 'check' || (overloads && !hasSensitive(overloads))) return;
+    if (overloads) {
+      const { args = [], argTypes } = descriptor;
+      const marks = marksFor(overloads, args, argTypes);
+      descriptor.sensitive = [...hiddenKeys(args, marks, descriptor)];
+      descriptor.argNames = marks.argNames ?? descriptor.argNames;
+    } else if ((contract ? [contract] : this.contracts).some(hasSecrets)) descriptor.sensitive ??= true;
+  }
+
+  /** The descriptor as the SDK would have written it: validated, with current names and canonical arguments. */
+  normalize(descriptor: Descriptor): Descriptor {
+    return { ...descriptor, ...describeCall(this.choose(descriptor), ifMarked(descriptor)) };
+  }
+
+  private choose(descriptor: Descriptor): Resolved {
     const contract = this.find(descriptor.interface);
     if (!contract) {
       const hint = didYouMean(descriptor.interface, this.byName.keys()) || ' Check the name, or add its contract.';
       throw new CallError('unknown_interface', `There is no interface ${quote(descriptor.interface)}.${hint}`);
     }
     const { method, args = [], argTypes, typeArgs } = descriptor;
-    return chooseOverload(overloadsOf(contract, method), args, 'json', argTypes, typeArgs);
-  }
-
-  /** The descriptor as the SDK would have written it: validated, with current names and canonical arguments. */
-  normalize(descriptor: Descriptor): Descriptor {
-    return { ...descriptor, ...describeCall(this.resolve(descriptor)) };
+    return chooseOverload(overloadsOf(contract, method), args, 'json', argTypes, typeArgs, ifMarked(descriptor));
   }
 }
 
 /** The fields of a descriptor that say what is called. */
-export function describeCall({ codec, wire }: Resolved): Descriptor {
+export function describeCall({ codec, wire }: Resolved, marked?: Descriptor): Descriptor {
   const { signature } = codec;
-  return {
+  const args = codec.toWireArgs(wire);
+  const call: Descriptor = {
     v: 1,
     interface: signature.interface,
     method: signature.method,
     argTypes: codec.argTypes(wire.length),
     ...(codec.typeArgs.length > 0 && { typeArgs: [...codec.typeArgs] }),
-    args: codec.toWireArgs(wire),
+    args,
   };
+  return codec.hasSensitive || marked ? { ...call, ...exactMarks(codec, args, marked) } : call;
+}
+
+function exactMarks(codec: SignatureCodec, args: WireArgs, marked: Descriptor | undefined): Marks {
+  const hidden = new Set<string | undefined>(hiddenParams(codec, marked));
+  const argNames = [...codec.argNames];
+  return { sensitive: keysOf(args).filter((key) => hidden.has(nameAt(argNames, key))), argNames };
+}
+
+function hasSecrets(contract: Contract): boolean {
+  return [...methodsOf(contract).values()].some(hasSensitive);
+}
+
+function ifMarked(descriptor: Descriptor): Descriptor | undefined {
+  return descriptor.sensitive === undefined ? undefined : descriptor;
 }

@@ -24,8 +24,8 @@ export interface Descriptor {
   typeArgs?: string[];
   args?: WireArgs;
   /** The positions or names of the arguments that are never shown, or true for all of them. */
-  sensitive?: true | (number | string)[];
-  argNames?: string[];
+  sensitive?: true | (number | string)[] | undefined;
+  argNames?: string[] | undefined;
   mode?: 'send' | 'request' | 'check';
   correlationId?: string;
   parentId?: string;

@@ -75,7 +75,10 @@ function parseOrExplain(text: string, what: string): unknown {
   } catch (error) {
     if (text.trim() === '') throw new CallError('invalid_descriptor', `${what} is empty. It must be JSON.`);
     // V8 quotes the text around the fault, which may hold a secret.
-    const reason = (error as Error).message.replace(/, (\.\.\.)?".*$|^".*$/s, '').replace(' in JSON', '');
+    const reason = (error as Error).message
+      .replace(/, (\.\.\.)?".*$|^".*$/s, '')
+      .replace(' in JSON', '')
+      .replace(/(?<=token) '.+'$/s, '');
     throw new CallError('invalid_descriptor', `${what} is not JSON${reason ? `: ${reason}` : ''}.`);
   }
 }

@@ -1,8 +1,9 @@
+import { MARKS_BYTES } from '../call/error-record.js';
 import type { Param } from '../contract/signature.js';
 import type { WireArgs } from './descriptor.js';
 import type { SignatureCodec } from './signature-codec.js';
 import { hasTypes } from './type-names.js';
-import { validatorFor } from './validator.js';
+import { validatorFor, type Validator } from './validator.js';
 
 /** An argument's place in `args`: a position or a name. */
 export type ArgKey = number | string;
@@ -16,6 +17,8 @@ export interface Marks {
 }
 
 type Overloads = readonly SignatureCodec[];
+
+const validators = new WeakMap<Param, Validator>();
 
 export function hasSensitive(overloads: Overloads): boolean {
   return overloads.some((codec) => codec.hasSensitive);
@@ -59,6 +62,13 @@ export function hiddenKeys(args: WireArgs, ...sources: (Marks | undefined)[]): S
   return new Set(keys.filter((key) => marked.has(key) || (names && meant.has(nameAt(names, key)))));
 }
 
+/** What an error record says of its call's arguments, in bounded size. */
+export function recordedMarks({ sensitive, argNames }: Marks): Marks | undefined {
+  if (sensitive === undefined) return undefined;
+  const marks = { sensitive, ...(argNames && { argNames }) };
+  return Buffer.byteLength(JSON.stringify(marks)) <= MARKS_BYTES ? marks : { sensitive: true };
+}
+
 /** The name of the parameter that takes this argument, if one does. */
 export function nameAt(names: readonly string[], key: ArgKey): string | undefined {
   if (typeof key === 'string') return names.includes(key) || names.includes(`...${key}`) ? key : undefined;
@@ -69,6 +79,13 @@ export function nameAt(names: readonly string[], key: ArgKey): string | undefine
 export function paramAt(codec: SignatureCodec, key: ArgKey): Param | undefined {
   const name = nameAt(codec.argNames, key);
   return codec.signature.params.find((param) => param.name === name);
+}
+
+/** The names of the parameters that take something hidden, once `args` are known to fit the signature. */
+export function hiddenParams({ signature, argNames }: SignatureCodec, marked?: Marks & { args?: WireArgs }): string[] {
+  const keys = marked ? [...hiddenKeys(marked.args ?? [], { argNames }, marked)] : [];
+  const names = new Set(keys.map((key) => nameAt(argNames, key)));
+  return signature.params.filter(({ name, sensitive }) => sensitive || names.has(name)).map(({ name }) => name);
 }
 
 /** Whether the count or the names are right, whatever the values. */
@@ -88,9 +105,11 @@ function suspicionOf(codec: SignatureCodec, args: WireArgs): (key: ArgKey) => bo
   return (key) => paramAt(codec, key)?.sensitive === true || misfits.some((param) => fits(param, valueAt(args, key)));
 }
 
-function fits({ schema }: Param, value: unknown): boolean {
+function fits(param: Param, value: unknown): boolean {
+  const validate = validators.get(param) ?? validatorFor(param.schema);
+  validators.set(param, validate);
   try {
-    return !validatorFor(schema)(value);
+    return !validate(value);
   } catch {
     // A program's own value may be circular.
     return false;

@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { CallError } from '../call/errors.js';
 import { truncate } from '../call/text.js';
 import { describeSignature } from '../contract/signature.js';
-import type { WireArgs } from './descriptor.js';
+import type { Descriptor, WireArgs } from './descriptor.js';
+import { hasSensitive, hiddenKeys, hiddenParams, marksFor, paramAt } from './marks.js';
 import { Ranking, schemaAt } from './ranking.js';
 import type { Arguments, SignatureCodec } from './signature-codec.js';
 import { spreadParams, withArgTypes, withTypeArgs } from './type-names.js';
@@ -20,20 +21,31 @@ type Overloads = readonly SignatureCodec[];
 const MAX_LISTED = 12;
 const rankings = new WeakMap<Overloads, Ranking>();
 
-/** Finds the signature that a call means, and holds the arguments to it. */
+/** Finds the signature that a call means, and holds the arguments to it. `marked` is a descriptor with `sensitive`. */
 export function chooseOverload(
   overloads: Overloads,
   args: WireArgs,
   from: Walk['from'],
   argTypes: readonly string[] | undefined,
   typeArgs?: readonly string[],
+  marked?: Descriptor,
 ): Resolved {
   let candidates = typeArgs?.length ? withTypeArgs(overloads, typeArgs) : overloads;
   if (argTypes && candidates.length > 1) candidates = withArgTypes(candidates, argTypes);
-  let chosen = chooseByValue(overloads, candidates, args, from, argTypes);
+  let chosen = chooseByValue(overloads, candidates, args, from, argTypes, marked);
   if (from === 'value' && overloads.length > 1) chosen = asTheWorkerWill(overloads, chosen);
-  chosen.codec.check(chosen.values);
+  const { codec } = chosen;
+  if (marked?.mode === 'check') refuseToShow(codec, args, marked);
+  codec.check(chosen, codec.hasSensitive || marked ? hiddenParams(codec, marked) : undefined);
   return chosen;
+}
+
+/** The check of a correction marks the values that it kept unseen. No other overload or count may bring one to light. */
+function refuseToShow(codec: SignatureCodec, args: WireArgs, marked: Descriptor): void {
+  const params = [...hiddenKeys(args, marked)].map((key) => paramAt(codec, key));
+  const shown = params.find((param) => param && !param.sensitive);
+  const text = 'is not sensitive, so it cannot take a hidden value. Give its value';
+  if (shown) throw codec.refusal([{ path: [shown.name], text }]);
 }
 
 function chooseByValue(
@@ -42,6 +54,7 @@ function chooseByValue(
   args: WireArgs,
   from: Walk['from'],
   argTypes: readonly string[] | undefined,
+  marked?: Descriptor,
 ): Resolved {
   const fits: Resolved[] = [];
   const misfits: [SignatureCodec, Mismatch[]][] = [];
@@ -52,7 +65,14 @@ function chooseByValue(
   }
   if (fits.length > 1) return mostSpecific(overloads, fits);
   if (fits[0]) return fits[0];
-  throw noMatch(misfits);
+  if (!marked && !hasSensitive(overloads)) throw noMatch(misfits);
+  // A secret may have slipped into a parameter that is not sensitive, whose refusal has quoted it.
+  const hidden = hiddenKeys(args, marksFor(overloads, args, argTypes), marked);
+  const refit = (codec: SignatureCodec): Mismatch[] =>
+    [codec.fit(argTypes ? spreadParams(codec, args, argTypes) : args, from, hidden)]
+      .flat()
+      .filter((one) => 'path' in one);
+  throw noMatch(misfits.map(([codec]) => [codec, refit(codec)]));
 }
 
 function mostSpecific(overloads: Overloads, fits: readonly Resolved[]): Resolved {

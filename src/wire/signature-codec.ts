@@ -4,6 +4,8 @@ import { didYouMean, plural, truncate } from '../call/text.js';
 import { typeName } from '../contract/json-schema.js';
 import type { Param, Signature } from '../contract/signature.js';
 import type { WireArgs } from './descriptor.js';
+import type { ArgKey } from './marks.js';
+import { Secrets, SENSITIVE } from './secrets.js';
 import { ValueCodec } from './value-codec.js';
 import { describeValue, formatPath, Walk, type Mismatch, type Path } from './walk.js';
 
@@ -32,6 +34,7 @@ export class SignatureCodec {
   private readonly typeNames: readonly string[];
   private readonly result: ValueCodec | undefined;
   private readonly faults: ReadonlyMap<string, ValueCodec | undefined>;
+  private schemaText: string | undefined;
 
   constructor(
     readonly signature: Signature,
@@ -51,9 +54,9 @@ export class SignatureCodec {
   }
 
   /** Fits arguments, by position or by name, to the parameters. It returns what is wrong rather than throwing it. */
-  fit(given: WireArgs, from: Walk['from']): Arguments | Mismatch[] {
+  fit(given: WireArgs, from: Walk['from'], hidden?: ReadonlySet<ArgKey>): Arguments | Mismatch[] {
     const mismatches: Mismatch[] = [];
-    const list = Array.isArray(given) ? given : this.byPosition(given, mismatches);
+    const list = Array.isArray(given) ? given : this.byPosition(given, mismatches, hidden);
     let length = list.length;
     while (length > 0 && list[length - 1] === undefined && (!this.rest || length <= this.fixed.length)) length--;
     if (!this.rest && length > this.fixed.length) {
@@ -70,21 +73,28 @@ export class SignatureCodec {
         if (at < length) wire[at] = values[at] = undefined;
         continue;
       }
-      const walk = new Walk(from, param.sensitive);
+      const walk = new Walk(
+        from,
+        param.sensitive || (hidden !== undefined && (hidden.has(at) || hidden.has(param.name))),
+      );
       wire[at] = codec.toWire(list[at], walk);
       if (walk.mismatch) {
         const path: Path = param.kind === 'rest' ? [param.name, at - index] : [param.name];
-        mismatches.push({ ...walk.mismatch, path: [...path, ...walk.mismatch.path] });
+        // A record's keys are part of its value.
+        const inner = walk.mismatch.path.map((step) =>
+          walk.secret && typeof step === 'string' && !this.mentions(step) ? SENSITIVE : step,
+        );
+        mismatches.push({ ...walk.mismatch, path: [...path, ...inner] });
       } else values[at] = from === 'value' ? list[at] : codec.revive(wire[at]);
     }
     return mismatches.length > 0 ? mismatches : { wire, values };
   }
 
-  /** Applies the contract's rule across arguments. */
-  check(values: unknown[]): void {
+  /** Applies the contract's rule across arguments. Its verdict may quote none of the `hidden` parameters. */
+  check(args: Arguments, hidden?: readonly string[]): void {
     let verdict: unknown;
     try {
-      verdict = this.signature.check?.(...values);
+      verdict = this.signature.check?.(...args.values);
     } catch (thrown) {
       verdict = `its check threw: ${messageOf(thrown)}`;
     }
@@ -92,7 +102,22 @@ export class SignatureCodec {
       verdict.catch(() => undefined);
       verdict = 'its check returned a promise, which is never awaited. Make the check synchronous';
     }
-    if (typeof verdict === 'string') throw this.refusal([{ path: [], text: truncate(verdict, 1000) }]);
+    if (typeof verdict !== 'string') return;
+    const text = truncate(verdict, 1000);
+    throw this.refusal([{ path: [], text: hidden ? this.secretsOf(args, hidden).scrub(text) : text }]);
+  }
+
+  /** What these parameters hold, both as JSON and as the service sees it. */
+  secretsOf({ wire, values }: Arguments, hidden: readonly string[]): Secrets {
+    const held = [this.byName(wire), this.byName(values)].map((named) => hidden.map((name) => named[name]));
+    return new Secrets(held, (key) => this.mentions(key));
+  }
+
+  /** Whether the signature's own schemas have this text, as a field's name or a literal. Then it is no secret. */
+  mentions(text: string): boolean {
+    const { params, faults } = this.signature;
+    this.schemaText ??= JSON.stringify(['$type', [...params, ...faults].map(({ schema }) => schema)]);
+    return this.schemaText.includes(JSON.stringify(text));
   }
 
   /** The error for arguments that do not fit. */
@@ -159,7 +184,11 @@ export class SignatureCodec {
     throw this.error('invalid_result', [walk.mismatch], (path) => (path === '' ? `${what} ` : `"${path}" in ${what} `));
   }
 
-  private byPosition(named: Readonly<Record<string, unknown>>, mismatches: Mismatch[]): unknown[] {
+  private byPosition(
+    named: Readonly<Record<string, unknown>>,
+    mismatches: Mismatch[],
+    hidden?: ReadonlySet<ArgKey>,
+  ): unknown[] {
     const names = this.signature.params.map(({ name }) => name);
     const unknown = Object.keys(named).filter((key) => !names.includes(key));
     for (const key of unknown.slice(0, MAX_PROBLEMS)) {
@@ -171,7 +200,7 @@ export class SignatureCodec {
     const rest = this.rest && own(this.rest.name);
     if (Array.isArray(rest)) return list.concat(rest);
     if (this.rest && rest !== undefined) {
-      const text = `must be an array, but got ${describeValue(rest, this.rest.sensitive)}`;
+      const text = `must be an array, but got ${describeValue(rest, this.rest.sensitive || hidden?.has(this.rest.name))}`;
       mismatches.push({ path: [this.rest.name], text });
     }
     return list;

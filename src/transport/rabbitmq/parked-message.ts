@@ -60,7 +60,11 @@ export function readParked({ content: body, properties, fields }: Message, topol
     body,
     attempts,
     failedAt: death.at,
-    error: explain(death, topology.interfaceOf(death.queue) === undefined ? delayedFor : undefined),
+    // No worker has said which of its arguments are sensitive.
+    error: {
+      ...explain(death, topology.interfaceOf(death.queue) === undefined ? delayedFor : undefined),
+      sensitive: true,
+    },
   };
 }
 
