@@ -28,17 +28,34 @@ export interface ParkedGroups {
 
 const GROUP = ['interface', 'method', 'error_code', 'error_name'] as const;
 
-/** A page of the parked calls that match, oldest first, among those parked by `until`. */
-export function* parkedPage(
+/** The places of the next parked calls that match, oldest first, among those parked by `until`. It reads no row. */
+export function* parkedPlaces(
   site: Site,
   filter: ParkedHint,
   after: Cursor | undefined,
   until: number,
   limit: number,
-): Steps<CallRow[]> {
-  let query = matching(site, filter).where('ended_at', '<=', until);
-  if (after) query = query.where(sql<boolean>`(ended_at, seq) > (${after[0]}, ${after[1]})`);
-  return yield* run(site, query.orderBy('ended_at').orderBy('seq').limit(limit));
+): Steps<Cursor[]> {
+  const narrow = (filter.interface ?? filter.method ?? filter.code ?? filter.errorName) !== undefined;
+  // As an expression, it keeps SQLite from walking every parked row in order to find a rare one.
+  const time = narrow ? sql<number>`(ended_at + 0)` : sql<number>`ended_at`;
+  let query = (narrow ? byCause(site, filter) : parked(site)).where(time, '<=', until);
+  if (filter.since) query = query.where(time, '>=', filter.since.getTime());
+  if (filter.before) query = query.where(time, '<', filter.before.getTime());
+  if (after) query = query.where(sql<boolean>`(${time}, seq) > (${after[0]}, ${after[1]})`);
+  const places = query.clearSelect().select(['ended_at', 'seq']).orderBy(time).orderBy('seq').limit(limit);
+  return (yield* run(site, places)).map(({ ended_at, seq }) => [ended_at ?? 0, seq]);
+}
+
+/** The calls that are still parked in these places. */
+export function* parkedAt(site: Site, places: readonly Cursor[]): Steps<CallRow[]> {
+  const seqs = places.map(([, seq]) => seq);
+  const rows = yield* run(site, site.dialect.db.selectFrom('callbus_calls').selectAll().where('seq', 'in', seqs));
+  const bySeq = new Map(rows.map((row) => [row.seq, row]));
+  return places.flatMap(([time, seq]) => {
+    const row = bySeq.get(seq);
+    return row?.parked === 1 && row.ended_at === time ? [row] : [];
+  });
 }
 
 /** When the last call was parked. */
@@ -86,7 +103,7 @@ export function* parkedGroups(site: Site, limit: number): Steps<ParkedGroups> {
       code: row.error_code as ErrorCode,
       errorName: fromColumn(row.error_name ?? ''),
     };
-    const newestFirst = matching(site, filter).orderBy('ended_at', 'desc').orderBy('seq', 'desc');
+    const newestFirst = byCause(site, filter).orderBy('ended_at', 'desc').orderBy('seq', 'desc');
     const [latest] = yield* run(site, newestFirst.clearSelect().select('outcome').limit(1));
     // Someone may have emptied the group meanwhile.
     if (!latest) continue;
@@ -104,22 +121,11 @@ function parked(site: Site): Selection {
   return calls(site).where('parked', '=', sql.lit(1)).where('ended_at', 'is not', null);
 }
 
-/** The test on `error_code` admits the index of causes, which is in the order of parking only within one group. */
-function byCause(site: Site): Selection {
-  return calls(site).where('parked', '=', sql.lit(1)).where('error_code', 'is not', null);
-}
-
-function matching(site: Site, { interface: name, method, code, errorName, since, before }: ParkedHint): Selection {
-  const values = [name, method, code, errorName];
-  const isGroup = !values.includes(undefined);
-  let query = isGroup ? byCause(site) : parked(site);
-  for (const [at, column] of GROUP.entries()) {
-    const value = values[at];
-    // As an expression it keeps any other filter off that index, where each page would sort all that match.
-    const operand = isGroup ? sql.ref(column) : sql`(${sql.ref(column)} || '')`;
-    if (value !== undefined) query = query.where(operand, '=', toColumn(value));
+/** The test on `error_code` admits the index of causes, which has every column that a filter names. */
+function byCause(site: Site, { interface: name, method, code, errorName }: ParkedHint = {}): Selection {
+  let query = calls(site).where('parked', '=', sql.lit(1)).where('error_code', 'is not', null);
+  for (const [column, value] of Object.entries({ interface: name, method, error_code: code, error_name: errorName })) {
+    if (value !== undefined) query = query.where(column as (typeof GROUP)[number], '=', toColumn(value));
   }
-  if (since) query = query.where('ended_at', '>=', since.getTime());
-  if (before) query = query.where('ended_at', '<', before.getTime());
   return query;
 }

@@ -5,10 +5,20 @@ import { parkedApart, type Change } from './changes.js';
 import { bodyOf, readable } from './entry.js';
 import type { Ledger } from './ledger.js';
 import type { Cursor } from './lookups.js';
-import { countParked, errorOf, lastParkedAt, parkedGroups, parkedPage, type ParkedGroups } from './parked-lookups.js';
+import {
+  countParked,
+  errorOf,
+  lastParkedAt,
+  parkedAt,
+  parkedGroups,
+  parkedPlaces,
+  type ParkedGroups,
+} from './parked-lookups.js';
 import { fromColumn, type CallRow } from './tables.js';
 
 const PAGE = 100;
+/** A filter may have to read the whole index of causes, so each reading finds many pages. */
+const PLACES = 2000;
 
 /** The parked calls where there is a ledger. What lands in the broker's own place for them is drained into it. */
 export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'> {
@@ -30,12 +40,13 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
     let cursor = after === undefined ? undefined : await this.cursorAt(after);
     const last = await ledger.run(lastParkedAt, 'read');
     for (let full = true; full;) {
-      const rows = await ledger.run((site) => parkedPage(site, filter, cursor, last, PAGE), 'read');
-      for (const row of rows) {
-        cursor = [row.ended_at ?? 0, row.seq];
-        yield this.entryOf(row);
+      const places = await ledger.run((site) => parkedPlaces(site, filter, cursor, last, PLACES), 'read');
+      cursor = places.at(-1);
+      full = places.length === PLACES;
+      while (places.length > 0) {
+        const page = places.splice(0, PAGE);
+        for (const row of await ledger.run((site) => parkedAt(site, page), 'read')) yield this.entryOf(row);
       }
-      full = rows.length === PAGE;
     }
   }
 

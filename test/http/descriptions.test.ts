@@ -153,7 +153,7 @@ test('the OpenAPI document has every /v1 route, under the prefix', async () => {
   const described = Object.entries(paths).flatMap(([path, item]) =>
     Object.keys(item).map((verb) => `${verb.toUpperCase()} ${servers[0].url}${path}`),
   );
-  expect(described.sort()).toEqual(mounted.filter((route) => /\/(v1\/|healthz|readyz)/.test(route)).sort());
+  expect(described.sort()).toEqual(mounted.filter((route) => /\/(v1\/|healthz|readyz|metrics)/.test(route)).sort());
 });
 
 const CLIENT = `

@@ -249,6 +249,17 @@ test('a search for a value stops after so many calls, and goes on from there', a
   });
 });
 
+test('a group of thousands is discarded whole', async () => {
+  const { bus, work, post, read, note } = await desk(await embedded.fresh());
+  await Promise.all([...Array.from({ length: 2050 }, (_, index) => note(`bad-${index}`, 7)), note('other', 'break')]);
+  await work();
+  await waitFor(async () => (await bus.dead.count()) === 2051);
+  const [{ filter }] = (await read('/v1/dead/groups')).groups;
+  expect(await bus.dead.count(filter)).toBe(2050);
+  expect((await post('/v1/dead/discard', { filter })).json).toEqual({ discarded: 2050 });
+  expect(await read('/v1/dead')).toMatchObject([{ id: 'other' }]);
+});
+
 test('a correction is checked, and nothing changes', async () => {
   const { bus, work, read, post } = await desk(await embedded.fresh());
   await work();

@@ -1,8 +1,8 @@
+import { ADMIN_PATHS } from './admin-operations.js';
 import { component, Components } from './components.js';
 import { anyOf, argumentsSchema, faultSchemas, successSchema } from './method-schemas.js';
 import { Names, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
 import {
-  ADMIN_PATHS,
   answer,
   CALL_HEADERS,
   FAILED,
