@@ -157,6 +157,9 @@ describeBrowser('the dashboard', () => {
     });
     await (await bus.send(Pay, (pay) => pay.order(2), { id: 'root' })).result();
     const later = await bus.send(Pay, (pay) => pay.charge('needle', 1n, 'EUR'), { delay: '1d' });
+    // More text than one search reads.
+    const hay = 'x'.repeat(1_000_000);
+    for (let sent = 0; sent < 18; sent++) await bus.send(Pay, (pay) => pay.fail(hay), { delay: '1d' });
     await Promise.all(Array.from({ length: 55 }, () => bus.send(Ship, (ship) => ship.book())));
     const rows = (count) => waitFor(async () => (await page.locator('tbody tr').count()) === count);
 
@@ -168,11 +171,14 @@ describeBrowser('the dashboard', () => {
     await page.getByLabel('Created from').fill('2020-01-01T09:00');
     await page.getByLabel('Argument value').fill('needle');
     await press('Search');
+    await sees('No match so far');
+    await press('Search further back');
     await rows(1);
     expect(decodeURIComponent(page.url())).toContain('#/calls?since=2020-01-01T00:00:00.000Z&arg=needle');
     await follow('failed');
     await sees('No call matches');
     await page.goBack();
+    await press('Search further back');
     await follow('dash.Pay.charge');
     await press('Cancel');
     await press('Cancel the call');

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { localTime } from './format.js';
+import { localTime, relative } from './format.js';
+import { useSession } from './session.js';
 
 export interface Series {
   readonly name: string;
@@ -25,6 +26,7 @@ const HEIGHT = 100;
 
 /** One unit wide for each time, and stretched to its box. The pointer or the arrow keys choose a time to read. */
 export function Chart({ title, note, kind, times, series, format }: ChartProps): VNode {
+  const { now } = useSession().overview;
   const [chosen, setChosen] = useState<number>();
   const stacked = (at: number, upTo: number): number =>
     series.slice(0, upTo).reduce((sum, { values }) => sum + (values[at] ?? 0), 0);
@@ -41,12 +43,14 @@ export function Chart({ title, note, kind, times, series, format }: ChartProps):
         (_, at) => `M${at + 0.12} ${y(stacked(at, index))}V${y(stacked(at, index + 1))}h.76V${y(stacked(at, index))}z`,
       )
       .join('');
-  // A gap ends a line, and a point on its own shows as a dot.
+  // A gap ends a line, so the ends reach into it: a point on its own would not show.
   const line = ({ values }: Series): string =>
     values
-      .map((value, at) =>
-        value === undefined ? '' : `${values[at - 1] === undefined ? 'M' : 'L'}${at + 0.5} ${y(value)}h0`,
-      )
+      .map((value, at) => {
+        if (value === undefined) return '';
+        const start = values[at - 1] === undefined ? `M${at} ${y(value)}h.5` : `L${at + 0.5} ${y(value)}`;
+        return values[at + 1] === undefined ? `${start}h.5` : start;
+      })
       .join('');
 
   return (
@@ -91,7 +95,7 @@ export function Chart({ title, note, kind, times, series, format }: ChartProps):
         </svg>
       </div>
       <p class="axis ends">
-        <span>{clock(0).slice(0, 5)}</span>
+        <span>{times[0] && relative(times[0], now)}</span>
         <span>now</span>
       </p>
     </figure>

@@ -21,7 +21,7 @@ export function ParkedView({ service }: { service: string | undefined }): VNode 
   const unlisted = loading.data ? loading.data.total - countOf(loading.data.groups) : 0;
   const about = (
     <>
-      {loading.data && `${plural(total, 'call')} in ${plural(groups.length, 'group')}, by method and cause`}
+      {total > 0 && `${plural(total, 'call')} in ${plural(groups.length, 'group')}, by method and cause`}
       {service !== undefined && <a href={viewUrl('parked')}>Show all services</a>}
     </>
   );
