@@ -2,7 +2,7 @@ import { messageOf } from '../call/error-record.js';
 import { plural } from '../call/text.js';
 import { openProducer } from '../producer/connect.js';
 import { checkFilter } from '../producer/parked-filter.js';
-import { parkedJson } from '../producer/parked-json.js';
+import { parkedJson } from '../producer/parked-views.js';
 import type { ParkedCalls, ParkedFilter, ReplayOptions } from '../producer/parked.js';
 import { ParkingLot } from '../producer/parking-lot.js';
 import type { Producer } from '../producer/producer.js';

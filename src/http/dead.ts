@@ -4,7 +4,7 @@ import type { Logger } from '../call/logger.js';
 import { plural } from '../call/text.js';
 import type { ParkedGroup } from '../ledger/parked-lookups.js';
 import { groupParked } from '../producer/parked-groups.js';
-import { parkedJson } from '../producer/parked-json.js';
+import { parkedJson } from '../producer/parked-views.js';
 import { ParkingLot } from '../producer/parking-lot.js';
 import type { Producer } from '../producer/producer.js';
 import { readBulkBody, readCheckBody, readListQuery, readReplayBody } from './dead-input.js';

@@ -67,8 +67,6 @@ export class Enqueuer {
 
   private takeArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
     const body = request.body as Buffer | undefined;
-    // Any web page can post with no content type, unasked. With the JSON one, a browser asks the server first.
-    if (!body && request.headers.origin !== undefined) throw new NotJson();
     const { interface: name, method } = request.params as Pick<Descriptor, 'interface' | 'method'>;
     const args = body?.length ? parseJson(decodeText(body, 'The body'), 'The body') : [];
     const call = this.prepare({ interface: name, method, args }, request, caller, idempotencyKey(request));

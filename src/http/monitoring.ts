@@ -15,7 +15,7 @@ export function monitoringRoutes(producer: Producer, catalog: Catalog): Route[] 
     url,
     access,
     async handle(request, reply, caller): Promise<unknown> {
-      sendJson(reply.header('cache-control', 'no-store'), 200, await read(request.query, caller));
+      sendJson(reply, 200, await read(request.query, caller));
       return reply;
     },
   });

@@ -47,7 +47,7 @@ export function locate(producer: Producer, reply: FastifyReply, id: string): voi
 }
 
 function answer(reply: FastifyReply, value: unknown): FastifyReply {
-  sendJson(reply.header('cache-control', 'no-store'), 200, value);
+  sendJson(reply, 200, value);
   return reply;
 }
 

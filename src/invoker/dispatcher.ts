@@ -45,6 +45,7 @@ export class Dispatcher {
       settler.parkUnopened(delivery, home, recordError(error), descriptor);
       return;
     }
+    this.catalog.mark(descriptor);
     const held = new HeldCall(delivery, descriptor, lane, home);
     if (delivery.redelivered && settler.recollection.adopt(held)) return;
     settler.recollection.hold(held);

@@ -1,5 +1,6 @@
 import { newId } from '../call/id.js';
 import { encodeDescriptor } from '../wire/descriptor.js';
+import { recordedMarks } from '../wire/marks.js';
 import { admit, admitForDispatch, type Admission } from './admission.js';
 import { bodyColumn, type Entry } from './entry.js';
 import type { Work } from './errands.js';
@@ -211,7 +212,8 @@ function forgotten({ interface: interfaceName, descriptor }: Entry): Ending {
   const message =
     `${interfaceName}.${descriptor?.method ?? ''}: the ledger no longer has this call, so it may have been cancelled ` +
     'or have run already. Replay it if it should run, and raise "retention" above the longest backlog.';
-  return { kind: 'failed', error: { code: 'not_found', message }, attempts: 0, park: descriptor?.mode !== 'request' };
+  const error = { code: 'not_found', message, ...(descriptor && recordedMarks(descriptor)) } as const;
+  return { kind: 'failed', error, attempts: 0, park: descriptor?.mode !== 'request' };
 }
 
 function isCrash(ending: Ending): boolean {

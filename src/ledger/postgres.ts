@@ -25,7 +25,7 @@ export class PostgresDatabase implements Database {
   private readonly where: string;
 
   constructor(address: string) {
-    if (!URL.canParse(address) || new URL(address).hash !== '') {
+    if (!URL.canParse(address) || new URL(address).hash !== '' || new URL(address).pathname.includes('@')) {
       throw new TypeError(
         'The store (CALLBUS_STORE) is not a URL. Percent-encode any "#", "/" or "@" in its password.',
       );

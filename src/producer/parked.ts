@@ -23,7 +23,7 @@ export interface ParkedFilter {
   interface?: string | undefined;
   method?: string | undefined;
   code?: ErrorCode | undefined;
-  /** The name of the fault or error that the service threw. */
+  /** The name of the fault or error that the service threw. Empty text means an error with no name. */
   errorName?: string | undefined;
   /** Parked at or after this instant. */
   since?: Date | undefined;

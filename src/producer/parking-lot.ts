@@ -7,8 +7,9 @@ import { readable } from '../ledger/entry.js';
 import { FRESH_TRAIL, type Outgoing, type Parked, type ParkedEntry } from '../transport/transport.js';
 import { encodeDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
 import { instantOf } from '../wire/instant.js';
-import { isRecord, LongNumber } from '../wire/json.js';
+import { isRecord } from '../wire/json.js';
 import { correct } from './correction.js';
+import { parkedCallOf } from './parked-views.js';
 import { matcherFor } from './parked-filter.js';
 import type { BulkOptions, ParkedCall, ParkedCalls, ParkedFilter, ParkedListOptions, ReplayOptions } from './parked.js';
 import type { Producer } from './producer.js';
@@ -30,13 +31,13 @@ export class ParkingLot implements ParkedCalls {
     const matches = matcherFor(options.filter ?? {});
     const calls: ParkedCall[] = [];
     for await (const entry of this.#scanAfter(options)) {
-      if (matches(entry) && calls.push(describe(entry)) === limit) break;
+      if (matches(entry) && calls.push(parkedCallOf(entry)) === limit) break;
     }
     return calls;
   }
 
   get(id: string): Promise<ParkedCall> {
-    return this.#withEntry(id, describe);
+    return this.#withEntry(id, parkedCallOf);
   }
 
   async count(filter: ParkedFilter = {}): Promise<number> {
@@ -169,15 +170,6 @@ export class ParkingLot implements ParkedCalls {
 
 function descriptorOf({ body }: Parked): Descriptor | undefined {
   return readable(body);
-}
-
-function describe(entry: Parked): ParkedCall {
-  const { id, interface: interfaceName, method, attempts, error } = entry;
-  const call = { id, interface: interfaceName, method, attempts, failedAt: new Date(entry.failedAt), error };
-  const descriptor = descriptorOf(entry);
-  if (!descriptor) return { ...call, descriptor, body: new Uint8Array(entry.body) };
-  const asText = (_key: string, value: unknown): unknown => (value instanceof LongNumber ? value.text : value);
-  return { ...call, descriptor: JSON.parse(JSON.stringify(descriptor, asText)) as Descriptor };
 }
 
 function notParked(id: string, remedy = ''): CallError {

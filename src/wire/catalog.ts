@@ -61,8 +61,13 @@ export class Catalog {
 
   /** The signature that a descriptor means, with its arguments read and validated. */
   resolve(descriptor: Descriptor): Resolved {
-    this.mark(descriptor);
-    return this.choose(descriptor);
+    const contract = this.find(descriptor.interface);
+    if (!contract) {
+      const hint = didYouMean(descriptor.interface, this.byName.keys()) || ' Check the name, or add its contract.';
+      throw new CallError('unknown_interface', `There is no interface ${quote(descriptor.interface)}.${hint}`);
+    }
+    const { method, args = [], argTypes, typeArgs } = descriptor;
+    return chooseOverload(overloadsOf(contract, method), args, 'json', argTypes, typeArgs, ifMarked(descriptor));
   }
 
   /** Adds to a descriptor, in memory, the marks that its writer may have left out. A failure's record takes them on. */
@@ -80,17 +85,7 @@ export class Catalog {
 
   /** The descriptor as the SDK would have written it: validated, with current names and canonical arguments. */
   normalize(descriptor: Descriptor): Descriptor {
-    return { ...descriptor, ...describeCall(this.choose(descriptor), ifMarked(descriptor)) };
-  }
-
-  private choose(descriptor: Descriptor): Resolved {
-    const contract = this.find(descriptor.interface);
-    if (!contract) {
-      const hint = didYouMean(descriptor.interface, this.byName.keys()) || ' Check the name, or add its contract.';
-      throw new CallError('unknown_interface', `There is no interface ${quote(descriptor.interface)}.${hint}`);
-    }
-    const { method, args = [], argTypes, typeArgs } = descriptor;
-    return chooseOverload(overloadsOf(contract, method), args, 'json', argTypes, typeArgs, ifMarked(descriptor));
+    return { ...descriptor, ...describeCall(this.resolve(descriptor), ifMarked(descriptor)) };
   }
 }
 

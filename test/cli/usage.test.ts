@@ -93,6 +93,7 @@ test.each([
   ['send a.B.c --broker amqp://me:hunter2@NOWHERE', '127.0.0.1'],
   ['send a.B.c --store mysql://me:hunter2@NOWHERE/db', 'CALLBUS_STORE'],
   ['send a.B.c --store postgres://me:#hunter2@NOWHERE/db', 'Percent-encode'],
+  ['send a.B.c --store postgres://NOWHERE/hunter2@x/db', 'Percent-encode'],
   ['send a.B.c --store postgres://me:hunter2@NOWHERE/db', '127.0.0.1'],
 ])('callbus %s prints no secret', async (line, advice) => {
   const output = await outputOf(line);

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { capture, contract, currentCall, fault, implement, method, param, resource, t } from 'callbus';
 import { describe, expect, test } from 'vitest';
 import { parkedDetails, parkedTable } from '../../src/cli/dead-view.js';
-import { parkedJson } from '../../src/producer/parked-json.js';
+import { parkedJson } from '../../src/producer/parked-views.js';
 import { ProducerBus } from '../../src/producer/producer-bus.js';
 import { Catalog } from '../../src/wire/catalog.js';
 import { Secrets } from '../../src/wire/secrets.js';

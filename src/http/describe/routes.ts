@@ -16,7 +16,7 @@ export function descriptionRoutes(catalog: Catalog, tokens: Tokens, namespace: s
     url,
     access: 'token',
     handle(_request, reply, caller): void {
-      sendJson(reply.header('cache-control', 'no-store'), 200, describe(offeredTo(caller, catalog), caller, reply));
+      sendJson(reply, 200, describe(offeredTo(caller, catalog), caller, reply));
     },
   });
   return [
