@@ -45,6 +45,10 @@ test('parked calls are listed by page and by filter, and a mistyped query is ref
   await publish(Buffer.from([0xff]));
   await parked(5);
   expect((await get('/v1/dead?code=invalid_descriptor', OPS)).json).toMatchObject([{ bodyBytes: 1 }]);
+
+  await publish(Buffer.from('{"id":"long","interface":"parked.Pay","method":"charge","args":["o",9007199254740993]}'));
+  await parked(6);
+  expect((await get('/v1/dead/long', OPS)).text).toContain('"args":{"order":"o","cents":9007199254740993}');
 });
 
 test('parked calls are replayed and discarded, and the log says by whom', async () => {

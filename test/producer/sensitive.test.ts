@@ -1,14 +1,16 @@
 import { inspect } from 'node:util';
 import { capture, contract, currentCall, fault, implement, method, param, resource, t } from 'callbus';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { parkedDetails, parkedTable } from '../../src/cli/dead-view.js';
+import { startHttp } from '../../src/http/server.js';
 import { parkedJson } from '../../src/producer/parked-views.js';
 import { ProducerBus } from '../../src/producer/producer-bus.js';
 import { Catalog } from '../../src/wire/catalog.js';
 import { Secrets } from '../../src/wire/secrets.js';
 import { outlineOf, shownArgs } from '../../src/wire/sensitive.js';
+import { client } from '../http/harness.js';
 import { failureOf, serve } from '../invoker/harness.js';
-import { describeEachBroker, runCli, waitFor } from '../support/index.js';
+import { collectingLogger, describeEachBroker, runCli, waitFor } from '../support/index.js';
 
 const SECRET = 'Zq7-hunter "2" & co';
 const LEAK = /zq7|hunter/i;
@@ -148,6 +150,23 @@ describeEachBroker('a sensitive argument', (site) => {
     await replay('post', [HIDDEN, 5]);
     await waitFor(() => ran.length === 4);
     expect(ran.map(String).sort()).toEqual([`7,${SECRET}`, `8,${SECRET}`, `${SECRET},5`, `x,${SECRET}`]);
+  });
+
+  test('is hidden over HTTP, also where the call was parked before it was resolved', async () => {
+    const { bus, park } = await safe(site);
+    await park(call('open', [1, SECRET], { id: 'ran' }), call('open', [7, SECRET], { deadline: '2020-01-01T00:00Z' }));
+    const options = { bus, contracts: [], tokens: [], host: '127.0.0.1', port: 0, api: true };
+    const server = await startHttp({ ...options, logger: collectingLogger().logger });
+    onTestFinished(() => server.close());
+    const { get } = client(server.url);
+    const { json } = await get('/v1/dead');
+    expect(json.map(({ args }) => args).sort((a, b) => a.door - b.door)).toEqual(
+      [1, 7].map((door) => ({ door, pin: HIDDEN })),
+    );
+    for (const path of ['dead', 'dead/ran', 'dead/groups', 'calls', 'calls/ran']) {
+      expect((await get(`/v1/${path}`)).text).not.toMatch(LEAK);
+    }
+    if (site.kind === 'embedded') expect((await get('/v1/calls?arg=hunter')).json.calls).toEqual([]);
   });
 
   test('that is short leaves a fault its typed data', async () => {

@@ -177,7 +177,10 @@ export class Publisher {
   async #offerAgain(pending: Pending, route: Route): Promise<void> {
     const queue = route.delayed ? route.exchange : route.queue.name;
     pending.cause = `The queue "${queue}" refused it: it is full, or has no leader. Try again later.`;
-    if (++pending.bounces >= MAX_BOUNCES) return this.#outbox.fail(pending, 'unavailable', pending.cause);
+    if (++pending.bounces >= MAX_BOUNCES) {
+      this.#outbox.fail(pending, 'unavailable', pending.cause);
+      return;
+    }
     pending.state = 'held';
     await backOff(pending.bounces - 1, this.#link.closing);
     this.#again.push(pending);
