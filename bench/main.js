@@ -1,20 +1,25 @@
+import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
-import amqp from 'amqplib';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { startRabbit } from '../test/support/rabbit-node.js';
-import { rowsOf, tableOf } from './report.js';
+import { chartOf } from './chart.js';
+import { MEASURES, PEERS } from './measures.js';
+import { figuresTable, rowsOf, targetsTable } from './report.js';
+import { Servers } from './servers.js';
 import { takeTurn } from './turn.js';
-import { MEASURES, PEERS } from './workload.js';
 
 const someOf = (flags, description, names) => new Option(flags, description).choices(names).default(names, 'all');
 
 const options = new Command('npm run bench --')
-  .description('Measures callbus beside its peers, on a private RabbitMQ node unless CALLBUS_TEST_BROKER names one.')
+  .description(
+    'Measures callbus beside its peers, on private servers. It needs rabbitmq-server, postgresql and redis-server.',
+  )
   .addOption(someOf('--measure <names...>', 'what to measure', Object.keys(MEASURES)))
-  .addOption(someOf('--peer <names...>', 'whom to measure; the first is the baseline', PEERS))
+  .addOption(someOf('--peer <names...>', 'whom to measure', Object.keys(PEERS)))
   .option('--rounds <count>', 'turns for each peer at each measure (default: 5)', positiveInteger)
   .option('--short', 'one round with a tenth of the calls: shows that it works, not how fast')
-  .option('--json', 'print JSON in place of the table')
+  .option('--json <file>', "write each round's figures there")
+  .option('--chart <file>', 'draw the sent and requested rates there, as SVG')
+  .option('--profile <folder>', 'write a CPU profile of each process there')
   .parse()
   .opts();
 const rounds = options.rounds ?? (options.short ? 1 : 5);
@@ -24,42 +29,40 @@ function positiveInteger(text) {
   return Number(text);
 }
 
-async function measureAll(broker) {
-  const rows = [];
-  for (const name of options.measure) {
-    const measure = { ...MEASURES[name], calls: MEASURES[name].calls / (options.short ? 10 : 1) };
-    const turnsByPeer = Object.fromEntries(options.peer.map((peer) => [peer, []]));
-    for (let round = 1; round <= rounds; round++) {
-      // Neither peer always inherits the broker from the other.
-      for (const peer of round % 2 ? options.peer : options.peer.toReversed()) {
-        console.error(`${name}, round ${round} of ${rounds}: ${peer}`);
-        turnsByPeer[peer].push(await takeTurn(broker, peer, measure));
-      }
+async function measureOne(servers, measureName) {
+  const { rows, peers: all, evenShares, ...measure } = MEASURES[measureName];
+  const peers = all.filter((name) => options.peer.includes(name));
+  const turns = Object.fromEntries(peers.map((name) => [name, []]));
+  await servers.keepOnly(peers.flatMap((name) => PEERS[name].on));
+  for (let round = 1; round <= rounds; round++) {
+    // No peer always inherits the machine from the same other.
+    for (const name of round % 2 ? peers : peers.toReversed()) {
+      const { share = 1, ...peer } = PEERS[name];
+      const calls = (measure.calls * (evenShares ? 1 : share)) / (options.short ? 10 : 1);
+      const turn = await takeTurn(servers, { ...measure, ...peer, name, calls, profile: options.profile });
+      turns[name].push(turn);
+      console.error(`${measureName}, round ${round} of ${rounds}, ${name}: ${describeTurn(turn)}`);
     }
-    rows.push(...rowsOf(measure, turnsByPeer));
   }
-  return rows;
+  return rowsOf({ rows }, turns);
 }
 
-async function describeSetting(broker) {
-  const model = await amqp.connect(broker.split(',')[0]);
-  const { version } = model.connection.serverProperties;
-  await model.close();
-  return `Node ${process.versions.node}, RabbitMQ ${version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`;
+function describeTurn({ calls, seconds, cpuMicroseconds = {} }) {
+  const cpu = Object.entries(cpuMicroseconds).map(([role, used]) => `, ${role} ${used.toFixed(1)} µs`);
+  return `${Math.round(calls / seconds)} calls/s${cpu.join('')}`;
 }
 
-const given = process.env.CALLBUS_TEST_BROKER;
-const node = given && given !== 'none' ? undefined : await startRabbit();
-const broker = node?.url ?? given;
+const servers = new Servers();
 try {
-  const setting = await describeSetting(broker);
-  const rows = await measureAll(broker);
-  if (options.json) {
-    console.log(JSON.stringify({ setting, rounds, short: options.short ?? false, rows }, null, 2));
-  } else {
-    console.log(`\n${tableOf(rows)}\n\n${setting}. Rounds: ${rounds}. Every call ran exactly once.`);
-    if (options.short) console.log('A short run is too brief to compare speeds.');
-  }
+  const rows = [];
+  for (const name of options.measure) rows.push(...(await measureOne(servers, name)));
+  const software = [`Node ${process.versions.node}`, ...servers.versions].join(', ');
+  const setting = `${software}; ${availableParallelism()} cores of ${cpus()[0]?.model}`;
+  if (options.json) writeFileSync(options.json, JSON.stringify({ setting, rows }, null, 2));
+  if (options.chart) writeFileSync(options.chart, chartOf(rows));
+  console.log(`\n${figuresTable(rows)}\n`);
+  console.log(options.short ? 'A short run is too brief to compare speeds.' : targetsTable(rows));
+  console.log(`\n${setting}. Rounds: ${rounds}. Every call ran exactly once.`);
 } finally {
-  await node?.close();
+  await servers.keepOnly([]);
 }

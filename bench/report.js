@@ -1,29 +1,45 @@
+import { TARGETS } from './measures.js';
 import { summarize } from './statistics.js';
 
-/** One row for each figure and peer. A ratio is taken within each round, where the peers met the same machine. */
+/** One row for each figure and peer, with its value in each round. */
 export function rowsOf(measure, turnsByPeer) {
-  const [baseline] = Object.values(turnsByPeer);
-  return Object.entries(measure.rows).flatMap(([figure, { unit, digits, of }]) =>
-    Object.entries(turnsByPeer).map(([peer, turns]) => ({
-      figure,
-      peer,
-      unit,
-      digits,
-      value: summarize(turns.map(of)),
-      ratio: turns === baseline ? undefined : summarize(turns.map((turn, round) => of(turn) / of(baseline[round]))),
-    })),
+  return Object.entries(measure.rows).flatMap(([row, { unit, digits, of }]) =>
+    Object.entries(turnsByPeer).map(([peer, turns]) => ({ row, peer, unit, digits, values: turns.map(of) })),
   );
 }
 
-/** The rows as a Markdown table that also reads well on a terminal. */
-export function tableOf(rows) {
-  const header = ['measure', 'peer', 'median (least to most)', `× ${rows[0].peer}`];
-  const body = rows.map(({ figure, peer, unit, digits, value, ratio }) => [
-    `${figure}, ${unit}`,
-    peer,
-    withSpread(value, digits),
-    ratio ? withSpread(ratio, 2) : '',
-  ]);
+/** Each figure, and its ratio to that of the row's first peer. */
+export function figuresTable(rows) {
+  const body = rows.map((one) => {
+    const first = rows.find(({ row }) => row === one.row);
+    const figure = withSpread(summarize(one.values), one.digits);
+    return one === first
+      ? [`${one.row} (${one.unit})`, one.peer, figure, '']
+      : ['', one.peer, figure, withSpread(ratioOf(one, first), 2)];
+  });
+  return tableOf(['measure', 'peer', 'median (least to most)', '× the first'], body);
+}
+
+/** The targets that these rows can judge. */
+export function targetsTable(rows) {
+  const body = TARGETS.flatMap(({ row, peer, against, least, most }) => {
+    const [own, other] = [peer, against].map((name) => rows.find((one) => one.row === row && one.peer === name));
+    if (!own || (against && !other)) return [];
+    const found = other ? ratioOf(own, other) : summarize(own.values);
+    const met = found.median >= (least ?? -Infinity) && found.median <= (most ?? Infinity);
+    const target = `${least ? '≥' : '≤'} ${least ?? most} ${other ? `× ${against}` : own.unit}`;
+    return [[row, peer, target, withSpread(found, other ? 2 : own.digits), met ? 'yes' : 'no']];
+  });
+  return tableOf(['measure', 'of', 'target', 'median (least to most)', 'met'], body);
+}
+
+/** A ratio is taken within each round, where the two met the same machine. */
+function ratioOf(own, other) {
+  return summarize(own.values.map((value, round) => value / other.values[round]));
+}
+
+/** Markdown that also reads well on a terminal. */
+function tableOf(header, body) {
   const widths = header.map((_, column) => Math.max(...[header, ...body].map((cells) => cells[column].length)));
   return [header, widths.map((width) => '-'.repeat(width)), ...body]
     .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`)

@@ -1,69 +1,68 @@
-// One side of a turn, the producer or the consumer, in a process of its own. turn.js drives it by messages.
+// One side of a turn (a producer, a worker or an HTTP endpoint) in a process of its own. turn.js drives it by messages.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startPoster } from './poster.js';
 import { percentile } from './statistics.js';
-import { CONCURRENCY, resultOf, TEXT } from './workload.js';
+import { resultOf, textOf } from './workload.js';
 
-const STALL_MS = 30_000;
-
-const peer = await import(`./peers/${process.argv[2]}.js`);
+const job = JSON.parse(process.argv[2]);
+const { place, verb, inFlight, total, wait } = job;
+const TEXT = textOf(job.bytes);
+const peer = () => import(`./peers/${job.module}.js`);
+const runs = new Uint8Array(total);
 let side;
-let runs;
-let distinct = 0;
-let onRun;
+let ran = 0;
 
+/** Only a call whose arguments are intact counts. */
 function run(sequence, text) {
-  if (text === TEXT && runs[sequence]++ === 0) distinct++;
-  onRun?.();
+  if (text === TEXT && ++runs[sequence]) ran++;
   return resultOf(sequence, text);
 }
 
 const commands = {
-  async startConsumer({ place, total }) {
-    runs = new Uint32Array(total);
-    side = await peer.startConsumer(place, { concurrency: CONCURRENCY, run });
+  async startWorker() {
+    const waitAndRun = (sequence, text) => sleep(wait).then(() => run(sequence, text));
+    side = await (await peer()).startWorker(place, job, wait ? waitAndRun : run);
   },
 
-  async startProducer({ place }) {
-    side = await peer.startProducer(place);
+  async startEndpoint() {
+    side = await (await peer()).startEndpoint(place, job);
+    return side.url;
+  },
+
+  async startProducer({ url }) {
+    side = await (url ? startPoster(url, inFlight) : (await peer()).startProducer(place, job));
   },
 
   /** Makes the calls numbered `from` up to `to`, with `inFlight` of them under way at any time. */
-  async produce({ verb, inFlight, from, to }) {
-    const times = new Float64Array(to - from);
+  async produce({ from, to }) {
+    const times = [];
     let next = from;
     const lane = async () => {
       while (next < to) {
         const sequence = next++;
-        const start = performance.now();
+        const start = inFlight === 1 && performance.now();
         const result = await side[verb](sequence, TEXT);
-        times[sequence - from] = performance.now() - start;
+        if (start) times.push(performance.now() - start);
         if (verb === 'request' && result !== resultOf(sequence, TEXT)) {
           throw new Error(`Call ${sequence} got the wrong result, ${result}.`);
         }
       }
     };
     await Promise.all(Array.from({ length: inFlight }, lane));
-    return { median: percentile(times, 0.5), p99: percentile(times, 0.99) };
+    return inFlight === 1 ? { median: percentile(times, 0.5), p99: percentile(times, 0.99) } : {};
   },
 
-  /** Resolves once `to` different calls have run with their arguments intact. */
-  awaitRuns({ to }) {
-    let watch;
-    return new Promise((resolve, reject) => {
-      let before = distinct;
-      watch = setInterval(() => {
-        if (distinct === before) reject(new Error(`Only ${distinct} of ${to} calls ran.`));
-        before = distinct;
-      }, STALL_MS);
-      onRun = () => distinct >= to && resolve();
-      onRun();
-    }).finally(() => clearInterval(watch));
+  progress() {
+    const { userCPUTime, systemCPUTime, maxRSS } = process.resourceUsage();
+    return { ran, cpu: userCPUTime + systemCPUTime, resident: process.memoryUsage.rss() / 1e6, peak: maxRSS * 1024e-6 };
   },
 
-  /** Gives the number of calls that did not run exactly once. */
   async close() {
     await side.close();
-    return runs?.filter((count) => count !== 1).length;
+    return runs;
   },
+
+  exit: () => process.exit(),
 };
 
 // A failure is left unhandled: it ends the process, and turn.js shows its output.

@@ -8,14 +8,14 @@ const encode = (value) => Buffer.from(JSON.stringify(value));
 const decode = (message) => JSON.parse(message.content.toString());
 
 async function open({ broker, namespace }, createChannel) {
-  const connection = await amqp.connect(broker.split(',')[0], { noDelay: true });
+  const connection = await amqp.connect(broker, { noDelay: true });
   const amqpChannel = await createChannel(connection);
   const queue = `${namespace}.${INTERFACE}`;
   await amqpChannel.assertQueue(queue, { durable: true, arguments: { 'x-queue-type': 'quorum' } });
   return { amqpChannel, queue, close: () => connection.close() };
 }
 
-export async function startConsumer(place, { concurrency, run }) {
+export async function startWorker(place, { concurrency }, run) {
   const { amqpChannel, queue, close } = await open(place, (connection) => connection.createChannel());
   await amqpChannel.prefetch(concurrency);
   await amqpChannel.consume(queue, (message) => {
@@ -55,4 +55,15 @@ export async function startProducer(place) {
     });
 
   return { send, request, close };
+}
+
+/** Bare Fastify in front of the producer: no schema, no hook and no log. */
+export async function startEndpoint(place) {
+  const [{ fastify }, producer] = [await import('fastify'), await startProducer(place)];
+  const app = fastify().post(`/v1/services/${INTERFACE}/run`, async (request, reply) => {
+    await producer.send(...request.body);
+    return reply.code(202).send({ status: 'queued' });
+  });
+  const url = await app.listen({ host: '127.0.0.1', port: 0 });
+  return { url, close: () => app.close().then(producer.close) };
 }

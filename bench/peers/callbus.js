@@ -1,23 +1,41 @@
 // The built package as a user would run it: validation at both ends, and default logging.
-import { connect, contract, defineApp, implement, method, param, startWorker, t } from 'callbus';
+import { connect, contract, defineApp, implement, method, param, startWorker as start, t } from '../../dist/index.js';
 import { INTERFACE } from '../workload.js';
 
-const Work = contract(INTERFACE, {
-  run: method({ params: [param('sequence', t.Integer()), param('text', t.String())], returns: t.Integer() }),
-});
+/** `run`, the last of so many methods. Each has a schema of its own. */
+function contractOf({ methods, pack = false }) {
+  const others = Array.from({ length: methods - 1 }, (_, n) => [
+    `other${n}`,
+    method({ params: [param('item', t.Object({ [`field${n}`]: t.String() }))], returns: t.Integer() }),
+  ]);
+  const params = [param('sequence', t.Integer()), param('text', t.String())];
+  return contract(INTERFACE, { ...Object.fromEntries(others), run: method({ params, returns: t.Integer(), pack }) });
+}
 
-export async function startConsumer(place, { concurrency, run }) {
-  const app = defineApp({ services: [implement(Work, { run }, { concurrency })] });
-  const worker = await startWorker(app, place);
+export async function startWorker(place, job, run) {
+  const Work = contractOf(job);
+  const target = Object.fromEntries(Object.keys(Work.methods).map((name) => [name, run]));
+  // A worker that waits keeps its default prefetch. The others hold as many calls as the peers do.
+  const options = { concurrency: job.concurrency, ...(!job.wait && { prefetch: job.concurrency }) };
+  const worker = await start(defineApp({ services: [implement(Work, target, options)] }), place);
   return { close: () => worker.stop() };
 }
 
-export async function startProducer(place) {
-  const bus = await connect(place);
+export async function startProducer(place, job) {
+  const [Work, bus] = [contractOf(job), await connect(place)];
   const client = bus.client(Work);
   return {
     send: (sequence, text) => bus.send(Work, (work) => work.run(sequence, text)),
     request: (sequence, text) => client.run(sequence, text),
     close: () => bus.close(),
   };
+}
+
+/** With its door checks, its rate limit and its metrics. */
+export async function startEndpoint(place, job) {
+  const [{ fastify }, { callbusHttp }] = [await import('fastify'), await import('../../dist/http/index.js')];
+  const bus = await connect(place);
+  const app = fastify().register(callbusHttp, { bus, contracts: [contractOf(job)] });
+  const url = await app.listen({ host: '127.0.0.1', port: 0 });
+  return { url, close: () => app.close().then(() => bus.close()) };
 }
