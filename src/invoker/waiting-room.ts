@@ -1,3 +1,4 @@
+import { Fifo } from '../call/fifo.js';
 import type { Lane } from '../transport/transport.js';
 import type { Job } from './attempt.js';
 
@@ -6,7 +7,7 @@ const HIGH_STREAK = 4;
 
 /** The calls that a worker holds for one service while its slots are full. */
 export class WaitingRoom {
-  private readonly lanes: Record<Lane, Job[]> = { suspect: [], high: [], normal: [] };
+  private readonly lanes: Record<Lane, Fifo<Job>> = { suspect: new Fifo(), high: new Fifo(), normal: new Fifo() };
   private streak = 0;
 
   get size(): number {
@@ -32,9 +33,13 @@ export class WaitingRoom {
   /** Takes out the calls that were delivered before this time. */
   remove(heldBefore: number): Job[] {
     const isOld = (job: Job): boolean => job.held.heldSince < heldBefore;
-    return Object.entries(this.lanes).flatMap(([lane, jobs]) => {
-      this.lanes[lane as Lane] = jobs.filter((job) => !isOld(job));
-      return jobs.filter(isOld);
-    });
+    let old: Job[] = [];
+    for (const lane of Object.values(this.lanes)) {
+      lane.replace((jobs) => {
+        old = old.concat(jobs.filter(isOld));
+        return jobs.filter((job) => !isOld(job));
+      });
+    }
+    return old;
   }
 }

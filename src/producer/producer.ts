@@ -68,6 +68,7 @@ export class Producer {
       notBefore: instantOf(descriptor.notBefore),
       replyToken: undefined,
       once: mode === 'request',
+      pack: resolved?.codec.signature.pack,
     };
     return { descriptor, message, resolved };
   }

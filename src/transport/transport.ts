@@ -39,6 +39,8 @@ export interface Outgoing {
   readonly replyTo?: ReplyAddress | undefined;
   /** Never written twice: if its confirmation is lost, the publish fails with `outcome_unknown`. */
   readonly once?: boolean | undefined;
+  /** It may share one of the broker's messages with others. If one of them is delivered again, so may it be. */
+  readonly pack?: boolean | undefined;
 }
 
 /** A call that will not run again until someone replays it. */
@@ -159,7 +161,10 @@ export interface Transport {
   publish(message: Outgoing, signal?: AbortSignal): Promise<void>;
   /** Sets the one listener for replies. It costs nothing until a publish asks for a reply. */
   listen(listener: ReplyListener): void;
-  /** Resolves once it consumes. At most `prefetch` (1 to 2,000) deliveries are unsettled. `onDelivery` never throws. */
+  /**
+   * Resolves once it consumes. At most `prefetch` (1 to 2,000) deliveries are unsettled, or where they come in packs,
+   * at most that many packs. `onDelivery` never throws.
+   */
   consume(source: Source, prefetch: number, onDelivery: (delivery: Delivery) => void): Promise<Consumer>;
   /** Walks the calls that were parked when it began, oldest first, in bounded memory. What is not taken stays. */
   scanParked(query: ParkedQuery): AsyncIterable<ParkedEntry>;

@@ -6,6 +6,7 @@ import { DESCRIPTOR_SCHEMA } from './descriptor-schema.js';
 import { DOTNET_FIELDS, fromDotnet } from './dotnet.js';
 import { readInstant, writeInstant } from './instant.js';
 import { isRecord, parseJson, setField, stringifyJson } from './json.js';
+import { startsAsPack } from './pack.js';
 import { PLAIN_JSON } from './shape.js';
 import { decodeText } from './text.js';
 import { validatorFor } from './validator.js';
@@ -59,6 +60,7 @@ const FIELDS = new Map<string, string>([
 /** Any bytes at all give a descriptor or a `CallError`. */
 export function decodeDescriptor(body: Buffer, maxBytes: number): Descriptor {
   checkSize('The descriptor', body.length, maxBytes);
+  if (startsAsPack(body)) throw unopenedPack(body);
   const json = parseJson(decodeText(body, 'The descriptor'), 'The descriptor');
   // What the SDK wrote needs no renaming, and so no copy.
   return isRecord(json) && isCanonical(json) ? validated(json) : readDescriptor(json);
@@ -164,6 +166,14 @@ function checkLengths(fields: Record<string, unknown>): void {
 function checkLength(name: string, value: unknown, limit: number): void {
   if (typeof value !== 'string' || value.length * 3 <= limit || Buffer.byteLength(value) <= limit) return;
   throw new CallError('too_large', `The descriptor's "${name}" is longer than ${limit} bytes. Shorten it.`);
+}
+
+/** A pack that was in order would have been split by its transport. */
+function unopenedPack(body: Buffer): CallError {
+  if (body.toString('latin1').split('\n', LIMITS.batch + 3).length <= LIMITS.batch + 2) {
+    return invalid('it is a pack, which must have one descriptor on each line and come through RabbitMQ');
+  }
+  return new CallError('too_large', `The pack has more than ${LIMITS.batch} calls. Split it.`);
 }
 
 function invalid(reason: string): CallError {

@@ -4,9 +4,11 @@ import type { Channel, Message } from 'amqplib';
 export class Acks {
   /** How many frames have been sent. */
   frames = 0;
+  /** The calls that are not settled. A pack has many. */
+  calls = 0;
   readonly #amqpChannel: Pick<Channel, 'ack'>;
-  /** Tags rise, so the first of these is the lowest. */
-  readonly #unsettled = new Set<number>();
+  /** How many calls each message still waits for. Tags rise, so the first of these is the lowest. */
+  readonly #unsettled = new Map<number, number>();
   #settled: number[] = [];
 
   constructor(amqpChannel: Pick<Channel, 'ack'>) {
@@ -17,13 +19,18 @@ export class Acks {
     return this.#unsettled.size;
   }
 
-  received(tag: number): void {
-    this.#unsettled.add(tag);
+  received(tag: number, calls = 1): void {
+    this.#unsettled.set(tag, calls);
+    this.calls += calls;
   }
 
-  /** Acknowledges a tag at the end of this tick. A tag is never acknowledged twice, which would close the channel. */
+  /** Settles one call of a message. After its last, the tag is acknowledged: never twice, which would close the channel. */
   settle(tag: number): void {
-    if (this.#unsettled.delete(tag) && this.#settled.push(tag) === 1) setImmediate(this.send);
+    const left = this.#unsettled.get(tag);
+    if (left === undefined) return;
+    this.calls--;
+    if (left > 1) this.#unsettled.set(tag, left - 1);
+    else if (this.#unsettled.delete(tag) && this.#settled.push(tag) === 1) setImmediate(this.send);
   }
 
   /** Sends what has been settled: one frame for all that lies below every unsettled tag, and one each for the rest. */
@@ -31,7 +38,7 @@ export class Acks {
     const settled = this.#settled;
     if (settled.length === 0) return;
     this.#settled = [];
-    const [lowestUnsettled = Infinity] = this.#unsettled;
+    const [lowestUnsettled = Infinity] = this.#unsettled.keys();
     let upTo = 0;
     for (const tag of settled) {
       if (tag > lowestUnsettled) this.#ack(tag, false);

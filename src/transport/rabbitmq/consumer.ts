@@ -152,6 +152,9 @@ export class RabbitConsumer implements Consumer {
       prefetch: this.#prefetch,
       outlets,
       onDelivery: this.#onDelivery,
+      onResize: (): void => {
+        this.#turn = this.#turn.then(() => this.#subscription?.resize()).catch(ignore);
+      },
       onEnd: (reason): void => {
         this.#subscription = undefined;
         if (reason !== undefined && this.#started && this.#failure === undefined && !this.#ending.signal.aborted) {

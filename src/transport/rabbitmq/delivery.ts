@@ -2,9 +2,10 @@ import type { Message } from 'amqplib';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import type { Logger } from '../../call/logger.js';
-import type { Delivery, ReplyAddress, Settlement, Trail } from '../transport.js';
+import { decodePack } from '../../wire/pack.js';
+import { FRESH_TRAIL, type Delivery, type ReplyAddress, type Settlement, type Trail } from '../transport.js';
 import { backOff } from './backoff.js';
-import { count, readReplyAddress, readTrail, READY_AT } from './headers.js';
+import { count, readReplyAddress, readTokens, readTrail, READY_AT } from './headers.js';
 import type { Publisher } from './publisher.js';
 import type { Replier } from './replier.js';
 
@@ -30,19 +31,32 @@ export interface Origin {
   drop(reason: string): void;
 }
 
-export class RabbitDelivery implements Delivery {
-  readonly body: Buffer;
-  readonly trail: Trail;
-  readonly replyTo: ReplyAddress | undefined;
+/** The calls in a message: one, or those of a pack. Each is settled by itself, and a copy of one goes alone. */
+export function deliveriesOf(message: Message, origin: Origin): Delivery[] {
+  const { content, properties } = message;
+  const replyTo = readReplyAddress(properties);
+  const packed = decodePack(content);
+  if (!packed) return [new RabbitDelivery(message, origin, content, readTrail(properties.headers), replyTo)];
+  const tokens = readTokens(properties);
+  return packed.map(
+    (body, index) => new RabbitDelivery(message, origin, body, FRESH_TRAIL, replyTo && { ...replyTo, token: tokens[index] }),
+  );
+}
+
+class RabbitDelivery implements Delivery {
   readonly redelivered: boolean;
   readonly readyAt: number | undefined;
   readonly #tag: number;
   readonly #origin: Origin;
+  #finished = false;
 
-  constructor({ content, fields, properties }: Message, origin: Origin) {
-    this.body = content;
-    this.trail = readTrail(properties.headers);
-    this.replyTo = readReplyAddress(properties);
+  constructor(
+    { fields, properties }: Message,
+    origin: Origin,
+    readonly body: Buffer,
+    readonly trail: Trail,
+    readonly replyTo: ReplyAddress | undefined,
+  ) {
     this.redelivered = fields.redelivered;
     this.readyAt = count(properties.headers?.[READY_AT]);
     this.#tag = fields.deliveryTag;
@@ -91,6 +105,9 @@ export class RabbitDelivery implements Delivery {
   }
 
   #finish({ replies }: Settlement): void {
+    // A second time would be taken for another call of its pack.
+    if (this.#finished) return;
+    this.#finished = true;
     if (replies) for (const reply of replies) this.#origin.outlets.replier.send(reply);
     this.#origin.acknowledge(this.#tag);
   }

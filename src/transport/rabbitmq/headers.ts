@@ -12,6 +12,11 @@ export const READY_AT = 'callbus-ready-at';
 const STRIKES = 'callbus-strikes';
 const UNKNOWN_SINCE = 'callbus-unknown-since';
 
+/** On a pack of requests or of replies: their correlation ids, as a JSON array. */
+const TOKENS = 'callbus-tokens';
+/** A requester whose correlation id starts so says that it reads packed replies. */
+const READS_PACKS = 'callbus:';
+
 /** Headers as anyone may have written them. */
 export type Headers = Readonly<Record<string, unknown>>;
 
@@ -27,9 +32,40 @@ export function propertiesOf(
     contentType: JSON_TYPE,
     messageId: shortString(id),
     replyTo: replyToken === undefined ? replyTo?.queue : DIRECT_REPLY_TO,
-    correlationId: replyToken ?? replyTo?.token,
+    correlationId: replyToken === undefined ? replyTo?.token : READS_PACKS + replyToken,
     headers: trail ? { [READY_AT]: readyAt, ...trailHeaders(trail) } : { [READY_AT]: readyAt },
   };
+}
+
+/** The properties of a pack of fresh calls, of which all or none await a reply. */
+export function packProperties(messages: readonly Outgoing[], now: number): Options.Publish {
+  const properties = propertiesOf(messages[0] as Outgoing, now);
+  if (properties.replyTo === undefined) return properties;
+  const tokens = messages.map(({ replyToken = '' }) => READS_PACKS + replyToken);
+  return { ...properties, correlationId: undefined, headers: { [READY_AT]: now, ...tokensHeader(tokens) } };
+}
+
+export function tokensHeader(tokens: readonly (string | undefined)[]): Headers {
+  return { [TOKENS]: JSON.stringify(tokens) };
+}
+
+/** The correlation id of each of a pack's members, as far as it has them. */
+export function readTokens({ headers }: MessageProperties): (string | undefined)[] {
+  const text: unknown = headers?.[TOKENS];
+  try {
+    return typeof text === 'string' ? (JSON.parse(text) as unknown[]).map(shortString) : [];
+  } catch {
+    return [];
+  }
+}
+
+export function readsPacks({ token }: ReplyAddress): boolean {
+  return token?.startsWith(READS_PACKS) === true;
+}
+
+/** The token that this transport's listener knows a reply by. */
+export function ownToken(correlationId: unknown): string | undefined {
+  return typeof correlationId === 'string' ? correlationId.slice(READS_PACKS.length) : undefined;
 }
 
 function trailHeaders({ id, attempts, strikes, unknownSince }: Trail): Headers {

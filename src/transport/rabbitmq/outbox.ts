@@ -2,6 +2,7 @@ import type { Options } from 'amqplib';
 import { formatDuration } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
 import type { ErrorCode } from '../../call/errors.js';
+import { Fifo } from '../../call/fifo.js';
 import type { Route } from './topology.js';
 
 /** What may wait while the broker is away or blocked. */
@@ -50,8 +51,7 @@ export class Outbox {
   readonly #timeout: number;
   readonly #tick: number;
   readonly #trouble: () => string | undefined;
-  #line: (Pending | undefined)[] = [];
-  #head = 0;
+  readonly #line = new Fifo<Pending>();
   #bytes = 0;
   #clock = 0;
   #progressAt = 0;
@@ -89,9 +89,8 @@ export class Outbox {
 
   /** The first in line that is still to be written. */
   peek(): Pending | undefined {
-    while (this.#head < this.#line.length) {
-      const pending = this.#line[this.#head];
-      if (pending && !this.#withdrawn(pending) && pending.state === 'waiting') return pending;
+    for (let pending = this.#line.peek(); pending; pending = this.#line.peek()) {
+      if (!this.#withdrawn(pending) && pending.state === 'waiting') return pending;
       this.shift();
     }
     return undefined;
@@ -99,21 +98,15 @@ export class Outbox {
 
   /** Takes the first out of the line. From here on, the progress of others no longer extends its time. */
   shift(): void {
-    const pending = this.#line[this.#head];
+    const pending = this.#line.shift();
     if (pending) pending.since = Math.max(pending.since, this.#progressAt);
-    this.#line[this.#head++] = undefined;
-    if (this.#head >= 1024 && this.#head * 2 >= this.#line.length) {
-      this.#line = this.#line.slice(this.#head);
-      this.#head = 0;
-    }
   }
 
   /** Puts letters back at the front of the line. */
   putBack(letters: readonly Pending[]): void {
     const live = letters.filter((pending) => pending.state !== 'done');
     for (const pending of live) pending.state = 'waiting';
-    this.#line = [...live, ...this.#line.slice(this.#head)];
-    this.#head = 0;
+    this.#line.replace((line) => [...live, ...line]);
   }
 
   confirm(pending: Pending): void {
@@ -173,17 +166,13 @@ export class Outbox {
       if (since <= limit) this.fail(pending, 'unavailable', trouble ?? pending.cause ?? slow);
     }
     if (this.#all.size === 0) this.#stop();
-    else if (this.#all.size < before) {
-      this.#line = this.#line.filter((pending) => pending?.state === 'waiting');
-      this.#head = 0;
-    }
+    else if (this.#all.size < before) this.#line.replace((line) => line.filter(({ state }) => state === 'waiting'));
   }
 
   #stop(): void {
     clearInterval(this.#timer);
     this.#timer = undefined;
-    this.#line = [];
-    this.#head = 0;
+    this.#line.replace(() => []);
   }
 }
 

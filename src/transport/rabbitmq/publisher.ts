@@ -1,13 +1,15 @@
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
+import { encodePack, fitsPack } from '../../wire/pack.js';
 import type { Outgoing, Parked, ReplyListener, TransportOptions } from '../transport.js';
 import { backOff } from './backoff.js';
 import { closedError, failedTo, Refusal, undeclared } from './errors.js';
-import { propertiesOf } from './headers.js';
+import { packProperties, propertiesOf } from './headers.js';
 import { entryLevel, ladderKey, stepsFor } from './ladder.js';
 import type { Line, Link } from './link.js';
 import { Outbox } from './outbox.js';
 import type { Letter, Pending } from './outbox.js';
+import { Packer } from './packer.js';
 import { parkedProperties } from './parked-message.js';
 import type { Route, Topology } from './topology.js';
 import { Upkeep } from './upkeep.js';
@@ -25,6 +27,7 @@ export class Publisher {
   readonly #options: TransportOptions;
   readonly #outbox: Outbox;
   readonly #upkeep: Upkeep;
+  readonly #packer = new Packer((messages) => this.#postPack(messages));
   /** The routes that are believed to exist. */
   readonly #declared = new Set<Route>();
   /** The routes that are being declared, each with the letters that wait for it. */
@@ -47,15 +50,19 @@ export class Publisher {
   publish(message: Outgoing, signal: AbortSignal | undefined, patient: boolean): Promise<void> {
     const { id, body, notBefore, once = false } = message;
     const route = this.#topology.direct(message.interface, message.lane);
+    // A pack has one time and one outcome, so a call that is delayed or may be withdrawn goes alone.
+    const plain = notBefore === undefined && !signal && !message.trail && !message.replyTo;
+    if (message.pack && plain && !this.#closed && fitsPack(body)) return this.#packer.add(route, message);
     const properties = propertiesOf(message, this.#options.now());
     return this.#post({ id, route, body, properties, notBefore, once, signal, patient });
   }
 
-  park(parked: Parked, signal: AbortSignal): Promise<void> {
+  /** With a signal it is patient. */
+  park(parked: Parked, signal?: AbortSignal): Promise<void> {
     const { id, body } = parked;
     const properties = parkedProperties(parked);
     const route = this.#topology.dead;
-    return this.#post({ id, route, body, properties, notBefore: undefined, once: false, signal, patient: true });
+    return this.#post({ id, route, body, properties, notBefore: undefined, once: false, signal, patient: !!signal });
   }
 
   /** Writes as much as can be written now. */
@@ -73,13 +80,30 @@ export class Publisher {
 
   /** Fails all that waits, because the broker will not be reached. */
   abandon(error: unknown): void {
+    this.#packer.flush();
     this.#outbox.failAll(error instanceof CallError ? error.code : 'unavailable', messageOf(error));
   }
 
   /** Takes no more, and resolves once all that it took has an outcome. */
   async close(): Promise<void> {
+    this.#packer.flush();
     this.#closed = true;
     await this.#outbox.drain();
+  }
+
+  #postPack(messages: readonly Outgoing[]): Promise<void> {
+    const first = messages[0] as Outgoing;
+    if (messages.length === 1) return this.publish({ ...first, pack: false }, undefined, false);
+    return this.#post({
+      id: first.id,
+      route: this.#topology.direct(first.interface, first.lane),
+      body: encodePack(messages),
+      properties: packProperties(messages, this.#options.now()),
+      notBefore: undefined,
+      once: messages.some(({ once }) => once),
+      signal: undefined,
+      patient: false,
+    });
   }
 
   #post(letter: Letter): Promise<void> {

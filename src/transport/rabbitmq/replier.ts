@@ -1,10 +1,11 @@
 import type { Channel } from 'amqplib';
 import { settlesWithin } from '../../call/duration.js';
 import type { Logger } from '../../call/logger.js';
+import { encodePack, fitsPack, intoPacks } from '../../wire/pack.js';
 import type { ReplyAddress } from '../transport.js';
 import { backOff } from './backoff.js';
 import { reasonOf } from './errors.js';
-import { JSON_TYPE } from './headers.js';
+import { JSON_TYPE, readsPacks, tokensHeader } from './headers.js';
 import type { Line, Link } from './link.js';
 import { CLOSE_TIMEOUT, closeChannel } from './session.js';
 
@@ -39,19 +40,16 @@ export class Replier {
     if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT);
   }
 
+  /** It is written once the work in hand is done, with the others of that time, and ahead of its acknowledgement. */
   send(reply: Reply): void {
-    if (this.#amqpChannel && this.#waiting.length === 0 && this.#link.trouble === undefined) {
-      this.#write(this.#amqpChannel, reply);
-      return;
-    }
-    this.#waiting.push(reply);
+    if (this.#waiting.push(reply) === 1) process.nextTick(() => this.pump());
     this.#bytes += reply.body.length;
+    if (this.#waiting.length > MAX_COUNT || this.#bytes > MAX_BYTES) this.pump();
     while (this.#waiting.length > MAX_COUNT || this.#bytes > MAX_BYTES) {
       this.#bytes -= this.#waiting.shift()?.body.length ?? 0;
       if (!this.#dropping) this.#logger.warn('Too many replies are waiting for the broker; the oldest are dropped.');
       this.#dropping = true;
     }
-    this.pump();
   }
 
   /** Writes the replies that wait, if that is possible now. */
@@ -59,20 +57,26 @@ export class Replier {
     const { line, trouble } = this.#link;
     if (!line || trouble !== undefined || this.#waiting.length === 0) return;
     if (!this.#amqpChannel) return void (this.#opening ??= this.#open(line));
-    for (const reply of this.#waiting.splice(0)) this.#write(this.#amqpChannel, reply);
+    for (const replies of together(this.#waiting.splice(0))) this.#write(this.#amqpChannel, replies);
     this.#bytes = 0;
     this.#dropping = false;
   }
 
   /** Lets the last replies reach the broker. */
   async close(): Promise<void> {
+    this.pump();
     if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT);
     if (this.#amqpChannel && this.#link.trouble === undefined) await closeChannel(this.#amqpChannel);
   }
 
-  #write(amqpChannel: Channel, { to, body }: Reply): void {
+  #write(amqpChannel: Channel, replies: readonly Reply[]): void {
+    const { to, body } = replies[0] as Reply;
     try {
-      amqpChannel.publish('', to.queue, body, { correlationId: to.token, contentType: JSON_TYPE });
+      if (replies.length === 1) amqpChannel.publish('', to.queue, body, { correlationId: to.token, contentType: JSON_TYPE });
+      else {
+        const headers = tokensHeader(replies.map((reply) => reply.to.token));
+        amqpChannel.publish('', to.queue, encodePack(replies), { headers, contentType: JSON_TYPE });
+      }
     } catch (error) {
       this.#logger.warn(`A reply could not be sent: ${reasonOf(error)}.`);
     }
@@ -90,4 +94,16 @@ export class Replier {
     this.#opening = undefined;
     this.pump();
   }
+}
+
+/** The replies that go in each message: packs for a requester that reads them, and else one at a time. */
+function together(replies: Reply[]): Reply[][] {
+  if (replies.length === 1) return [replies];
+  const alone: Reply[][] = [];
+  const byQueue = new Map<string, Reply[]>();
+  for (const reply of replies) {
+    if (!readsPacks(reply.to) || !fitsPack(reply.body)) alone.push([reply]);
+    else if (!byQueue.get(reply.to.queue)?.push(reply)) byQueue.set(reply.to.queue, [reply]);
+  }
+  return alone.concat([...byQueue.values()].flatMap(intoPacks));
 }

@@ -3,10 +3,12 @@ import type { Message } from 'amqplib';
 import { formatDuration } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
 import { quote } from '../../call/text.js';
+import { decodePack } from '../../wire/pack.js';
 import type { Outgoing, ParkedEntry, ParkedQuery } from '../transport.js';
 import { failedTo, replyCode, RESOURCE_LOCKED } from './errors.js';
 import { Page } from './page.js';
 import { readParked } from './parked-message.js';
+import type { Publisher } from './publisher.js';
 import { ignore } from './session.js';
 import type { Session } from './session.js';
 import type { Topology } from './topology.js';
@@ -23,7 +25,7 @@ const PAGE_BYTES = 16 * 1024 * 1024;
 export class Scan {
   readonly #session: Session;
   readonly #topology: Topology;
-  readonly #publish: (message: Outgoing) => Promise<void>;
+  readonly #outlet: Pick<Publisher, 'publish' | 'park'>;
   readonly #pages: Page[] = [];
   readonly #taking = new Set<Promise<unknown>>();
   #locked = false;
@@ -34,10 +36,10 @@ export class Scan {
   /** The last message that was read had been read by an earlier scan too. */
   #amongReturned = false;
 
-  constructor(session: Session, topology: Topology, publish: (message: Outgoing) => Promise<void>) {
+  constructor(session: Session, topology: Topology, outlet: Pick<Publisher, 'publish' | 'park'>) {
     this.#session = session;
     this.#topology = topology;
-    this.#publish = publish;
+    this.#outlet = outlet;
   }
 
   /** How many parked calls it hides from the broker's count. */
@@ -49,10 +51,15 @@ export class Scan {
     let skipping = after !== undefined;
     try {
       await this.#lock();
-      this.#unread = (await this.#session.inspect(this.#topology.dead.queue.name))?.messageCount ?? 0;
+      this.#unread = await this.#countUnread();
       while (this.#unread > 0) {
         const { page, messages } = await this.#nextPage();
         for (const message of messages) {
+          const packed = decodePack(message.content);
+          if (packed) {
+            await this.#split(page, message, packed);
+            continue;
+          }
           const parked = readParked(message, this.#topology);
           if (skipping) skipping = parked.id !== after;
           else if (id === undefined || parked.id === id) {
@@ -108,6 +115,17 @@ export class Scan {
     return { page, messages };
   }
 
+  /** The broker itself can dead-letter a pack. Its calls are then parked one by one, and met at the end of this scan. */
+  async #split(page: Page, message: Message, bodies: readonly Buffer[]): Promise<void> {
+    await Promise.all(bodies.map((content) => this.#outlet.park(readParked({ ...message, content }, this.#topology))));
+    await page.remove(message.fields.deliveryTag);
+    this.#unread = await this.#countUnread();
+  }
+
+  async #countUnread(): Promise<number> {
+    return (await this.#session.inspect(this.#topology.dead.queue.name))?.messageCount ?? 0;
+  }
+
   async #openPage(): Promise<Page> {
     const page = await Page.open(this.#session, this.#topology.dead.queue.name);
     this.#pages.push(page);
@@ -123,7 +141,7 @@ export class Scan {
       if (taken) return false;
       taken = true;
       try {
-        if (replacement) await this.#publish(replacement);
+        if (replacement) await this.#outlet.publish(replacement, undefined, false);
       } catch (error) {
         taken = false;
         throw error;

@@ -4,10 +4,11 @@ import type { Channel, Message } from 'amqplib';
 import { settlesWithin } from '../../call/duration.js';
 import type { Delivery } from '../transport.js';
 import { Acks } from './acks.js';
-import { RabbitDelivery } from './delivery.js';
+import { deliveriesOf } from './delivery.js';
 import type { Origin, Outlets } from './delivery.js';
 import { reasonOf } from './errors.js';
 import { CLOSE_TIMEOUT, closeChannel, ignore } from './session.js';
+import { Window } from './window.js';
 
 /**
  * RabbitMQ 3 holds acknowledgements back while a quorum queue is 32 commands behind, and forgets them if the channel
@@ -15,12 +16,15 @@ import { CLOSE_TIMEOUT, closeChannel, ignore } from './session.js';
  */
 const BUSY_FRAMES = 32;
 const LINGER = 100;
+const ADJUST_EVERY = 250;
 
 export interface SubscriptionOptions {
   readonly queue: string;
   readonly prefetch: number;
   readonly outlets: Outlets;
   readonly onDelivery: (delivery: Delivery) => void;
+  /** `resize` is wanted, once no start or stop is under way. */
+  readonly onResize: () => void;
   /** The channel is gone. There is no reason if the whole connection went, or if it was closed on purpose. */
   readonly onEnd: (reason: string | undefined) => void;
 }
@@ -34,8 +38,11 @@ export class Subscription implements Origin {
   readonly #options: SubscriptionOptions;
   readonly #acks: Acks;
   /** The broker counts prefetch for each consumer tag, so after a pause it may send more than there is room for. */
-  readonly #early: Delivery[] = [];
+  readonly #early: Delivery[][] = [];
   readonly #settling = new Map<Promise<boolean>, (settled: boolean) => void>();
+  readonly #window: Window;
+  /** From the first pack on. */
+  #adjusting: NodeJS.Timeout | undefined;
   #consumerTag: string | undefined;
   #flowing = false;
 
@@ -45,6 +52,7 @@ export class Subscription implements Origin {
     this.#amqpChannel = amqpChannel;
     this.#options = options;
     this.#acks = new Acks(amqpChannel);
+    this.#window = new Window(options.prefetch);
     setMaxListeners(0, this.gone);
     amqpChannel.on('error', (error) => this.#end(reasonOf(error)));
     amqpChannel.on('close', () => this.#end(undefined));
@@ -55,12 +63,20 @@ export class Subscription implements Origin {
   }
 
   async start(): Promise<void> {
-    const { queue, prefetch } = this.#options;
-    await this.#amqpChannel.prefetch(prefetch);
+    const { queue } = this.#options;
+    await this.#amqpChannel.prefetch(this.#window.size);
     this.#flowing = true;
     const { consumerTag } = await this.#amqpChannel.consume(queue, (message) => this.#receive(message));
     if (!this.gone.aborted) this.#consumerTag = consumerTag;
     this.#handOver();
+  }
+
+  /** A quorum queue reads the prefetch only for a new consumer. That starts before the old one ends, so there is no gap. */
+  async resize(): Promise<void> {
+    const old = this.#consumerTag;
+    if (old === undefined) return;
+    await this.start();
+    await this.#amqpChannel.cancel(old);
   }
 
   /** Asks for no more deliveries, and keeps the channel for those that are held. */
@@ -87,7 +103,7 @@ export class Subscription implements Origin {
   async flush(): Promise<void> {
     if (this.gone.aborted) return;
     this.#acks.send();
-    await this.#amqpChannel.prefetch(this.#options.prefetch).catch(ignore);
+    await this.#amqpChannel.prefetch(this.#window.size).catch(ignore);
   }
 
   drop(reason: string): void {
@@ -109,18 +125,24 @@ export class Subscription implements Origin {
     // On RabbitMQ 4.3 a late acknowledgement would revive a cancelled consumer, so its channel is never used again.
     if (!message) this.drop('the broker cancelled the consumer, as it does when a queue is deleted');
     if (!message || this.gone.aborted) return;
-    const delivery = new RabbitDelivery(message, this);
+    const deliveries = deliveriesOf(message, this);
     const room = this.#flowing && this.#early.length === 0 && this.#acks.unsettled < this.#options.prefetch;
-    this.#acks.received(message.fields.deliveryTag);
-    if (room) this.#options.onDelivery(delivery);
-    else this.#early.push(delivery);
+    this.#acks.received(message.fields.deliveryTag, deliveries.length);
+    this.#window.received(deliveries.length);
+    if (deliveries.length > 1) this.#adjusting ??= setInterval(() => this.#adjust(), ADJUST_EVERY).unref();
+    if (room) for (const delivery of deliveries) this.#options.onDelivery(delivery);
+    else this.#early.push(deliveries);
+  }
+
+  #adjust(): void {
+    if (this.#window.adjust({ messages: this.#acks.unsettled, calls: this.#acks.calls })) this.#options.onResize();
   }
 
   #handOver(): void {
     while (this.#flowing && this.#acks.unsettled - this.#early.length < this.#options.prefetch) {
-      const delivery = this.#early.shift();
-      if (!delivery) return;
-      this.#options.onDelivery(delivery);
+      const deliveries = this.#early.shift();
+      if (!deliveries) return;
+      for (const delivery of deliveries) this.#options.onDelivery(delivery);
     }
   }
 
@@ -128,6 +150,7 @@ export class Subscription implements Origin {
     if (this.gone.aborted) return;
     this.#consumerTag = undefined;
     this.#flowing = false;
+    clearInterval(this.#adjusting);
     this.#ending.abort();
     for (const resolve of this.#settling.values()) resolve(false);
     this.#options.onEnd(reason);

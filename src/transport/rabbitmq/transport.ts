@@ -99,7 +99,7 @@ export class RabbitTransport implements Transport {
 
   async *scanParked(query: ParkedQuery): AsyncGenerator<ParkedEntry> {
     await this.#publishing.ready(this.#options.sendTimeout);
-    const scan = new Scan(await this.#publishing.dial('scanning'), this.#topology, (message) => this.publish(message));
+    const scan = new Scan(await this.#publishing.dial('scanning'), this.#topology, this.#publisher);
     this.#scans.add(scan);
     try {
       if (this.#closing) await scan.abort();

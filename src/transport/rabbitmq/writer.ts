@@ -1,7 +1,8 @@
 import type { ConfirmChannel, Message } from 'amqplib';
+import { decodePack } from '../../wire/pack.js';
 import type { ReplyListener } from '../transport.js';
 import { ACCESS_REFUSED, NOT_FOUND, reasonOf, replyCode } from './errors.js';
-import { DIRECT_REPLY_TO } from './headers.js';
+import { DIRECT_REPLY_TO, ownToken, readTokens } from './headers.js';
 import type { Pending } from './outbox.js';
 import { closeChannel, ignore } from './session.js';
 import type { Route } from './topology.js';
@@ -86,8 +87,13 @@ export class Writer {
     this.#listening = true;
     const onMessage = (message: Message | null): void => {
       if (!message) return void closeChannel(this.#amqpChannel);
-      const token: unknown = message.properties.correlationId;
-      if (typeof token === 'string') this.#events.listener()?.onReply(token, message.content);
+      const { content, properties } = message;
+      const packed = properties.correlationId === undefined ? decodePack(content) : undefined;
+      const tokens: unknown[] = packed ? readTokens(properties) : [properties.correlationId];
+      for (const [index, body] of (packed ?? [content]).entries()) {
+        const token = ownToken(tokens[index]);
+        if (token !== undefined) this.#events.listener()?.onReply(token, body);
+      }
     };
     this.#amqpChannel.consume(DIRECT_REPLY_TO, onMessage, { noAck: true }).catch(ignore);
   }
