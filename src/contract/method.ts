@@ -61,7 +61,7 @@ export interface MethodOptions<Params, Returns> {
   aliases?: readonly string[];
   /** Running it twice does no harm, so a request is run again when its worker dies. */
   idempotent?: boolean;
-  /** Permits calls to share a broker message. The SDK sends each in its own all the same. */
+  /** For many short calls: those of one tick share a RabbitMQ message. A crash may then repeat the pack's others. */
   pack?: boolean;
   description?: string;
   /** True, or what to use instead. */

@@ -5,7 +5,7 @@ import { quote } from '../call/text.js';
 import { inheritTrace } from '../call/tracing.js';
 import type { Status } from '../ledger/tables.js';
 import type { Prepared, Producer } from '../producer/producer.js';
-import { methodsOf, type Catalog } from '../wire/catalog.js';
+import { methodsOf, normalized, type Catalog } from '../wire/catalog.js';
 import { checkSize, readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { parseJson } from '../wire/json.js';
 import type { Reply } from '../wire/reply.js';
@@ -79,10 +79,16 @@ export class Enqueuer {
     if (key !== undefined && (given.idempotencyKey ?? key) !== key) {
       throw new CallError('invalid_descriptor', 'The header Idempotency-Key and "idempotencyKey" differ. Give one.');
     }
-    const descriptor = this.catalog.normalize(given);
+    const resolved = this.catalog.resolve(given);
+    const descriptor = normalized(given, resolved);
     descriptor.principal = caller.name;
     inheritTrace(descriptor, request.headers);
-    const prepared = this.producer.prepare(descriptor, 'send', key === undefined ? undefined : { idempotencyKey: key });
+    const prepared = this.producer.prepare(
+      descriptor,
+      'send',
+      key === undefined ? undefined : { idempotencyKey: key },
+      resolved,
+    );
     return { prepared, repeatable: (given.id ?? prepared.descriptor.idempotencyKey) !== undefined };
   }
 

@@ -19,7 +19,6 @@ export class Journal {
   readonly worker = newId();
   /** The calls that this worker has claimed and not yet ended, and since when by `performance.now()`. */
   private readonly claimed = new Map<string, { readonly held: HeldCall; since: number | undefined }>();
-  private tokens = 0;
 
   constructor(
     readonly ledger: Ledger,
@@ -32,10 +31,13 @@ export class Journal {
     if (this.claimed.has(id)) return afterBusy(held, this.ledger.options.now());
     const hold = { held, since: undefined as number | undefined };
     this.claimed.set(id, hold);
-    const claim = { worker: this.worker, token: ++this.tokens };
+    // A batch lies between any two attempts at a call. The calls of one batch share a token, and so one statement.
+    const claim = { worker: this.worker, token: this.ledger.batches };
     const verdict = await this.persist({
       type: 'begin',
-      ...this.arrival(held),
+      id,
+      entry: arrivalOf(held),
+      recorded: descriptor.ledger === this.ledger.id,
       claim,
       attempt: delivery.trail.attempts + 1,
       nameless: descriptor.id === undefined && delivery.trail.id === undefined,
@@ -44,7 +46,7 @@ export class Journal {
       this.claimed.delete(id);
       return this.overruled(held, verdict);
     }
-    held.claim = claim;
+    held.claim = { worker: claim.worker, token: claim.token, seq: verdict.seq };
     hold.since = performance.now();
     return verdict.interrupted ? afterInterruption(held, idempotent) : undefined;
   }
@@ -94,7 +96,8 @@ export class Journal {
       const verdict = await this.persist(this.ending(held, endingOf(held, fate), fate));
       if (verdict.is === 'done') {
         this.count(held, fate, ms);
-        return Object.assign(fate, { recorded: true });
+        fate.recorded = true;
+        return fate;
       }
       const overruled = await this.overruled(held, verdict);
       return overruled.kind === 'settled' ? overruled : Object.assign(overruled, { recorded: true });
@@ -114,35 +117,30 @@ export class Journal {
     if (verdict.is === 'kept') return { kind: 'settled', outcome: undefined };
     if (verdict.is === 'stale') return afterStale(held, verdict.attempts, verdict.until);
     if (verdict.is !== 'conflict') return afterBusy(held, this.ledger.options.now());
-    if (!held.isRequest) await this.persist(parkedAsConflict(this.arrival(held).entry));
+    if (!held.isRequest) await this.persist(parkedAsConflict(arrivalOf(held)));
     return { ...refuse(held, 'conflict', CONFLICT), recorded: true };
   }
 
   private ending(held: HeldCall, ending: Ending, fate: Fate): Change & { type: 'end' } {
     const children = fate.kind === 'succeeded' ? fate.children.map(entryOf) : [];
-    return { type: 'end', ...this.arrival(held), claim: held.claim, ending, children };
-  }
-
-  private arrival({ id, descriptor, delivery }: HeldCall): { id: string; entry: Entry; recorded: boolean } {
-    const entry = { id, interface: descriptor.interface, descriptor, body: delivery.body, replyTo: delivery.replyTo };
-    return { id, entry, recorded: descriptor.ledger === this.ledger.id };
+    const recorded = held.descriptor.ledger === this.ledger.id;
+    return { type: 'end', id: held.id, entry: arrivalOf(held), recorded, claim: held.claim, ending, children };
   }
 
   /** It rejects only once the bus is closed, when the delivery is lost in any case. */
-  private async persist(change: Change): Promise<Verdict> {
-    for (;;) {
-      try {
-        return await this.ledger.change(change, 'write', Infinity);
-      } catch (error) {
-        if (this.ledger.closing.aborted) throw error;
-        this.ledger.options.logger.error(
-          { callId: change.id },
-          `The call is held until it is recorded. ${messageOf(error)}`,
-        );
-        await sleep(1000);
-      }
-    }
+  private persist(change: Change): Promise<Verdict> {
+    return this.ledger.change(change, 'write', Infinity).catch(async (error: unknown) => {
+      if (this.ledger.closing.aborted) throw error;
+      const { logger } = this.ledger.options;
+      logger.error({ callId: change.id }, `The call is held until it is recorded. ${messageOf(error)}`);
+      await sleep(1000);
+      return this.persist(change);
+    });
   }
+}
+
+function arrivalOf({ id, descriptor, delivery }: HeldCall): Entry {
+  return { id, interface: descriptor.interface, descriptor, body: delivery.body, replyTo: delivery.replyTo };
 }
 
 function endingOf(held: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>): Ending {

@@ -128,7 +128,12 @@ export class Runner {
       this.fill();
       if (!permitted) return giveBack(held);
     }
-    const refusal = await journal.begin(held, resolved.codec.signature.idempotent).catch(() => giveBack(held));
+    let refusal: Fate | undefined;
+    try {
+      refusal = await journal.begin(held, resolved.codec.signature.idempotent);
+    } catch {
+      return giveBack(held);
+    }
     const shut = this.stopping || this.breaker?.state === 'open';
     return refusal ?? (shut ? giveBack(held) : beforeStart(held, this.place.settings.now()));
   }

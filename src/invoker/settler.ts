@@ -47,31 +47,25 @@ export class Settler {
 
   /** Never rejects. */
   async settle(held: HeldCall, proposed: Fate): Promise<void> {
-    let fate = proposed;
-    if (this.journal) {
-      this.pending.add();
-      const recorded = await this.journal.end(held, proposed).catch(() => undefined);
-      // The count must not touch zero between the record and the settlement.
-      queueMicrotask(() => this.pending.done());
-      if (!recorded) return;
-      fate = recorded;
-    }
-    this.report(held, fate);
-    if (held.descriptor.mode !== 'check') {
-      for (const watcher of this.watchers) watcher.disposed?.(held.descriptor, disposalOf(held, fate));
-    }
-    const settlement = settlementOf(held, fate, this.settings.now());
-    let { delivery } = held;
-    // The call may come back to this worker while its lost delivery is still being settled.
-    while (!(await this.store(delivery, settlement))) {
-      if (held.delivery === delivery) {
+    this.pending.add();
+    try {
+      const fate = this.journal ? await this.journal.end(held, proposed) : proposed;
+      this.report(held, fate);
+      const settlement = settlementOf(held, fate, this.settings.now());
+      // The call may come back to this worker while its lost delivery is still being settled.
+      for (let { delivery } = held; !(await this.store(delivery, settlement)); delivery = held.delivery) {
+        if (held.delivery !== delivery) continue;
         this.recollection.remember(held, fate);
         return;
       }
-      delivery = held.delivery;
+      this.recollection.release(held);
+      if (fate.kind === 'succeeded') for (const child of fate.children) this.producer.announce(child.descriptor);
+    } catch (error) {
+      // The ledger gives up only when its bus is closed, and the delivery is then lost in any case.
+      if (!this.journal?.ledger.closing.aborted) throw error;
+    } finally {
+      this.pending.done();
     }
-    this.recollection.release(held);
-    if (fate.kind === 'succeeded') for (const child of fate.children) this.producer.announce(child.descriptor);
   }
 
   /** Parks a message that cannot be read or trusted. Nothing that it claims reaches the ledger as a running call. */
@@ -80,7 +74,8 @@ export class Settler {
     for (const watcher of this.watchers)
       watcher.disposed?.(claimed ?? { interface: interfaceName, method: '' }, 'parked');
     this.logger.error({ callId: settlement.park?.[0]?.id, interface: interfaceName, error }, 'A message was parked.');
-    void this.store(delivery, settlement);
+    this.pending.add();
+    void this.store(delivery, settlement).then(() => this.pending.done());
   }
 
   /**
@@ -92,18 +87,19 @@ export class Settler {
     await settlesWithin(flushed, FLUSH_PATIENCE);
   }
 
-  private async store(delivery: Delivery, settlement: Settlement): Promise<boolean> {
-    this.pending.add();
+  private store(delivery: Delivery, settlement: Settlement): Promise<boolean> {
     const storing = delivery.settle(settlement);
-    const copies = settlement.publish !== undefined && settlement.publish.length > 0;
-    if (copies) this.copies.add(storing);
-    const stored = await storing;
-    if (copies) this.copies.delete(storing);
-    this.pending.done();
-    return stored;
+    if (settlement.publish?.length) {
+      this.copies.add(storing);
+      void storing.then(() => this.copies.delete(storing));
+    }
+    return storing;
   }
 
   private report(held: HeldCall, fate: Fate): void {
+    if (this.watchers.size > 0 && held.descriptor.mode !== 'check') {
+      for (const watcher of this.watchers) watcher.disposed?.(held.descriptor, disposalOf(held, fate));
+    }
     if (fate.kind === 'succeeded') {
       const { level } = this.logger;
       if (level === 'debug' || level === 'trace') this.logger.debug(held.logFields(), 'The call succeeded.');

@@ -13,7 +13,7 @@ export interface Admission {
 /** Records calls, each at most once however many race. `exposed` ones can never be withdrawn. */
 export function* admit(site: Site, entries: readonly Entry[], now: number, exposed: Flag): Steps<Admission[]> {
   const answers = new Array<Admission>(entries.length);
-  let open = entries.map((entry, index) => ({ entry, index, row: Object.assign(rowOf(entry, now), { exposed }) }));
+  let open = entries.map((entry, index) => ({ entry, index, row: rowOf(entry, now, exposed) }));
   // An earlier call can be withdrawn or pruned between the steps, and then this one has its chance after all.
   while (open.length > 0) {
     const inserted = yield* insertRows(

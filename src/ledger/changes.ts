@@ -4,9 +4,10 @@ import { recordedMarks } from '../wire/marks.js';
 import { admit, admitForDispatch, type Admission } from './admission.js';
 import { bodyColumn, type Entry } from './entry.js';
 import type { Work } from './errands.js';
+import { applyRoutine } from './routine.js';
 import { lockRows, saveRows, type StateRow } from './rows.js';
 import { run, type Site, type Steps } from './sql.js';
-import { AWAITS_KEY, toColumn } from './tables.js';
+import { AWAITS_KEY, toColumn, type Seq } from './tables.js';
 import {
   begin,
   beginClosing,
@@ -54,7 +55,7 @@ export type Change = { readonly id: string } & (
 /** What the ledger says to a change. */
 export type Verdict =
   /** `interrupted`: an earlier attempt began, and never said how it ended. */
-  | { readonly is: 'done'; readonly interrupted?: boolean }
+  | { readonly is: 'done'; readonly interrupted?: boolean; readonly seq?: Seq }
   /** The call has ended already, as `outcome` says. */
   | { readonly is: 'ended'; readonly outcome: string }
   /** It is a copy from before the call's last failure, and must wait for the retry like the other. */
@@ -64,8 +65,16 @@ export type Verdict =
 
 const DONE: Verdict = { is: 'done' };
 
-/** Applies a batch of changes with one read and one write, and adds to `work` what must follow the commit. */
+/** Applies a batch of changes, and adds to `work` what must follow the commit. */
 export function* applyChanges(site: Site, changes: readonly Change[], now: number, work: Work): Steps<Verdict[]> {
+  const routine = yield* applyRoutine(site, changes, now);
+  const others = changes.filter((_change, at) => !routine[at]);
+  const verdicts = others.length === 0 ? [] : (yield* judge(site, others, now, work)).reverse();
+  return routine.map((verdict) => verdict ?? (verdicts.pop() as Verdict));
+}
+
+/** Reads the calls' rows under a lock, changes them and writes them back: one read and one write for all. */
+function* judge(site: Site, changes: readonly Change[], now: number, work: Work): Steps<Verdict[]> {
   const admissions = new Map<Change, Admission>();
   const ids = changes.map(({ id }) => toColumn(id));
   const rows = yield* lockRows(site, ids);
@@ -146,7 +155,7 @@ function apply(change: Change, row: StateRow, { now, live, work }: Context): Ver
         return { is: 'kept' };
       }
       begin(row, change.claim, change.attempt, now);
-      return running ? { is: 'done', interrupted: true } : DONE;
+      return { is: 'done', interrupted: running, seq: row.seq };
     }
     case 'close':
       return beginClosing(row, change.claim) ? DONE : refusal(row);

@@ -3,7 +3,7 @@ import { sortedJson } from '../wire/call-text.js';
 import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf } from '../wire/instant.js';
 import { decodeText } from '../wire/text.js';
-import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Identity, type State } from './tables.js';
+import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Flag, type NewRow } from './tables.js';
 
 /** A call as it is handed to the ledger. */
 export interface Entry {
@@ -22,7 +22,8 @@ const RAW = 'base64:';
 export function rowOf(
   { id, interface: interfaceName, descriptor, body, replyTo }: Entry,
   now: number,
-): Identity & State {
+  exposed: Flag,
+): NewRow {
   const due = instantOf(descriptor?.notBefore) ?? 0;
   const once = descriptor?.idempotencyKey;
   return {
@@ -30,26 +31,17 @@ export function rowOf(
     interface: toColumn(interfaceName),
     method: toColumn(descriptor?.method ?? ''),
     key: optional(descriptor?.key),
-    idempotency: once === undefined ? null : JSON.stringify([descriptor?.principal ?? null, once]),
+    idempotency: once === undefined ? undefined : JSON.stringify([descriptor?.principal ?? null, once]),
     principal: optional(descriptor?.principal),
     correlation_id: optional(descriptor?.correlationId),
     parent_id: optional(descriptor?.parentId),
     created_at: now,
-    reply_to: replyTo ? JSON.stringify(replyTo) : null,
+    reply_to: replyTo ? JSON.stringify(replyTo) : undefined,
     body: bodyColumn(body, descriptor !== undefined),
     status: due > now ? 'scheduled' : 'queued',
-    attempts: 0,
-    turn: descriptor?.key === undefined ? null : AWAITS_KEY,
-    exposed: 0,
-    worker: null,
-    token: null,
-    closing: 0,
-    parked: 0,
-    due_at: due > now ? due : null,
-    ended_at: null,
-    history: null,
-    progress: null,
-    outcome: null,
+    turn: descriptor?.key === undefined ? undefined : AWAITS_KEY,
+    exposed,
+    due_at: due > now ? due : undefined,
   };
 }
 
@@ -97,6 +89,6 @@ export function isSameCall(column: string, { descriptor, body }: Entry): boolean
   return essence(descriptor) === essence(other);
 }
 
-function optional(text: string | undefined): string | null {
-  return text === undefined ? null : toColumn(text);
+function optional(text: string | undefined): string | undefined {
+  return text === undefined ? undefined : toColumn(text);
 }

@@ -27,6 +27,8 @@ export class Ledger {
   readonly recorder: Recorder;
   readonly parked: ParkedRows;
   readonly watch: Watch;
+  /** How many batches of changes it has begun to apply. */
+  batches = 0;
   private readonly ending = new AbortController();
   private readonly changes: Batcher<[Change, Access], Verdict>;
   private name: string | undefined;
@@ -124,6 +126,7 @@ export class Ledger {
 
   private async apply(batch: [Change, Access][]): Promise<Verdict[]> {
     const { errandTime, options } = this;
+    this.batches++;
     const access = batch.some(([, wanted]) => wanted === 'durable') ? 'durable' : 'write';
     const { verdicts, errand } = await this.run(function* (site) {
       const work: Work = { ids: [], keys: [] };

@@ -1,23 +1,21 @@
 import { sql } from 'kysely';
 import { errorOf } from './parked-lookups.js';
-import { statement, type Site, type Steps } from './sql.js';
-import { IDENTITY_COLUMNS, STATE_COLUMNS, toColumn, type CallRow, type Identity, type State } from './tables.js';
+import { perRow, statement, type Site, type Steps } from './sql.js';
+import { NEW_COLUMNS, STATE_COLUMNS, toColumn, type CallRow, type NewRow, type State } from './tables.js';
 
 /** What a change of state reads: not the body, which may be large. */
 export type StateRow = State & Pick<CallRow, 'seq' | 'id' | 'key'>;
 
 const STATE = Object.keys(STATE_COLUMNS) as (keyof State)[];
-const ALL_COLUMNS = { ...IDENTITY_COLUMNS, ...STATE_COLUMNS };
-const ALL = Object.keys(ALL_COLUMNS) as (keyof Identity | keyof State)[];
+const NEW = Object.keys(NEW_COLUMNS) as (keyof NewRow)[];
 
-const insert = statement((dialect, namespace, rows: string) =>
-  dialect.db
-    .insertInto('callbus_calls')
-    .columns(['namespace', ...ALL])
-    // SQLite needs the "where" to tell the conflict clause from a join's.
-    .expression(sql`select ${namespace}, v.* from ${dialect.records(rows, ALL_COLUMNS)} as v where true`)
-    .onConflict((conflict) => conflict.doNothing())
-    .returning('id'),
+// SQLite needs the "where" to tell the conflict clause from a join's.
+const insert = perRow(
+  'id',
+  NEW_COLUMNS,
+  (v, from) => sql`
+    insert into callbus_calls (namespace, attempts, closing, parked, ${sql.join(NEW.map((name) => sql.id(name)))})
+    select ${v.namespace}, 0, 0, 0, ${sql.join(NEW.map((name) => v[name]))} ${from} where true on conflict do nothing`,
 );
 
 const lockState = statement((dialect, namespace, ids: string) =>
@@ -40,29 +38,21 @@ const selectBy = (column: 'id' | 'idempotency'): ((site: Site, values: string) =
   );
 const SELECT = { id: selectBy('id'), idempotency: selectBy('idempotency') };
 
-const update = statement((dialect, _namespace, rows: string) =>
-  dialect.db
-    .updateTable('callbus_calls')
-    .from(dialect.records(rows, { seq: 'bigint', ...STATE_COLUMNS }).as('v'))
-    .set(Object.fromEntries(STATE.map((column) => [column, sql.ref(`v.${column}`)])))
-    .where('callbus_calls.seq', '=', sql.ref<number>('v.seq')),
-);
+const update = perRow('seq', { seq: 'bigint', ...STATE_COLUMNS }, (v, from) => {
+  const changes = STATE.map((name) => sql`${sql.id(name)} = ${v[name]}`);
+  return sql`update callbus_calls set ${sql.join(changes)} ${from} where callbus_calls.seq = ${v.seq}`;
+});
 
-const updateCauses = statement((dialect, _namespace, rows: string) =>
-  dialect.db
-    .updateTable('callbus_calls')
-    .from(dialect.records(rows, { seq: 'bigint', code: 'text', name: 'text' }).as('v'))
-    .set({ error_code: sql.ref<string>('v.code'), error_name: sql.ref<string>('v.name') })
-    .where('callbus_calls.seq', '=', sql.ref<number>('v.seq')),
+const updateCauses = perRow(
+  'seq',
+  { seq: 'bigint', code: 'text', name: 'text' },
+  (v, from) =>
+    sql`update callbus_calls set error_code = ${v.code}, error_name = ${v.name} ${from} where callbus_calls.seq = ${v.seq}`,
 );
-
-/** A field that is left out is null, and makes the batch shorter. */
-const withoutNulls = (_key: string, value: unknown): unknown => value ?? undefined;
 
 /** Returns the ids of the rows that were new. One whose id or idempotency key is taken is left out. */
-export function* insertRows(site: Site, rows: readonly (Identity & State)[]): Steps<Set<string>> {
-  if (rows.length === 0) return new Set();
-  return new Set((yield* insert(site, JSON.stringify(rows, withoutNulls))).map(({ id }) => id));
+export function insertRows(site: Site, rows: readonly NewRow[]): Steps<Set<unknown>> {
+  return insert(site, rows);
 }
 
 /** The state of these calls by id, which nobody else can change until the transaction ends. */
@@ -78,10 +68,10 @@ export function* readRows(site: Site, by: keyof typeof SELECT, values: readonly 
 /** Writes back the state of rows that are locked. */
 export function* saveRows(site: Site, rows: Iterable<StateRow>): Steps<void> {
   const all = [...rows];
-  if (all.length > 0) yield* update(site, JSON.stringify(all, ['seq', ...STATE]));
+  yield* update(site, all);
   // A statement of its own, so that only parked calls pay for it.
   const parked = all.filter((row) => row.parked === 1);
-  if (parked.length > 0) yield* updateCauses(site, JSON.stringify(parked.map(causeOf)));
+  yield* updateCauses(site, parked.map(causeOf));
 }
 
 function causeOf(row: StateRow): object {

@@ -16,6 +16,8 @@ import type { ColumnType, Tables } from './tables.js';
 export interface Query {
   readonly sql: string;
   readonly parameters: readonly unknown[];
+  /** For SQLite: it is run with each of these instead, and its rows say for each whether that changed anything. */
+  readonly each?: readonly (readonly unknown[])[];
 }
 
 /**
@@ -111,5 +113,44 @@ export function statement<Args extends unknown[], Row>(
     }
     const parameters = query.parameters.map((one) => (one instanceof Slot ? values[one.index] : one));
     return (yield { sql: query.sql, parameters }) as Row[];
+  };
+}
+
+type Values<Columns> = Record<keyof Columns | 'namespace', RawBuilder<unknown>>;
+
+/**
+ * A write to `callbus_calls` that is done for each of many rows, and gives the `key` of those for which it changed one.
+ * PostgreSQL takes them all in one statement, which reads them through `from`. SQLite has no round trip to save, and is
+ * twice as fast with a statement for each.
+ */
+export function perRow<Columns extends Readonly<Record<string, ColumnType>>>(
+  key: keyof Columns & ('id' | 'seq'),
+  columns: Columns,
+  build: (values: Values<Columns>, from: RawBuilder<unknown>) => RawBuilder<unknown>,
+): (site: Site, rows: readonly Partial<Record<keyof Columns, unknown>>[]) => Steps<Set<unknown>> {
+  const names = Object.keys(columns);
+  const valuesOf = (namespace: unknown, value: (name: string, index: number) => RawBuilder<unknown>): Values<Columns> =>
+    ({
+      ...Object.fromEntries(names.map((name, index) => [name, value(name, index)])),
+      namespace: sql.val(namespace),
+    }) as Values<Columns>;
+
+  const together = statement((dialect, namespace, rows: string) => {
+    const values = valuesOf(namespace, (name) => sql.ref(`v.${name}`));
+    const write = build(values, sql`from ${dialect.records(rows, columns)} as v`);
+    return sql<Record<string, unknown>>`${write} returning ${sql.ref(`callbus_calls.${key}`)}`;
+  });
+  const single = build(
+    valuesOf(new Slot(-1), (_name, index) => sql.val(new Slot(index))),
+    sql``,
+  ).compile(SQLITE.db);
+  const order = single.parameters.map((slot) => names[(slot as Slot).index]);
+
+  return function* (site, rows) {
+    if (rows.length === 0) return new Set();
+    if (site.dialect !== SQLITE) return new Set((yield* together(site, JSON.stringify(rows))).map((row) => row[key]));
+    const each = rows.map((row) => order.map((name) => (name === undefined ? site.namespace : (row[name] ?? null))));
+    const changed = yield { sql: single.sql, parameters: [], each };
+    return new Set(rows.filter((_row, index) => changed[index]).map((row) => row[key]));
   };
 }

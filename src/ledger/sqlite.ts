@@ -44,7 +44,9 @@ export class SqliteDatabase implements Database {
     let step = steps.next();
     while (!step.done) {
       const prepared = this.prepare(step.value.sql);
-      if (prepared.reader) step = steps.next(prepared.all(step.value.parameters));
+      const { each } = step.value;
+      if (each) step = steps.next(each.map((parameters) => prepared.run(...parameters).changes > 0));
+      else if (prepared.reader) step = steps.next(prepared.all(step.value.parameters));
       else {
         prepared.run(step.value.parameters);
         step = steps.next([]);

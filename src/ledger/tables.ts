@@ -61,6 +61,13 @@ export interface Identity {
   body: string;
 }
 
+type Given = Identity & Pick<State, 'status' | 'turn' | 'exposed' | 'due_at'>;
+
+/** What is written of a call that has not started. A null is left undefined, which keeps a batch's JSON short. */
+export type NewRow = {
+  [Name in keyof Given]: null extends Given[Name] ? NonNullable<Given[Name]> | undefined : Given[Name];
+};
+
 export interface CallRow extends Identity, State {
   seq: Seq;
 }
@@ -103,7 +110,7 @@ export const STATE_COLUMNS = {
   outcome: 'text',
 } as const satisfies Record<keyof State, ColumnType>;
 
-export const IDENTITY_COLUMNS = {
+export const NEW_COLUMNS = {
   id: 'text',
   interface: 'text',
   method: 'text',
@@ -115,7 +122,11 @@ export const IDENTITY_COLUMNS = {
   created_at: 'double precision',
   reply_to: 'text',
   body: 'text',
-} as const satisfies Record<keyof Identity, ColumnType>;
+  status: 'text',
+  turn: 'integer',
+  exposed: 'integer',
+  due_at: 'double precision',
+} as const satisfies Record<keyof NewRow, ColumnType>;
 
 /** Counts are doubles, since PostgreSQL would give a sum of integers as text. */
 export const ACTIVITY_COLUMNS = {

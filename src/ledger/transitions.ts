@@ -1,12 +1,15 @@
 import type { ErrorRecord } from '../call/error-record.js';
 import { truncate } from '../call/text.js';
 import { stringifyJson } from '../wire/json.js';
-import { AWAITS_KEY, type State } from './tables.js';
+import { AWAITS_KEY, type Seq, type State } from './tables.js';
 
 /** One attempt's claim on a call. */
 export interface Claim {
   readonly worker: string;
+  /** No two attempts at one call have the same. */
   readonly token: number;
+  /** The call's row, once the attempt has begun. */
+  readonly seq?: Seq | undefined;
 }
 
 export interface Succeeded {
@@ -97,8 +100,7 @@ export function end(state: State, ending: Ending, claim: Claim | undefined, now:
     return true;
   }
   if (ending.kind === 'succeeded') {
-    const types = ending.argTypes ? `"argTypes":${JSON.stringify(ending.argTypes)},` : '';
-    state.outcome = `{${types}"ok":true${ending.result === undefined ? '' : `,"result":${ending.result}`}}`;
+    state.outcome = successOf(ending);
     state.status = 'succeeded';
   } else {
     const { error, data = error.data, argTypes } = ending;
@@ -134,6 +136,17 @@ export function replay(state: State, hasKey: boolean): void {
 /** Gives up the call's claim and its key. */
 export function letGo(state: State): void {
   state.worker = state.token = state.turn = state.due_at = null;
+}
+
+/** The stored outcome of a success. */
+export function successOf({ result, argTypes }: Succeeded): string {
+  const types = argTypes ? `"argTypes":${JSON.stringify(argTypes)},` : '';
+  return `{${types}"ok":true${result === undefined ? '' : `,"result":${result}`}}`;
+}
+
+/** The history of a call whose first attempt begins now. */
+export function firstTry(now: number): string {
+  return JSON.stringify([{ attempt: 1, startedAt: now } satisfies Try]);
 }
 
 export function triesOf(state: Pick<State, 'history'>): Try[] {

@@ -9,7 +9,7 @@ import { inheritTrace } from '../call/tracing.js';
 import type { Transaction } from '../ledger/transaction.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf, isWritableInstant, writeInstant } from '../wire/instant.js';
-import { setField } from '../wire/json.js';
+import { copyOf } from '../wire/json.js';
 
 /** What any call can carry. */
 export interface CallOptions {
@@ -112,13 +112,6 @@ function withOptions(call: Descriptor, mode: Mode, options: SendOptions & Reques
   }
   // Only what was copied from the caller is still unchecked.
   return COPIED.some((name) => options[name] !== undefined) ? readDescriptor(fields) : (fields as Descriptor);
-}
-
-/** Not a spread: on Node 20, adding a field to one takes longer than all the rest of a send. */
-function copyOf(call: Descriptor): Descriptor {
-  const copy: Record<string, unknown> = {};
-  for (const key of Object.keys(call)) setField(copy, key, call[key]);
-  return copy as Descriptor;
 }
 
 function tooFar(call: Descriptor, what: string): CallError {

@@ -3,6 +3,7 @@ import { didYouMean, quote } from '../call/text.js';
 import { assertContract, type Contract } from '../contract/contract.js';
 import type { Descriptor, WireArgs } from './descriptor.js';
 import { hasSensitive, hiddenKeys, hiddenParams, keysOf, marksFor, nameAt, type Marks } from './marks.js';
+import { copyOf } from './json.js';
 import { chooseOverload, type Resolved } from './overloads.js';
 import { SignatureCodec } from './signature-codec.js';
 
@@ -85,8 +86,13 @@ export class Catalog {
 
   /** The descriptor as the SDK would have written it: validated, with current names and canonical arguments. */
   normalize(descriptor: Descriptor): Descriptor {
-    return { ...descriptor, ...describeCall(this.resolve(descriptor), ifMarked(descriptor)) };
+    return normalized(descriptor, this.resolve(descriptor));
   }
+}
+
+/** A descriptor with its call as that was resolved. */
+export function normalized(descriptor: Descriptor, resolved: Resolved): Descriptor {
+  return Object.assign(copyOf(descriptor), describeCall(resolved, ifMarked(descriptor)));
 }
 
 /** The fields of a descriptor that say what is called. */
@@ -98,9 +104,9 @@ export function describeCall({ codec, wire }: Resolved, marked?: Descriptor): De
     interface: signature.interface,
     method: signature.method,
     argTypes: codec.argTypes(wire.length),
-    ...(codec.typeArgs.length > 0 && { typeArgs: [...codec.typeArgs] }),
     args,
   };
+  if (codec.typeArgs.length > 0) call.typeArgs = [...codec.typeArgs];
   return codec.hasSensitive || marked ? { ...call, ...exactMarks(codec, args, marked) } : call;
 }
 

@@ -69,6 +69,13 @@ export function setField(object: Record<string, unknown>, key: string, value: un
   else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
+/** A shallow copy. V8 is slow to add fields to the copy that a spread makes. */
+export function copyOf<T extends Fields>(object: T): T {
+  const copy: Fields = {};
+  for (const key in object) if (hasOwn(object, key)) setField(copy, key, object[key]);
+  return copy as T;
+}
+
 function parseOrExplain(text: string, what: string): unknown {
   try {
     return JSON.parse(text);

@@ -52,7 +52,7 @@ export function decodePack(body: Buffer): Buffer[] | undefined {
   const last = body.length - TAIL.length;
   if (!startsAsPack(body) || last <= HEAD.length || !TAIL.equals(body.subarray(last))) return undefined;
   const members: Buffer[] = [];
-  for (let start = HEAD.length; members.length < LIMITS.batch; ) {
+  for (let start = HEAD.length; members.length < LIMITS.batch;) {
     const end = body.indexOf(LINE_FEED, start);
     if (end === last) return [...members, body.subarray(start, end)];
     if (body[end - 1] !== COMMA) break;

@@ -1,9 +1,9 @@
-// Sends `rate` calls a second until SIGTERM, and journals what became of each send.
+// Sends `rate` calls a second until SIGTERM, and journals what became of each send. Every other second it packs them.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'callbus';
 import { waitFor } from '../support/wait.js';
 import { openJournal } from './journal.js';
-import { Chaos, keyOf, natureOf } from './workload.js';
+import { Chaos, keyOf, natureOf, Packed } from './workload.js';
 
 const TICK = 20;
 const MOST_IN_FLIGHT = 500;
@@ -24,7 +24,11 @@ async function send(id) {
   const due = delay > 0 ? sent + delay : undefined;
   inFlight++;
   const outcome = await bus
-    .send(Chaos, (target) => target.run(failures), { id, key, ...(due && { delay }) })
+    .send(Math.floor(sent / 1000) % 2 ? Packed : Chaos, (target) => target.run(failures), {
+      id,
+      key,
+      ...(due && { delay }),
+    })
     .then(
       () => ({ event: 'accepted', due, key, sent }),
       (error) => ({ event: 'rejected', code: error.code ?? String(error) }),

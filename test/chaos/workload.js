@@ -6,6 +6,11 @@ export const Chaos = contract('chaos.Target', {
   run: method({ params: [param('failures', t.Integer())] }),
 });
 
+/** The same service, for a producer that packs the calls of each tick. */
+export const Packed = contract(Chaos.name, {
+  run: method({ params: [param('failures', t.Integer())], pack: true }),
+});
+
 /** The same service as a worker with a transaction has it. `follow` is the child call, which writes under that id. */
 export const Effects = contract(Chaos.name, {
   run: method({ params: [param('failures', t.Integer())] }),

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { deployment, logged } from '../cli/harness.js';
 import { describeEachBroker, spawnChild, spawnNode, waitFor } from '../support/index.js';
+import { contracts } from './apps/mortal.js';
 import { names, stats } from './jobs.js';
 
 const SERVICES = ['mortal.Left', 'mortal.Right'];
@@ -27,10 +28,12 @@ async function mortals(site) {
 }
 
 /** Queues the poison amid the innocent, and restarts the worker after each death until every call has ended. */
-async function outlive(site, poison, innocent, spawn = (env) => spawnNode([WORKER], { env })) {
+async function outlive(site, poison, innocent, { spawn = (env) => spawnNode([WORKER], { env }), packed = false } = {}) {
   const { bus, env, send, noted } = await mortals(site);
   const all = innocent.toSpliced(innocent.length / 2, 0, poison);
-  await Promise.all(all.map((name, index) => send(name, SERVICES[index % 2])));
+  const pack = (name, index) => bus.send(contracts[index % 2], (one) => one.run(name), { id: name });
+  await Promise.all(all.map((name, index) => (packed ? pack(name, index) : send(name, SERVICES[index % 2]))));
+  if (packed) await waitFor(async () => (await stats(bus, SERVICES[1])).waiting === 1);
   const deaths = [];
   let alive = false;
   const ended = async () => {
@@ -56,6 +59,11 @@ describeEachBroker('worker processes', (site) => {
     expect(new Set(deaths.map(({ code }) => code))).toEqual(new Set([9]));
   });
 
+  test.runIf(site.kind === 'rabbitmq')('park that call alone when it came in a pack', async () => {
+    const deaths = await outlive(site, 'exit', names('call', 199), { packed: true });
+    expect(deaths.length).toBeGreaterThanOrEqual(5);
+  });
+
   test.runIf(site.kind === 'rabbitmq')("park a call that ends the process in its contract's check", async () => {
     const deaths = await outlive(site, 'exit in check', names('call', 10));
     expect(new Set(deaths.map(({ code }) => code))).toEqual(new Set([9]));
@@ -64,7 +72,7 @@ describeEachBroker('worker processes', (site) => {
   test.runIf(site.kind === 'embedded' && process.platform !== 'win32')('park a call that fills the heap', async () => {
     const line = `ulimit -c 0; exec "$0" --max-old-space-size=48 ${WORKER}`;
     const spawn = (env) => spawnChild('sh', ['-c', line, process.execPath], { env });
-    const deaths = await outlive(site, 'heap', names('call', 200), spawn);
+    const deaths = await outlive(site, 'heap', names('call', 200), { spawn });
     expect(new Set(deaths.map(({ stderr }) => stderr.includes('heap out of memory')))).toEqual(new Set([true]));
   });
 

@@ -281,7 +281,7 @@ describeEachBroker('a transport', (site) => {
       const { replyTo } = request;
       await request.settle({ publish: [message('copy', { replyTo, notBefore: Date.now() + 50 })] });
       const [, copy] = await until(2);
-      expect(copy.replyTo).toEqual({ queue: replyTo.queue, token: 'token' });
+      expect(copy.replyTo).toEqual({ queue: replyTo.queue, token: request.replyTo.token });
       await answer(copy);
       await waitFor(() => heard.replies.length > 0);
       expect(heard.replies).toEqual([['token', 'copy']]);

@@ -52,9 +52,10 @@ export function openDatabase(Driver: typeof Sqlite, path: string): Sqlite.Databa
     if (path !== MEMORY && db.pragma('journal_mode = WAL', { simple: true }) !== 'wal') {
       throw unavailable(path, "is on a file system that cannot hold SQLite's write-ahead log. Use a local disk.");
     }
-    // Without fullfsync, a sync on macOS stops at the drive's cache.
+    // Without fullfsync, a sync on macOS stops at the drive's cache. A log of 32 MB between checkpoints lets a page
+    // that is written several times be copied once.
     db.exec(`PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY;
-             PRAGMA journal_size_limit = ${64 * 1024 * 1024}`);
+             PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = ${64 * 1024 * 1024}`);
     migrate(db, path);
     return db;
   } catch (error) {

@@ -1,6 +1,9 @@
 import type { Channel, Message } from 'amqplib';
 
-/** The deliveries of one AMQP channel, acknowledged once a tick in as few frames as is safe. */
+/** Each frame is a write to the queue's log, so in a stream of calls it pays to wait this long for the next ones. */
+const GATHER_MS = 3;
+
+/** The deliveries of one AMQP channel, acknowledged together, in as few frames as is safe. */
 export class Acks {
   /** How many frames have been sent. */
   frames = 0;
@@ -9,10 +12,14 @@ export class Acks {
   readonly #amqpChannel: Pick<Channel, 'ack'>;
   /** How many calls each message still waits for. Tags rise, so the first of these is the lowest. */
   readonly #unsettled = new Map<number, number>();
+  readonly #window: { readonly size: number };
   #settled: number[] = [];
+  #timer: NodeJS.Timeout | undefined;
 
-  constructor(amqpChannel: Pick<Channel, 'ack'>) {
+  /** No acknowledgement waits once a quarter of the `window` does, since the broker sends nothing in their place. */
+  constructor(amqpChannel: Pick<Channel, 'ack'>, window: { readonly size: number } = { size: 1 }) {
     this.#amqpChannel = amqpChannel;
+    this.#window = window;
   }
 
   get unsettled(): number {
@@ -30,12 +37,19 @@ export class Acks {
     if (left === undefined) return;
     this.calls--;
     if (left > 1) this.#unsettled.set(tag, left - 1);
-    else if (this.#unsettled.delete(tag) && this.#settled.push(tag) === 1) setImmediate(this.send);
+    else {
+      this.#unsettled.delete(tag);
+      const waiting = this.#settled.push(tag);
+      if (waiting === Math.ceil(this.#window.size / 4)) setImmediate(this.send);
+      else this.#timer ??= setTimeout(this.send, GATHER_MS);
+    }
   }
 
   /** Sends what has been settled: one frame for all that lies below every unsettled tag, and one each for the rest. */
   readonly send = (): void => {
     const settled = this.#settled;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
     if (settled.length === 0) return;
     this.#settled = [];
     const [lowestUnsettled = Infinity] = this.#unsettled.keys();

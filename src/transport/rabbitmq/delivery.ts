@@ -5,7 +5,7 @@ import type { Logger } from '../../call/logger.js';
 import { decodePack } from '../../wire/pack.js';
 import { FRESH_TRAIL, type Delivery, type ReplyAddress, type Settlement, type Trail } from '../transport.js';
 import { backOff } from './backoff.js';
-import { count, readReplyAddress, readTokens, readTrail, READY_AT } from './headers.js';
+import { readReadyAt, readReplyAddress, readTokens, readTrail } from './headers.js';
 import type { Publisher } from './publisher.js';
 import type { Replier } from './replier.js';
 
@@ -39,7 +39,8 @@ export function deliveriesOf(message: Message, origin: Origin): Delivery[] {
   if (!packed) return [new RabbitDelivery(message, origin, content, readTrail(properties.headers), replyTo)];
   const tokens = readTokens(properties);
   return packed.map(
-    (body, index) => new RabbitDelivery(message, origin, body, FRESH_TRAIL, replyTo && { ...replyTo, token: tokens[index] }),
+    (body, index) =>
+      new RabbitDelivery(message, origin, body, FRESH_TRAIL, replyTo && { ...replyTo, token: tokens[index] }),
   );
 }
 
@@ -58,7 +59,7 @@ class RabbitDelivery implements Delivery {
     readonly replyTo: ReplyAddress | undefined,
   ) {
     this.redelivered = fields.redelivered;
-    this.readyAt = count(properties.headers?.[READY_AT]);
+    this.readyAt = readReadyAt(properties);
     this.#tag = fields.deliveryTag;
     this.#origin = origin;
   }

@@ -8,7 +8,6 @@ export const JSON_TYPE = 'application/json';
 
 export const ID = 'callbus-id';
 export const ATTEMPTS = 'callbus-attempts';
-export const READY_AT = 'callbus-ready-at';
 const STRIKES = 'callbus-strikes';
 const UNKNOWN_SINCE = 'callbus-unknown-since';
 
@@ -20,20 +19,18 @@ const READS_PACKS = 'callbus:';
 /** Headers as anyone may have written them. */
 export type Headers = Readonly<Record<string, unknown>>;
 
-/** A message's AMQP properties. Nothing of an earlier delivery is among them: no `user_id`, `expiration` or `x-death`. */
-export function propertiesOf(
-  { id, trail, notBefore = 0, replyToken, replyTo }: Outgoing,
-  now: number,
-): Options.Publish {
-  const readyAt = Math.ceil(Math.max(now, notBefore));
+/**
+ * A message's AMQP properties. Nothing of an earlier delivery is among them: no `user_id`, `expiration` or `x-death`.
+ * Nor is a content type or an id, which the body tells and which cost the broker a twentieth of its speed.
+ */
+export function propertiesOf({ trail, notBefore = 0, replyToken, replyTo }: Outgoing, now: number): Options.Publish {
   return {
     persistent: true,
     mandatory: true,
-    contentType: JSON_TYPE,
-    messageId: shortString(id),
+    timestamp: Math.ceil(Math.max(now, notBefore)),
     replyTo: replyToken === undefined ? replyTo?.queue : DIRECT_REPLY_TO,
     correlationId: replyToken === undefined ? replyTo?.token : READS_PACKS + replyToken,
-    headers: trail ? { [READY_AT]: readyAt, ...trailHeaders(trail) } : { [READY_AT]: readyAt },
+    headers: trail && trailHeaders(trail),
   };
 }
 
@@ -42,7 +39,7 @@ export function packProperties(messages: readonly Outgoing[], now: number): Opti
   const properties = propertiesOf(messages[0] as Outgoing, now);
   if (properties.replyTo === undefined) return properties;
   const tokens = messages.map(({ replyToken = '' }) => READS_PACKS + replyToken);
-  return { ...properties, correlationId: undefined, headers: { [READY_AT]: now, ...tokensHeader(tokens) } };
+  return { ...properties, correlationId: undefined, headers: tokensHeader(tokens) };
 }
 
 export function tokensHeader(tokens: readonly (string | undefined)[]): Headers {
@@ -86,6 +83,11 @@ export function readTrail(headers: Headers | undefined): Trail {
   const unknownSince = count(headers[UNKNOWN_SINCE]);
   if (id === undefined && attempts === 0 && strikes === 0 && unknownSince === undefined) return FRESH_TRAIL;
   return { attempts, strikes, ...(id !== undefined && { id }), ...(unknownSince !== undefined && { unknownSince }) };
+}
+
+/** When a message was due. callbus writes milliseconds; others write seconds, which are too coarse to use. */
+export function readReadyAt({ timestamp }: MessageProperties): number | undefined {
+  return typeof timestamp === 'number' && timestamp > 1e12 ? timestamp : undefined;
 }
 
 export function readReplyAddress({ replyTo, correlationId }: MessageProperties): ReplyAddress | undefined {

@@ -72,7 +72,8 @@ export class Replier {
   #write(amqpChannel: Channel, replies: readonly Reply[]): void {
     const { to, body } = replies[0] as Reply;
     try {
-      if (replies.length === 1) amqpChannel.publish('', to.queue, body, { correlationId: to.token, contentType: JSON_TYPE });
+      if (replies.length === 1)
+        amqpChannel.publish('', to.queue, body, { correlationId: to.token, contentType: JSON_TYPE });
       else {
         const headers = tokensHeader(replies.map((reply) => reply.to.token));
         amqpChannel.publish('', to.queue, encodePack(replies), { headers, contentType: JSON_TYPE });

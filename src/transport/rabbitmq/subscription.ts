@@ -51,8 +51,8 @@ export class Subscription implements Origin {
     this.gone = this.#ending.signal;
     this.#amqpChannel = amqpChannel;
     this.#options = options;
-    this.#acks = new Acks(amqpChannel);
     this.#window = new Window(options.prefetch);
+    this.#acks = new Acks(amqpChannel, this.#window);
     setMaxListeners(0, this.gone);
     amqpChannel.on('error', (error) => this.#end(reasonOf(error)));
     amqpChannel.on('close', () => this.#end(undefined));

@@ -1,8 +1,8 @@
-import type { ConfirmChannel, Message } from 'amqplib';
+import type { ConfirmChannel, Message, MessageProperties, Options } from 'amqplib';
 import { decodePack } from '../../wire/pack.js';
 import type { ReplyListener } from '../transport.js';
 import { ACCESS_REFUSED, NOT_FOUND, reasonOf, replyCode } from './errors.js';
-import { DIRECT_REPLY_TO, ownToken, readTokens } from './headers.js';
+import { DIRECT_REPLY_TO, ID, ownToken, readTokens, type Headers } from './headers.js';
 import type { Pending } from './outbox.js';
 import { closeChannel, ignore } from './session.js';
 import type { Route } from './topology.js';
@@ -104,12 +104,12 @@ export class Writer {
     this.#events.onVerdict(write, nack ? { is: 'declined' } : write.returned ? { is: 'unroutable' } : STORED);
   }
 
-  /** A return comes before its confirmation, but bears no number, and an id alone may be shared. */
+  /** A return comes before its confirmation, but bears no number. */
   #returned({ fields, properties, content }: Message): void {
     for (const write of this.#unconfirmed) {
       const { body, properties: written } = write.pending.letter;
       if (write.returned || !sameText(write.routingKey, fields.routingKey) || !body.equals(content)) continue;
-      if (!sameText(written.messageId, properties.messageId)) continue;
+      if (!isSameLetter(written, properties)) continue;
       write.returned = true;
       return;
     }
@@ -152,6 +152,12 @@ function findCulprit(writes: readonly Write[], error: unknown): { index: number;
   if (code !== ACCESS_REFUSED) return undefined;
   const cause = `The broker refused it (${reason}). Grant its user the permission to write there.`;
   return found(last, { is: 'refused', code: 'forbidden', cause });
+}
+
+/** Letters with one body can still be different calls, or be answered to different callers. */
+function isSameLetter(written: Options.Publish, read: MessageProperties): boolean {
+  const id = (written.headers as Headers | undefined)?.[ID] as string | undefined;
+  return sameText(id, read.headers?.[ID]) && sameText(written.correlationId, read.correlationId);
 }
 
 /** Whether `read` is `written` after a trip through UTF-8, which does not keep a lone surrogate. */

@@ -6,7 +6,7 @@ import { contract, defineApp, implement, method, param, t } from 'callbus';
 
 const note = (line) => appendFileSync(process.env.JOURNAL, `${line}\n`);
 const check = (name) => (name === 'exit in check' ? process.exit(9) : undefined);
-const methods = { run: method({ params: [param('name', t.String())], check }) };
+const methods = { run: method({ params: [param('name', t.String())], check, pack: true }) };
 
 async function run(name) {
   note(`start ${name}`);
@@ -17,8 +17,8 @@ async function run(name) {
   note(`done ${name}`);
 }
 
+export const contracts = [contract('mortal.Left', methods), contract('mortal.Right', methods)];
+
 export default defineApp({
-  services: [contract('mortal.Left', methods), contract('mortal.Right', methods)].map((one) =>
-    implement(one, { run }, { concurrency: 20 }),
-  ),
+  services: contracts.map((one) => implement(one, { run }, { concurrency: 20 })),
 });

@@ -148,7 +148,7 @@ describeRabbit('the topology', (site) => {
     expect([reply.content.toString(), reply.properties.correlationId]).toEqual(['answer', 'theirs']);
     const { properties } = await waitFor(() => operator.get(queue));
     expect(properties).toMatchObject({ deliveryMode: 2, expiration: undefined, replyTo: undefined });
-    expect(Object.keys(properties.headers).filter((name) => /callbus|death/.test(name))).toEqual(['callbus-ready-at']);
+    expect(Object.keys(properties.headers).filter((name) => /callbus|death/.test(name))).toEqual([]);
   });
 
   test('keeps to the prefetch when it resumes with deliveries still held', async () => {
