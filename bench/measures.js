@@ -37,7 +37,7 @@ const RIVALS = ['amqplib', 'NestJS', 'BullMQ, fsync', 'BullMQ, no persistence'];
 export const MEASURES = {
   sent: {
     ...sending,
-    calls: 60_000,
+    calls: 50_000,
     rows: { sent: rate },
     peers: [
       ...RIVALS,
@@ -46,19 +46,19 @@ export const MEASURES = {
   },
   requested: {
     ...requesting,
-    calls: 30_000,
+    calls: 24_000,
     rows: { requested: rate },
     peers: [...RIVALS, 'callbus', 'callbus, packed', 'callbus, embedded'],
   },
   latency: {
     ...requesting,
     inFlight: 1,
-    calls: 3000,
+    calls: 2400,
     evenShares: true,
     rows: { 'one request, median': figure('ms', 2, 'median'), 'one request, 99th percentile': figure('ms', 2, 'p99') },
-    peers: [...RIVALS, 'callbus', 'callbus, packed', 'callbus, embedded'],
+    peers: [...RIVALS.slice(0, 3), 'callbus', 'callbus, packed', 'callbus, embedded'],
   },
-  http: { ...sending, calls: 40_000, rows: { 'HTTP enqueue': rate }, peers: ['Fastify and amqplib', 'callbus, HTTP'] },
+  http: { ...sending, calls: 30_000, rows: { 'HTTP enqueue': rate }, peers: ['Fastify and amqplib', 'callbus, HTTP'] },
   '10kb': {
     ...sending,
     bytes: 10_000,
@@ -69,7 +69,7 @@ export const MEASURES = {
   '500kb': {
     ...sending,
     bytes: 500_000,
-    calls: 800,
+    calls: 600,
     rows: { 'sent, 500 KB': rate },
     peers: ['amqplib', 'NestJS', 'BullMQ, fsync', 'callbus', 'callbus, embedded'],
   },
@@ -94,7 +94,7 @@ export const MEASURES = {
   },
   cluster: {
     ...sending,
-    calls: 25_000,
+    calls: 18_000,
     rows: { 'sent, three nodes': rate },
     peers: ['amqplib, cluster', 'callbus, cluster', 'callbus, cluster, packed'],
   },

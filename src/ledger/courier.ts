@@ -3,11 +3,16 @@ import { Batcher } from './batcher.js';
 import { anyErrandDue, forgetErrands, messagesFor, takeErrands, type Errand } from './errands.js';
 import type { Ledger } from './ledger.js';
 
+/** Errands that are done are struck off together, out of the way of the calls that they have published. */
+const FORGET_AFTER = 100;
+
 /** Carries calls from the ledger to the broker. An errand is deleted only once the broker has all that it asked for. */
 export class Courier {
   private readonly underWay = new Set<Promise<boolean>>();
   private readonly preparing: Batcher<Errand, Outgoing[]>;
   private readonly forgetting: Batcher<string, undefined>;
+  private readonly done: string[] = [];
+  private forgetTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly ledger: Pick<Ledger, 'run' | 'closing'>,
@@ -42,7 +47,8 @@ export class Courier {
 
   /** If this fails, the errand is done again, and the ledger tells the copies apart. */
   forget({ id }: Errand): void {
-    this.forgetting.add(id, 5000).catch(() => undefined);
+    this.done.push(id);
+    this.forgetTimer ??= setTimeout(() => this.forgetDone(), FORGET_AFTER).unref();
   }
 
   /** Does the errands that are past their time. */
@@ -56,7 +62,14 @@ export class Courier {
 
   async idle(): Promise<void> {
     await Promise.all(this.underWay);
+    this.forgetDone();
     await this.forgetting.idle();
+  }
+
+  private forgetDone(): void {
+    clearTimeout(this.forgetTimer);
+    this.forgetTimer = undefined;
+    for (const id of this.done.splice(0)) this.forgetting.add(id, 5000).catch(() => undefined);
   }
 
   private async publish(errand: Errand): Promise<void> {

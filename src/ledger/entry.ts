@@ -2,7 +2,7 @@ import type { Outgoing, ReplyAddress } from '../transport/transport.js';
 import { sortedJson } from '../wire/call-text.js';
 import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf } from '../wire/instant.js';
-import { decodeText } from '../wire/text.js';
+import { encodingOf } from '../wire/text.js';
 import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Flag, type NewRow } from './tables.js';
 
 /** A call as it is handed to the ledger. */
@@ -45,9 +45,9 @@ export function rowOf(
   };
 }
 
-/** Valid JSON has neither a raw NUL nor a lone surrogate, so a descriptor's text is safe as it is. */
+/** A descriptor in UTF-8 is kept as its text, which has no raw NUL. Any other bytes are kept exactly, for a signature's sake. */
 export function bodyColumn(body: Buffer, readable: boolean): string {
-  return readable ? decodeText(body, 'The descriptor') : RAW + body.toString('base64');
+  return readable && encodingOf(body) === 'utf-8' ? body.toString() : RAW + body.toString('base64');
 }
 
 export function bodyOf(column: string): Buffer {

@@ -89,9 +89,16 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
     const entry = { id, interface: parked.interface, descriptor, body };
     const ending = { kind: 'failed', error, attempts, park: true } as const;
     const change: Change = { type: 'end', id, entry, recorded: false, claim: undefined, ending, children: [] };
-    const verdict = await this.ledger.change(change, 'durable');
-    if (verdict.is === 'conflict') await this.ledger.change(parkedApart(entry, ending), 'durable');
-    if (verdict.is !== 'busy') await parked.take();
+    const foreign = error.code === 'unauthenticated' && !(await this.hasRecorded(id, body));
+    const verdict = foreign ? undefined : await this.ledger.change(change, 'durable');
+    if (!verdict || verdict.is === 'conflict') await this.ledger.change(parkedApart(entry, ending), 'durable');
+    if (verdict?.is !== 'busy') await parked.take();
+  }
+
+  /** A message that is not trusted may end only its very own row, and take no id or key from an honest call. */
+  private async hasRecorded(id: string, body: Buffer): Promise<boolean> {
+    const row = await this.ledger.read(id);
+    return row !== undefined && bodyOf(row.body).equals(body);
   }
 
   private async cursorAt(id: string): Promise<Cursor> {

@@ -59,7 +59,7 @@ export function* applyRoutine(site: Site, changes: readonly Change[], now: numbe
 
   return changes.map((change) => {
     if (busy.has(change.id)) return undefined;
-    if (change.type === 'end') return ended.has(change.claim?.seq) ? DONE : undefined;
+    if (change.type === 'end') return ended.has(String(change.claim?.seq)) ? DONE : undefined;
     const seq = isFirst(change) ? begun.get(toColumn(change.id)) : undefined;
     return seq === undefined ? undefined : { is: 'done', seq };
   });

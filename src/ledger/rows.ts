@@ -51,7 +51,7 @@ const updateCauses = perRow(
 );
 
 /** Returns the ids of the rows that were new. One whose id or idempotency key is taken is left out. */
-export function insertRows(site: Site, rows: readonly NewRow[]): Steps<Set<unknown>> {
+export function insertRows(site: Site, rows: readonly NewRow[]): Steps<Set<string>> {
   return insert(site, rows);
 }
 

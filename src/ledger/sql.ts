@@ -119,7 +119,7 @@ export function statement<Args extends unknown[], Row>(
 type Values<Columns> = Record<keyof Columns | 'namespace', RawBuilder<unknown>>;
 
 /**
- * A write to `callbus_calls` that is done for each of many rows, and gives the `key` of those for which it changed one.
+ * A write to `callbus_calls` that is done for each of many rows, and gives, as text, the `key` of those for which it changed one.
  * PostgreSQL takes them all in one statement, which reads them through `from`. SQLite has no round trip to save, and is
  * twice as fast with a statement for each.
  */
@@ -127,7 +127,7 @@ export function perRow<Columns extends Readonly<Record<string, ColumnType>>>(
   key: keyof Columns & ('id' | 'seq'),
   columns: Columns,
   build: (values: Values<Columns>, from: RawBuilder<unknown>) => RawBuilder<unknown>,
-): (site: Site, rows: readonly Partial<Record<keyof Columns, unknown>>[]) => Steps<Set<unknown>> {
+): (site: Site, rows: readonly Partial<Record<keyof Columns, unknown>>[]) => Steps<Set<string>> {
   const names = Object.keys(columns);
   const valuesOf = (namespace: unknown, value: (name: string, index: number) => RawBuilder<unknown>): Values<Columns> =>
     ({
@@ -138,7 +138,8 @@ export function perRow<Columns extends Readonly<Record<string, ColumnType>>>(
   const together = statement((dialect, namespace, rows: string) => {
     const values = valuesOf(namespace, (name) => sql.ref(`v.${name}`));
     const write = build(values, sql`from ${dialect.records(rows, columns)} as v`);
-    return sql<Record<string, unknown>>`${write} returning ${sql.ref(`callbus_calls.${key}`)}`;
+    // As text, since a user's own client may read a bigint as something else than ours does.
+    return sql<{ key: string }>`${write} returning ${sql.ref(`callbus_calls.${key}`)}::text as key`;
   });
   const single = build(
     valuesOf(new Slot(-1), (_name, index) => sql.val(new Slot(index))),
@@ -148,9 +149,9 @@ export function perRow<Columns extends Readonly<Record<string, ColumnType>>>(
 
   return function* (site, rows) {
     if (rows.length === 0) return new Set();
-    if (site.dialect !== SQLITE) return new Set((yield* together(site, JSON.stringify(rows))).map((row) => row[key]));
+    if (site.dialect !== SQLITE) return new Set((yield* together(site, JSON.stringify(rows))).map((row) => row.key));
     const each = rows.map((row) => order.map((name) => (name === undefined ? site.namespace : (row[name] ?? null))));
     const changed = yield { sql: single.sql, parameters: [], each };
-    return new Set(rows.filter((_row, index) => changed[index]).map((row) => row[key]));
+    return new Set(rows.filter((_row, index) => changed[index]).map((row) => String(row[key])));
   };
 }

@@ -17,6 +17,11 @@ import type { Producer } from './producer.js';
 /** Calls of a bulk operation that are in flight together. */
 const WINDOW = 200;
 
+interface Correction {
+  readonly of: Buffer;
+  readonly descriptor: Descriptor;
+}
+
 /** `bus.dead`. A copy is always stored before the parked call is removed, so a crash can repeat one but not lose it. */
 export class ParkingLot implements ParkedCalls {
   readonly #producer: Producer;
@@ -97,22 +102,31 @@ export class ParkingLot implements ParkedCalls {
     if (!seen.has(after)) throw notParked(after, ' List again from the start.');
   }
 
-  async #corrected(id: string, { args, contract }: ReplayOptions): Promise<Descriptor> {
+  async #corrected(id: string, { args, contract }: ReplayOptions): Promise<Correction> {
     if (!Array.isArray(args) && !isRecord(args)) {
       throw new CallError('invalid_arguments', 'Corrected arguments must be an array or an object.', { id });
     }
-    const [descriptor, error] = await this.#withEntry(id, (entry) => [descriptorOf(entry), entry.error] as const);
-    if (descriptor) return correct(this.#producer, descriptor, error, args as WireArgs, contract);
+    const { body, error } = await this.#withEntry(id, (entry) => entry);
+    const descriptor = readable(body);
+    if (descriptor)
+      return { of: body, descriptor: await correct(this.#producer, descriptor, error, args as WireArgs, contract) };
     throw new CallError('invalid_descriptor', `The parked message ${quote(id)} has no arguments to correct.`, { id });
   }
 
-  #again(entry: Parked, corrected?: Descriptor): Outgoing {
+  #again(entry: Parked, correction?: Correction): Outgoing {
     const { id, interface: interfaceName } = entry;
+    const corrected = correction?.descriptor;
+    // An id can be parked twice, and one call's signature must not vouch for another.
+    if (correction && !correction.of.equals(entry.body)) {
+      throw new CallError('conflict', `The parked call ${quote(id)} changed while it was corrected. Try again.`, {
+        id,
+      });
+    }
     if (!isInterfaceName(interfaceName)) {
       const reason = 'names no interface, so it has no queue to go back to. Send a new call, and discard it.';
       throw new CallError('invalid_descriptor', `The parked message ${quote(id)} ${reason}`, { id });
     }
-    const descriptor = corrected ?? descriptorOf(entry);
+    const descriptor = corrected ?? readable(entry.body);
     const rewritten = (descriptor && this.#renewed(descriptor, entry)) ?? corrected;
     const maxBytes = corrected ? this.#producer.settings.maxBytes : LIMITS.mostBytes;
     const body = rewritten ? this.#encode(rewritten, entry, maxBytes) : entry.body;
@@ -166,10 +180,6 @@ export class ParkingLot implements ParkedCalls {
     await drain();
     return done;
   }
-}
-
-function descriptorOf({ body }: Parked): Descriptor | undefined {
-  return readable(body);
 }
 
 function notParked(id: string, remedy = ''): CallError {

@@ -19,18 +19,23 @@ export function fitsPack(body: Buffer): boolean {
   return body.length <= LARGEST_MEMBER && !body.includes(LINE_FEED);
 }
 
+/** Whether a pack of so many members and bytes takes this one too. */
+export function hasRoom(members: number, bytes: number, body: Buffer): boolean {
+  return members < MOST_CALLS && bytes + body.length <= MOST_BYTES;
+}
+
 /** Cuts things that each fit a pack into as few packs as will hold them, in their order. */
 export function intoPacks<T extends { readonly body: Buffer }>(members: readonly T[]): T[][] {
   const packs: T[][] = [];
   let bytes = 0;
   for (const member of members) {
     const last = packs.at(-1);
-    bytes += member.body.length;
-    if (last && last.length < MOST_CALLS && bytes <= MOST_BYTES) last.push(member);
+    if (last && hasRoom(last.length, bytes, member.body)) last.push(member);
     else {
       packs.push([member]);
-      bytes = member.body.length;
+      bytes = 0;
     }
+    bytes += member.body.length;
   }
   return packs;
 }

@@ -60,7 +60,9 @@ export class Signer {
   objectionTo(body: Buffer): string | undefined {
     const [ending, name = '', mac = ''] = endingOf(body) ?? [];
     if (ending === undefined) {
-      return this.#lenient ? undefined : 'it is not signed. Give its producer CALLBUS_SIGNING_KEYS, and send it anew.';
+      return this.#lenient
+        ? undefined
+        : 'it is not signed. Give its producer CALLBUS_SIGNING_KEYS, and send it anew, with a new id and idempotency key.';
     }
     const key = this.#keys.get(name);
     if (!key) return `it is signed with the key "${name}", which this worker lacks. Add that key, then replay it.`;

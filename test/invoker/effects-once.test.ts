@@ -11,7 +11,9 @@ import { withPostgres } from './ledgers.js';
 
 /** A database with a table of effects, and a service that writes one in its transaction before it does `act`. */
 async function books(url, act = () => {}, options = {}) {
-  const pool = new pg.Pool({ connectionString: url, max: 4 }).on('error', () => {});
+  // Many programs read a bigint as a number, unlike the ledger's own pool.
+  const types = { getTypeParser: (oid, format) => (oid === 20 ? Number : pg.types.getTypeParser(oid, format)) };
+  const pool = new pg.Pool({ connectionString: url, max: 4, types }).on('error', () => {});
   onTestFinished(() => pool.end());
   await pool.query('create table effects (name text)');
   const transaction = postgresTransaction(pool);

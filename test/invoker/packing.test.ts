@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { contract, currentCall, implement, method, param, permanent, t } from 'callbus';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -23,6 +24,7 @@ async function crate(site, options = {}) {
       load.most = Math.max(load.most, ++load.now);
       await scope.use(traced(name, events));
       if (name.startsWith('slow')) await gate.opened;
+      if (name.startsWith('busy')) await sleep(2);
       load.now--;
       if (name === 'hopeless') throw permanent(new Error('No.'));
       if (name === 'flaky' && currentCall().attempt === 1) throw new Error('Not yet.');
@@ -93,14 +95,29 @@ describeRabbit('packing', (site) => {
 
   test('goes on with other packs while more slow calls hold theirs than the broker sends ahead', async () => {
     const { send, work, done, lines } = await crate(site, { concurrency: 32 });
+    // Packs that pile up behind busy slots narrow the window to four.
+    await send(names('busy', 7000));
     await work();
-    // A stream of packs narrows the window to four.
-    const until = Date.now() + 700;
-    for (let pack = 0; Date.now() < until; pack++) await send(names(`early${pack}-`, 100));
+    await waitFor(() => done.length === 7000);
     for (let pack = 0; pack < 20; pack++) await send([`slow${pack}`, ...names(`late${pack}-`, 99)]);
     await waitFor(() => done.filter((name) => name.startsWith('late')).length === 20 * 99);
     expect(new Set(done).size).toBe(done.length);
     expect(lines.filter(({ level }) => level >= 40)).toEqual([]);
+  });
+
+  test('takes no healthy request for a crashed one while the window changes', async () => {
+    const { bus, work } = await crate(site, { concurrency: 8 });
+    await work();
+    const client = bus.client(Crate);
+    for (let round = 0; round < 2; round++) {
+      await Promise.all(names('busy', 1700).map((name) => client.run(name)));
+      const [signal, until] = [new AbortController().signal, Date.now() + 600];
+      // A call with a signal goes alone.
+      const lane = async () => {
+        while (Date.now() < until) expect(await bus.request(Crate, run('lone'), { signal })).toBe('lone');
+      };
+      await Promise.all(Array.from({ length: 8 }, lane));
+    }
   });
 
   test('gives back the calls that have not started at a shutdown, and repeats none', async () => {
@@ -204,9 +221,9 @@ describe('a pack', () => {
     const window = new Window(64);
     const after = (arrivals, held) => {
       for (const calls of arrivals) window.received(calls);
-      window.adjust(held);
-      return window.size;
+      return (window.size = window.wanted(held));
     };
+    expect(after([100, 100], { messages: 1, calls: 100 })).toBe(64);
     expect(after([100, 100], { messages: 64, calls: 6400 })).toBe(4);
     expect(after([100, 90], { messages: 4, calls: 300 })).toBe(4);
     expect(after([], { messages: 4, calls: 4 })).toBe(8);

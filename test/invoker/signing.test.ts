@@ -86,7 +86,32 @@ function suite(site) {
   });
 }
 
-describeEachLedger('signing', suite);
+describeEachLedger('signing', (site) => {
+  suite(site);
+
+  test('an unsigned copy neither ends an honest call nor takes its id or key', async () => {
+    const { ran, producer, publish, parked } = await vault(site, NEW);
+    const bus = await producer(NEW);
+    const waiting = await bus.send(Vault, open('later'), { delay: '1h' });
+    const forge = (fields) =>
+      publish(Buffer.from(JSON.stringify({ interface: Vault.name, method: 'open', ...fields })));
+    await forge({ id: waiting.id, args: ['later'] });
+    await forge({ id: 'next', idempotencyKey: 'once', args: ['first'] });
+    await parked(2);
+    expect((await waiting.status()).status).toBe('scheduled');
+    await (await bus.send(Vault, open('first'), { id: 'next', idempotencyKey: 'once' })).result();
+    expect(ran).toEqual(['first']);
+  });
+
+  test("a signed call with a byte-order mark is still signed in the ledger's copy", async () => {
+    const { place, ran, publish } = await vault(site, NEW);
+    const body = Buffer.from(
+      `\ufeff${JSON.stringify({ interface: Vault.name, method: 'open', args: ['keyed'], key: 'k' })}`,
+    );
+    await publish(new Signer(NEW, place.namespace).sign(body));
+    await waitFor(() => ran.length === 1);
+  });
+});
 describeRabbit('signing without a ledger', suite);
 
 describe('signing keys', () => {

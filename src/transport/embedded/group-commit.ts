@@ -29,6 +29,8 @@ const MAX_BATCH = 4096;
 const MAX_REFUSALS = 32;
 /** A lock that is held for less than this is another process's ordinary commit. */
 const ORDINARY_LOCK_MS = 1000;
+/** Another process's small commit is over sooner than the shortest timer. */
+const BRIEF_LOCK_MS = 0.5;
 const MAX_RETRY_MS = 50;
 
 /** Gathers the writes of one tick into one transaction, and retries without blocking while the file refuses them. */
@@ -146,7 +148,8 @@ export class GroupCommit {
   #retryDelay(): number {
     if (!this.#stall) return 1;
     if (fileFailure(this.#stall.error)?.kind !== 'locked') return MAX_RETRY_MS;
-    return Math.min(MAX_RETRY_MS, 1 + Math.floor((performance.now() - this.#stall.since) / 100));
+    const waited = performance.now() - this.#stall.since;
+    return waited < BRIEF_LOCK_MS ? 0 : Math.min(MAX_RETRY_MS, 1 + Math.floor(waited / 100));
   }
 
   #expire(): void {

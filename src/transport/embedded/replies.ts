@@ -3,6 +3,7 @@ import type { Lease, Leases } from './leases.js';
 import type { Store } from './store.js';
 
 const PREFIX = 'inbox:';
+const FORGET_AFTER = 100;
 
 /** Inside a transaction: stores a reply, unless its requester has gone. An inbox's address is also its topic. */
 export function addReply(store: Store, { queue, token }: ReplyAddress, body: Buffer): void {
@@ -23,6 +24,7 @@ export class Inbox {
   readonly #unsubscribe: () => void;
   #readUpTo = 0;
   #retry: NodeJS.Timeout | undefined;
+  #forgetting: NodeJS.Timeout | undefined;
 
   constructor(store: Store, leases: Leases, listener: ReplyListener) {
     this.#store = store;
@@ -47,13 +49,17 @@ export class Inbox {
     const replies = this.#unread();
     const last = replies.at(-1);
     if (!last) return;
-    const [upTo] = last;
-    this.#readUpTo = upTo;
-    const forget = (): unknown =>
-      this.#store.sql('DELETE FROM callbus_replies WHERE lease = ? AND seq <= ?').run(this.lease.id, upTo);
-    // If this fails, the next one or the end of the lease deletes them.
-    this.#store.write(forget, { durable: false }).catch(() => undefined);
+    [this.#readUpTo] = last;
+    this.#forgetting ??= setTimeout(this.#forget, FORGET_AFTER).unref();
     for (const [, token, body] of replies) this.#listener.onReply(token, body);
+  };
+
+  /** If this fails, the next one or the end of the lease deletes them. */
+  readonly #forget = (): void => {
+    const remove = (): unknown =>
+      this.#store.sql('DELETE FROM callbus_replies WHERE lease = ? AND seq <= ?').run(this.lease.id, this.#readUpTo);
+    this.#forgetting = undefined;
+    this.#store.write(remove, { durable: false }).catch(() => undefined);
   };
 
   #unread(): [seq: number, token: string, body: Buffer][] {
@@ -74,6 +80,7 @@ export class Inbox {
 
   #stop(): void {
     this.#unsubscribe();
+    clearTimeout(this.#forgetting);
     clearTimeout(this.#retry);
   }
 }

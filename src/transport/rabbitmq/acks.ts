@@ -7,6 +7,8 @@ const GATHER_MS = 3;
 export class Acks {
   /** How many frames have been sent. */
   frames = 0;
+  /** When the last one was, by `performance.now()`. */
+  sentAt = -Infinity;
   /** The calls that are not settled. A pack has many. */
   calls = 0;
   readonly #amqpChannel: Pick<Channel, 'ack'>;
@@ -15,6 +17,7 @@ export class Acks {
   readonly #window: { readonly size: number };
   #settled: number[] = [];
   #timer: NodeJS.Timeout | undefined;
+  #holding = false;
 
   /** No acknowledgement waits once a quarter of the `window` does, since the broker sends nothing in their place. */
   constructor(amqpChannel: Pick<Channel, 'ack'>, window: { readonly size: number } = { size: 1 }) {
@@ -40,13 +43,33 @@ export class Acks {
     else {
       this.#unsettled.delete(tag);
       const waiting = this.#settled.push(tag);
-      if (waiting === Math.ceil(this.#window.size / 4)) setImmediate(this.send);
-      else this.#timer ??= setTimeout(this.send, GATHER_MS);
+      if (waiting === Math.ceil(this.#window.size / 4)) setImmediate(this.#sendUnlessHeld);
+      else this.#timer ??= setTimeout(this.#sendUnlessHeld, GATHER_MS);
     }
   }
 
+  /** How many messages from this tag on the broker has had no acknowledgement for. */
+  outstandingFrom(first: number): number {
+    return [...this.#unsettled.keys(), ...this.#settled].filter((tag) => tag >= first).length;
+  }
+
+  /** Sends nothing unasked while `work` runs. */
+  async holdDuring(work: () => Promise<void>): Promise<void> {
+    this.#holding = true;
+    try {
+      await work();
+    } finally {
+      this.#holding = false;
+      this.send();
+    }
+  }
+
+  readonly #sendUnlessHeld = (): void => {
+    if (!this.#holding) this.send();
+  };
+
   /** Sends what has been settled: one frame for all that lies below every unsettled tag, and one each for the rest. */
-  readonly send = (): void => {
+  send(): void {
     const settled = this.#settled;
     clearTimeout(this.#timer);
     this.#timer = undefined;
@@ -59,7 +82,8 @@ export class Acks {
       else if (tag > upTo) upTo = tag;
     }
     if (upTo > 0) this.#ack(upTo, true);
-  };
+    this.sentAt = performance.now();
+  }
 
   #ack(deliveryTag: number, multiple: boolean): void {
     this.frames++;

@@ -152,8 +152,8 @@ export class RabbitConsumer implements Consumer {
       prefetch: this.#prefetch,
       outlets,
       onDelivery: this.#onDelivery,
-      onResize: (): void => {
-        this.#turn = this.#turn.then(() => this.#subscription?.resize()).catch(ignore);
+      onResize: (size): void => {
+        this.#turn = this.#turn.then(() => this.#subscription?.resize(size)).catch(ignore);
       },
       onEnd: (reason): void => {
         this.#subscription = undefined;

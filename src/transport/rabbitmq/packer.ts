@@ -1,39 +1,46 @@
-import { intoPacks } from '../../wire/pack.js';
+import { hasRoom } from '../../wire/pack.js';
 import type { Outgoing } from '../transport.js';
 
-interface Gathered {
-  readonly message: Outgoing;
-  readonly body: Buffer;
-  readonly resolve: () => void;
-  readonly reject: (error: unknown) => void;
+interface Pack {
+  readonly messages: Outgoing[];
+  bytes: number;
+  readonly outcome: Promise<void>;
+  readonly follow: (posting: Promise<void>) => void;
 }
 
 /** Gathers the calls of one turn of the event loop. amqplib writes nothing before that turn ends, so none waits for it. */
 export class Packer {
-  readonly #groups = new Map<object, { sent: Gathered[]; answered: Gathered[] }>();
+  /** The pack that each route is filling. Calls that await a reply go apart. */
+  readonly #sent = new Map<object, Pack>();
+  readonly #answered = new Map<object, Pack>();
+  readonly #packs: Pack[] = [];
   readonly #post: (messages: readonly Outgoing[]) => Promise<void>;
 
   constructor(post: (messages: readonly Outgoing[]) => Promise<void>) {
     this.#post = post;
   }
 
-  /** Calls of one `route` may share a pack, and then share its outcome. Those that await a reply go apart. */
+  /** Calls of one `route` may share a pack, and then share its outcome. */
   add(route: object, message: Outgoing): Promise<void> {
-    if (this.#groups.size === 0) setImmediate(this.flush);
-    let group = this.#groups.get(route);
-    if (!group) this.#groups.set(route, (group = { sent: [], answered: [] }));
-    const gathered = message.replyToken === undefined ? group.sent : group.answered;
-    return new Promise((resolve, reject) => gathered.push({ message, body: message.body, resolve, reject }));
+    const filling = message.replyToken === undefined ? this.#sent : this.#answered;
+    let pack = filling.get(route);
+    if (!pack || !hasRoom(pack.messages.length, pack.bytes, message.body)) filling.set(route, (pack = this.#open()));
+    pack.messages.push(message);
+    pack.bytes += message.body.length;
+    return pack.outcome;
   }
 
   readonly flush = (): void => {
-    const groups = [...this.#groups.values()].flatMap(({ sent, answered }) => [sent, answered]);
-    this.#groups.clear();
-    for (const pack of groups.flatMap(intoPacks)) {
-      this.#post(pack.map(({ message }) => message)).then(
-        () => pack.forEach(({ resolve }) => resolve()),
-        (error: unknown) => pack.forEach(({ reject }) => reject(error)),
-      );
-    }
+    this.#sent.clear();
+    this.#answered.clear();
+    for (const { messages, follow } of this.#packs.splice(0)) follow(this.#post(messages));
   };
+
+  #open(): Pack {
+    let follow!: Pack['follow'];
+    const outcome = new Promise<void>((resolve) => (follow = resolve));
+    const pack = { messages: [], bytes: 0, outcome, follow };
+    if (this.#packs.push(pack) === 1) setImmediate(this.flush);
+    return pack;
+  }
 }

@@ -17,6 +17,8 @@ import { Window } from './window.js';
 const BUSY_FRAMES = 32;
 const LINGER = 100;
 const ADJUST_EVERY = 250;
+/** The messages for which an acknowledgement has made room have come by then. */
+const ON_THEIR_WAY = 50;
 
 export interface SubscriptionOptions {
   readonly queue: string;
@@ -24,7 +26,7 @@ export interface SubscriptionOptions {
   readonly outlets: Outlets;
   readonly onDelivery: (delivery: Delivery) => void;
   /** `resize` is wanted, once no start or stop is under way. */
-  readonly onResize: () => void;
+  readonly onResize: (size: number) => void;
   /** The channel is gone. There is no reason if the whole connection went, or if it was closed on purpose. */
   readonly onEnd: (reason: string | undefined) => void;
 }
@@ -44,6 +46,9 @@ export class Subscription implements Origin {
   /** From the first pack on. */
   #adjusting: NodeJS.Timeout | undefined;
   #consumerTag: string | undefined;
+  /** The delivery tags of the present consumer start here. */
+  #firstTag = 1;
+  #lastTag = 0;
   #flowing = false;
 
   constructor(amqpChannel: Channel, options: SubscriptionOptions) {
@@ -66,24 +71,33 @@ export class Subscription implements Origin {
     const { queue } = this.#options;
     await this.#amqpChannel.prefetch(this.#window.size);
     this.#flowing = true;
+    this.#firstTag = this.#lastTag + 1;
     const { consumerTag } = await this.#amqpChannel.consume(queue, (message) => this.#receive(message));
     if (!this.gone.aborted) this.#consumerTag = consumerTag;
     this.#handOver();
   }
 
-  /** A quorum queue reads the prefetch only for a new consumer. That starts before the old one ends, so there is no gap. */
-  async resize(): Promise<void> {
-    const old = this.#consumerTag;
-    if (old === undefined) return;
-    await this.start();
-    await this.#amqpChannel.cancel(old);
+  /** A quorum queue reads the prefetch only for a new consumer. If the old one does not fill, it will do as it is. */
+  resize(size: number): Promise<void> {
+    return this.#acks.holdDuring(async () => {
+      await this.#fillUntil(performance.now() + ON_THEIR_WAY);
+      if (this.#consumerTag === undefined || !this.#full) return;
+      await this.#amqpChannel.cancel(this.#consumerTag);
+      this.#window.size = size;
+      await this.start().catch((error: unknown) => this.drop(reasonOf(error)));
+    });
   }
 
   /** Asks for no more deliveries, and keeps the channel for those that are held. */
   async stop(): Promise<void> {
     const consumerTag = this.#consumerTag;
     this.#consumerTag = undefined;
-    if (consumerTag !== undefined) await this.#amqpChannel.cancel(consumerTag);
+    if (consumerTag !== undefined) {
+      await this.#acks.holdDuring(async () => {
+        await this.#fillUntil(this.#acks.sentAt + ON_THEIR_WAY);
+        await this.#amqpChannel.cancel(consumerTag);
+      });
+    }
     this.#flowing = false;
   }
 
@@ -127,7 +141,8 @@ export class Subscription implements Origin {
     if (!message || this.gone.aborted) return;
     const deliveries = deliveriesOf(message, this);
     const room = this.#flowing && this.#early.length === 0 && this.#acks.unsettled < this.#options.prefetch;
-    this.#acks.received(message.fields.deliveryTag, deliveries.length);
+    this.#lastTag = message.fields.deliveryTag;
+    this.#acks.received(this.#lastTag, deliveries.length);
     this.#window.received(deliveries.length);
     if (deliveries.length > 1) this.#adjusting ??= setInterval(() => this.#adjust(), ADJUST_EVERY).unref();
     if (room) for (const delivery of deliveries) this.#options.onDelivery(delivery);
@@ -135,7 +150,18 @@ export class Subscription implements Origin {
   }
 
   #adjust(): void {
-    if (this.#window.adjust({ messages: this.#acks.unsettled, calls: this.#acks.calls })) this.#options.onResize();
+    const size = this.#window.wanted({ messages: this.#acks.unsettled, calls: this.#acks.calls });
+    if (size !== this.#window.size) this.#options.onResize(size);
+  }
+
+  /** The present consumer has all that its window allows, so nothing is on its way to it. */
+  get #full(): boolean {
+    return this.#acks.outstandingFrom(this.#firstTag) >= this.#window.size;
+  }
+
+  /** The broker takes back what reaches a cancelled consumer, and marks it redelivered, as if a worker had died with it. */
+  async #fillUntil(deadline: number): Promise<void> {
+    while (performance.now() < deadline && !this.gone.aborted && !this.#full) await sleep(2);
   }
 
   #handOver(): void {

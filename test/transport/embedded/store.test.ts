@@ -147,6 +147,7 @@ test('no statement scans a table that grows, and settled work leaves no row behi
   expect(steps.length).toBeGreaterThan(20);
   const slow = /SCAN callbus_(?!leases)|TEMP B-TREE|AUTOMATIC/;
   expect(steps.map(({ detail }) => detail).filter((detail) => slow.test(detail))).toEqual([]);
+  await waitFor(() => rowsIn(transport, 'callbus_replies') === 0);
   const tables = ['messages', 'waiting', 'held', 'replies', 'parked'];
   expect(tables.map((table) => rowsIn(transport, `callbus_${table}`))).toEqual([0, 0, 0, 0, 0]);
 });
