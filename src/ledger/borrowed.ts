@@ -1,7 +1,8 @@
 import { CompiledQuery, type Kysely } from 'kysely';
 import { CallError } from '../call/errors.js';
 import { admitForDispatch, type Admission } from './admission.js';
-import { applyChanges, type Change, type Verdict } from './changes.js';
+import type { Change, Verdict } from './change.js';
+import { applyChanges } from './apply.js';
 import { drive } from './database.js';
 import type { Entry } from './entry.js';
 import { noteErrand, type Errand, type Work } from './errands.js';

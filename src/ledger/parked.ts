@@ -1,7 +1,7 @@
 import { CallError } from '../call/errors.js';
 import { quote } from '../call/text.js';
 import type { ParkedEntry, ParkedQuery, Transport } from '../transport/transport.js';
-import { parkedApart, type Change } from './changes.js';
+import type { Change } from './change.js';
 import { bodyOf, readable } from './entry.js';
 import type { Ledger } from './ledger.js';
 import type { Cursor } from './lookups.js';
@@ -14,6 +14,7 @@ import {
   parkedPlaces,
   type ParkedGroups,
 } from './parked-lookups.js';
+import { parkedApart } from './strays.js';
 import { fromColumn, type CallRow } from './tables.js';
 
 const PAGE = 100;

@@ -2,10 +2,10 @@ import { CallError } from '../call/errors.js';
 import { admitForDispatch, withdraw, type Admission } from './admission.js';
 import { Batcher } from './batcher.js';
 import { recordInside } from './borrowed.js';
-import { CONFLICT } from './changes.js';
 import type { Entry } from './entry.js';
 import { noteErrand, type Errand, type Work } from './errands.js';
 import type { Ledger } from './ledger.js';
+import { CONFLICT } from './strays.js';
 import type { Transaction } from './transaction.js';
 
 /** How a call got into the ledger. */

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import type { Change, Verdict } from './changes.js';
+import { DONE, type Change, type Verdict } from './change.js';
 import { perRow, statement, type Site, type Steps } from './sql.js';
 import { toColumn, type Seq } from './tables.js';
 import { firstTry, successOf, type Claim } from './transitions.js';
@@ -30,8 +30,6 @@ const succeed = perRow(
     where callbus_calls.seq = ${v.seq} and callbus_calls.worker = ${v.worker} and callbus_calls.token = ${v.token}
       and status = 'running' and turn is null`,
 );
-
-const DONE: Verdict = { is: 'done' };
 
 /** Applies those of the changes that are routine, and gives their verdicts. The others' places are left empty. */
 export function* applyRoutine(site: Site, changes: readonly Change[], now: number): Steps<(Verdict | undefined)[]> {

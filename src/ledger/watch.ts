@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_TIMER, settlesWithin } from '../call/duration.js';
+import { Wait } from '../call/wait.js';
 
 /** How a wait for a call's end came out: with its stored outcome, or why there is none. */
 export type Sighting = { readonly outcome: string } | 'unknown' | 'timeout' | 'aborted' | 'closed';
@@ -13,7 +14,7 @@ const IDS_AT_ONCE = 1000;
 
 /** Waits for calls to end, with one query for all who wait. Polling works through any pooler, and survives any outage. */
 export class Watch {
-  private readonly waits = new Map<string, Set<(sighting: Sighting) => void>>();
+  private readonly waits = new Map<string, Set<Wait<Sighting>>>();
   private polling = false;
   private pause = FIRST_PAUSE;
 
@@ -29,21 +30,14 @@ export class Watch {
   until(id: string, ms: number, signals: readonly AbortSignal[]): Promise<Sighting> {
     if (this.closing.aborted) return Promise.resolve('closed');
     if (signals.some(({ aborted }) => aborted)) return Promise.resolve('aborted');
-    return new Promise((resolve) => {
-      const waits = this.waits.get(id) ?? new Set();
-      const abort = (): void => end('aborted');
-      const end = (sighting: Sighting): void => {
-        clearTimeout(timer);
-        for (const signal of signals) signal.removeEventListener('abort', abort);
-        if (waits.delete(end) && waits.size === 0) this.waits.delete(id);
-        resolve(sighting);
-      };
-      const timer = ms <= MAX_TIMER ? setTimeout(end, ms, 'timeout') : undefined;
-      for (const signal of signals) signal.addEventListener('abort', abort);
-      this.waits.set(id, waits.add(end));
-      this.pause = FIRST_PAUSE;
-      if (!this.polling) void this.poll();
+    const waits = this.waits.get(id) ?? new Set();
+    const wait = new Wait<Sighting>(ms > MAX_TIMER ? Infinity : ms, signals, () => {
+      if (waits.delete(wait) && waits.size === 0) this.waits.delete(id);
     });
+    this.waits.set(id, waits.add(wait));
+    this.pause = FIRST_PAUSE;
+    if (!this.polling) void this.poll();
+    return wait.answer;
   }
 
   /** Like `until`, but a wait that was shorter than one look still sees a call that has ended. */
@@ -80,6 +74,6 @@ export class Watch {
   }
 
   private tell(id: string, sighting: Sighting): void {
-    for (const end of this.waits.get(id) ?? []) end(sighting);
+    for (const wait of this.waits.get(id) ?? []) wait.end(sighting);
   }
 }

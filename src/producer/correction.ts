@@ -3,11 +3,13 @@ import type { ErrorRecord } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
 import type { Contract } from '../contract/contract.js';
-import { Catalog } from '../wire/catalog.js';
+import { catalogOf } from '../wire/catalog.js';
 import { readDescriptor, type Descriptor, type WireArgs } from '../wire/descriptor.js';
-import { isRecord, LongNumber } from '../wire/json.js';
+import { isPlainObject, LongNumber } from '../wire/json.js';
 import { fromReplyError } from '../wire/reply.js';
+import { isTooLong } from '../wire/scalars.js';
 import { knowledgeOf } from '../wire/sensitive.js';
+import { isOversized, OVERSIZED } from '../wire/size.js';
 import { describeValue, formatPath, type Path } from '../wire/walk.js';
 import { restoreKept } from './kept-args.js';
 import type { Producer } from './producer.js';
@@ -20,12 +22,13 @@ export async function correct(
   given: WireArgs,
   contract: Contract | undefined = producer.contracts.get(parked.interface),
 ): Promise<Descriptor> {
+  if (isOversized(given)) throw new CallError('too_large', `The corrected arguments ${OVERSIZED}.`);
   const known = knowledgeOf(parked, contract, error);
   const { args, kept, doubtful } = restoreKept(asJson(given, ['args']) as WireArgs, parked.args ?? [], known);
   // The old types and marks described the old arguments.
   const corrected = readDescriptor({ ...parked, argTypes: undefined, sensitive: undefined, argNames: undefined, args });
   const question: Descriptor = { ...corrected, mode: 'check', ...(kept.length > 0 && { sensitive: kept }) };
-  if (contract) return { ...new Catalog([contract]).normalize(question), mode: parked.mode };
+  if (contract) return { ...catalogOf(contract).normalize(question), mode: parked.mode };
   await askWorker(producer, question);
   if (!Array.isArray(error.sensitive) && parked.sensitive === undefined && kept.length === 0) return corrected;
   return { ...corrected, sensitive: doubtful, argNames: known.names && [...known.names] };
@@ -51,25 +54,21 @@ async function askWorker(producer: Producer, call: Descriptor): Promise<void> {
 function asJson(value: unknown, path: Path): unknown {
   if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
   if (Number.isFinite(value) || value instanceof LongNumber) return value;
-  if (typeof value === 'bigint') return new LongNumber(value.toString());
+  if (typeof value === 'bigint') {
+    if (!isTooLong(value)) return new LongNumber(value.toString());
+    throw new CallError('too_large', `The corrected "${formatPath(path)}" has more than ${LIMITS.digits} digits.`);
+  }
   if (types.isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString();
   if (types.isUint8Array(value)) return Buffer.from(value).toString('base64');
   if (path.length > LIMITS.nesting + 1) {
     throw new CallError('too_large', `The corrected arguments are nested deeper than ${LIMITS.nesting}, or circular.`);
   }
   if (Array.isArray(value)) return Array.from(value, (part, at) => asJson(part, [...path, at]));
-  if (isPlain(value)) {
+  if (isPlainObject(value)) {
     const fields = Object.entries(value).filter(([, part]) => part !== undefined);
     return Object.fromEntries(fields.map(([key, part]) => [key, asJson(part, [...path, key])]));
   }
   const remedy = value === undefined ? 'To leave one out, give the arguments by name' : 'Give it as plain JSON';
   const reason = `cannot be sent: it is ${describeValue(value)}`;
   throw new CallError('invalid_arguments', `The corrected "${formatPath(path)}" ${reason}. ${remedy}.`);
-}
-
-/** An instance of a class may keep fields behind getters, which a copy would drop. */
-function isPlain(value: unknown): value is Record<string, unknown> {
-  if (!isRecord(value)) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { InterceptedCall } from '../call/interceptor.js';
 import { isTracing } from '../call/tracing.js';
 import { textOf } from '../wire/call-text.js';
-import { Catalog } from '../wire/catalog.js';
+import { catalogOf } from '../wire/catalog.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import type { Resolved } from '../wire/overloads.js';
 import type { Sealed } from './envelope.js';
@@ -65,7 +65,7 @@ function interceptedCall(producer: Producer, prepared: Prepared): InterceptedCal
 function resolveIfKnown(producer: Producer, descriptor: Descriptor): Resolved | undefined {
   const contract = producer.contracts.get(descriptor.interface);
   try {
-    return contract && new Catalog([contract]).resolve(descriptor);
+    return contract && catalogOf(contract).resolve(descriptor);
   } catch {
     // The worker has the last word on a descriptor's arguments.
     return undefined;

@@ -1,39 +1,22 @@
-import { MAX_TIMER } from '../call/duration.js';
+import { Wait } from '../call/wait.js';
 import type { ReplyListener } from '../transport/transport.js';
 
-/** How a wait for a reply ended: with its bytes, or why there will be none. */
-export type Answer = Buffer | 'lost' | 'timeout' | 'aborted' | 'closed';
-
-/** One wait for a reply. */
-export interface Wait {
-  readonly token: string;
-  readonly answer: Promise<Answer>;
+/** One wait for a reply. It ends with the reply's bytes, or with why there will be none. */
+export class ReplyWait extends Wait<Buffer | 'lost' | 'closed'> {
+  token = '';
   /** The call is in its queue, so a reply that is lost from now on was this one's. */
-  stored: boolean;
-  end(answer: Answer): void;
+  stored = false;
 }
 
 /** Matches replies with those who wait for them. A token is never used twice, so a late reply reaches nobody. */
 export class Replies implements ReplyListener {
-  private readonly waits = new Map<string, Wait>();
+  private readonly waits = new Map<string, ReplyWait>();
   private tokens = 0;
 
-  expect(ms: number, signals: readonly AbortSignal[]): Wait {
+  expect(ms: number, signals: readonly AbortSignal[]): ReplyWait {
     const token = (this.tokens++).toString(36);
-    let resolve: (answer: Answer) => void;
-    const answer = new Promise<Answer>((settle) => (resolve = settle));
-    const abort = (): void => {
-      end('aborted');
-    };
-    const end = (how: Answer): void => {
-      clearTimeout(timer);
-      for (const signal of signals) signal.removeEventListener('abort', abort);
-      this.waits.delete(token);
-      resolve(how);
-    };
-    const timer = setTimeout(end, Math.min(ms, MAX_TIMER), 'timeout');
-    for (const signal of signals) signal.addEventListener('abort', abort);
-    const wait: Wait = { token, answer, stored: false, end };
+    const wait = new ReplyWait(ms, signals, () => this.waits.delete(token));
+    wait.token = token;
     this.waits.set(token, wait);
     return wait;
   }

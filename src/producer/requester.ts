@@ -8,7 +8,7 @@ import type { Sealed } from './envelope.js';
 import { failure } from './failure.js';
 import { intercepted } from './interception.js';
 import type { Prepared, Producer, Stored } from './producer.js';
-import { Replies, type Wait } from './replies.js';
+import { Replies, type ReplyWait } from './replies.js';
 
 const NO_REPLY = { lost: 'the connection was lost', aborted: 'its signal was aborted', closed: 'the bus was closed' };
 
@@ -66,7 +66,7 @@ export class Requester {
   }
 
   /** A call that repeats another, or waits for its key, has no message of ours to answer. The ledger tells its end. */
-  private listen(wait: Wait, { id, published }: Stored, ms: number, signals: readonly AbortSignal[]): void {
+  private listen(wait: ReplyWait, { id, published }: Stored, ms: number, signals: readonly AbortSignal[]): void {
     wait.stored = published;
     if (published) return;
     void this.producer.ledger?.watch.until(id, ms, signals).then((sighting) => {
@@ -115,6 +115,6 @@ export class Requester {
   }
 }
 
-function awaited({ descriptor, message }: Prepared, { token }: Wait): Prepared {
+function awaited({ descriptor, message }: Prepared, { token }: ReplyWait): Prepared {
   return { descriptor, message: { ...message, replyToken: token } };
 }

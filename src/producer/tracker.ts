@@ -4,12 +4,13 @@ import { checkOptions } from '../call/options.js';
 import { quote } from '../call/text.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { recordOf, replyOf, type CallRecord, type CallStatus } from '../ledger/status.js';
-import { Catalog } from '../wire/catalog.js';
+import { catalogOf } from '../wire/catalog.js';
 import { decodeReply, fromReplyError } from '../wire/reply.js';
 import type { SignatureCodec } from '../wire/signature-codec.js';
 import type { CallHandle } from './bus.js';
 import type { Producer } from './producer.js';
 
+/** The options of a wait for a result. */
 export interface ResultOptions {
   /** How long to wait. Default: until the call ends. */
   timeout?: Duration | undefined;
@@ -17,7 +18,7 @@ export interface ResultOptions {
   signal?: AbortSignal | undefined;
 }
 
-/** Asks the ledger about calls by their ids. */
+/** @internal Asks the ledger about calls by their ids. */
 export class Tracker {
   constructor(private readonly producer: Producer) {}
 
@@ -71,7 +72,7 @@ export class Tracker {
     const contract = descriptor && this.producer.contracts.get(descriptor.interface);
     if (!contract || (known && !argTypes)) return known;
     try {
-      return new Catalog([contract]).resolve({ ...descriptor, argTypes: argTypes ?? descriptor.argTypes }).codec;
+      return catalogOf(contract).resolve({ ...descriptor, argTypes: argTypes ?? descriptor.argTypes }).codec;
     } catch {
       // The call may have failed for the very reason that it does not fit.
       return known;
@@ -79,7 +80,7 @@ export class Tracker {
   }
 }
 
-/** What `send` resolves to. It shows only its id, so it can be logged. */
+/** @internal What `send` resolves to. It shows only its id, so it can be logged. */
 export class Handle<Result> implements CallHandle<Result> {
   readonly #tracker: Tracker;
   readonly #codec: SignatureCodec | undefined;

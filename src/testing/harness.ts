@@ -16,10 +16,11 @@ import type { ParkedCall } from '../producer/parked.js';
 import type { Producer } from '../producer/producer.js';
 import { ProducerBus } from '../producer/producer-bus.js';
 import { EmbeddedTransport } from '../transport/embedded/transport.js';
-import { Catalog } from '../wire/catalog.js';
+import { Catalog, catalogOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { fromReplyError } from '../wire/reply.js';
 
+/** The options of `createHarness`. */
 export interface HarnessOptions {
   /** Services, usually from `fake()`, that replace or join the app's. */
   fakes?: readonly Service[];
@@ -105,7 +106,7 @@ class MemoryHarness implements Harness {
   }
 
   sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[] {
-    const catalog = new Catalog([contract]);
+    const catalog = catalogOf(contract);
     return this.stored
       .filter((descriptor) => catalog.find(descriptor.interface) && (method ?? descriptor.method) === descriptor.method)
       .map((descriptor) => ({

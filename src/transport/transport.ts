@@ -170,6 +170,8 @@ export interface Transport {
   scanParked(query: ParkedQuery): AsyncIterable<ParkedEntry>;
   countParked(): Promise<number>;
   stats(interfaceName: string): Promise<QueueStats>;
+  /** The delayed messages, of all interfaces, that `stats` cannot count. It declares and consumes nothing. */
+  countDelayed(): Promise<number>;
   /** Not ok while the broker is away or blocked, or a consumer that is not paused is not consuming. */
   health(): Health;
   /** Waits for publishes in flight, closes the consumers and lets go of everything. Bounded, and safe to repeat. */

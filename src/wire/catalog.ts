@@ -90,6 +90,15 @@ export class Catalog {
   }
 }
 
+const catalogs = new WeakMap<Contract, Catalog>();
+
+/** The catalog of one contract. */
+export function catalogOf(contract: Contract): Catalog {
+  let catalog = catalogs.get(contract);
+  if (!catalog) catalogs.set(contract, (catalog = new Catalog([contract])));
+  return catalog;
+}
+
 /** A descriptor with its call as that was resolved. */
 export function normalized(descriptor: Descriptor, resolved: Resolved): Descriptor {
   return Object.assign(copyOf(descriptor), describeCall(resolved, ifMarked(descriptor)));

@@ -43,7 +43,7 @@ export async function checkQueued(
   // The broker's messages, less one for each that the ledger turns out to have.
   const unseen = new Map(stats.map(({ waiting, delayed = 0 }, at) => [names[at] as string, waiting + delayed]));
   const hasLadder = stats.some(({ delayed }) => delayed === undefined);
-  let inLadder = hasLadder ? await (await import('./ladder.js')).countLadder(settings) : 0;
+  let inLadder = await transport.countDelayed();
   let foreign = 0;
   const rehearse = (call: Waiting): void => {
     if (unseen.has(call.interface)) rehearsal.run(call);

@@ -105,6 +105,10 @@ export class EmbeddedTransport implements Transport {
     return store.read(() => queues.stats(interfaceName));
   }
 
+  countDelayed(): Promise<number> {
+    return Promise.resolve(0);
+  }
+
   health(): Health {
     const { store } = this.#context;
     const trouble = this.#closing ? closedError(store.path) : store.trouble;

@@ -1,5 +1,5 @@
 import type { Lane } from '../transport.js';
-import { destinationPattern, levelPattern, STEP } from './ladder.js';
+import { destinationPattern, levelPattern, LEVELS, STEP } from './ladder.js';
 
 /*
  * Every name and argument that callbus declares. The broker refuses to redeclare a queue with other arguments, so
@@ -106,6 +106,11 @@ export class Topology {
   /** All that leads into a queue and out of it. */
   served({ queue, bindings }: Route): Binding[] {
     return [...bindings, ...this.dead.bindings, bind(this.#due, queue, destinationPattern(queue.name))];
+  }
+
+  /** The ladder's queues from the top, as messages travel, so that a count misses none on its way down. */
+  rungs(): string[] {
+    return Array.from({ length: LEVELS }, (_, level) => this.#levelExchange(level).name).reverse();
   }
 
   /** The interface whose lane has this name, if there is one. */

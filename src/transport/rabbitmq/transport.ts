@@ -121,6 +121,12 @@ export class RabbitTransport implements Transport {
     return { waiting: lanes.reduce((sum, lane) => sum + lane.waiting, 0), consumers: lanes[0]?.consumers ?? 0 };
   }
 
+  async countDelayed(): Promise<number> {
+    let count = 0;
+    for (const rung of this.#topology.rungs()) count += (await this.#count(rung)).waiting;
+    return count;
+  }
+
   health(): Health {
     let reason = this.#closing ? closedError().message : this.#publishing.trouble;
     for (const consumer of this.#context.consumers) reason ??= consumer.trouble;

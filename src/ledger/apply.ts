@@ -1,69 +1,14 @@
-import { newId } from '../call/id.js';
-import { encodeDescriptor } from '../wire/descriptor.js';
-import { recordedMarks } from '../wire/marks.js';
 import { admit, admitForDispatch, type Admission } from './admission.js';
-import { bodyColumn, type Entry } from './entry.js';
+import { DONE, type Change, type Verdict } from './change.js';
+import { bodyColumn } from './entry.js';
 import type { Work } from './errands.js';
 import { applyRoutine } from './routine.js';
 import { lockRows, saveRows, type StateRow } from './rows.js';
 import { run, type Site, type Steps } from './sql.js';
-import { AWAITS_KEY, toColumn, type Seq } from './tables.js';
-import {
-  begin,
-  beginClosing,
-  cancel,
-  end,
-  hasEnded,
-  isClaimedBy,
-  letGo,
-  replay,
-  type Claim,
-  type Ending,
-} from './transitions.js';
+import { forgotten, parkedAsConflict } from './strays.js';
+import { AWAITS_KEY, toColumn } from './tables.js';
+import { begin, beginClosing, cancel, end, hasEnded, isClaimedBy, letGo, replay, type Ending } from './transitions.js';
 import { liveWorkers } from './workers.js';
-
-/** A call that may be missing from the ledger, with what it takes to record it. */
-interface Arrival {
-  readonly entry: Entry;
-  /** Its producer recorded it here. */
-  readonly recorded: boolean;
-}
-
-/** Something that happens to one call. */
-export type Change = { readonly id: string } & (
-  | (Arrival & {
-      readonly type: 'begin';
-      readonly claim: Claim;
-      readonly attempt: number;
-      /** It has no id of its own, so a redelivery would look like another call. The ledger publishes a copy that has. */
-      readonly nameless: boolean;
-    })
-  | (Arrival & {
-      readonly type: 'end';
-      readonly claim: Claim | undefined;
-      readonly ending: Ending;
-      readonly children: readonly Entry[];
-      /** Nothing is committed yet, so a success stands only if the claim still does. */
-      readonly fenced?: boolean;
-    })
-  | { readonly type: 'close'; readonly claim: Claim }
-  | { readonly type: 'progress'; readonly claim: Claim; readonly json: string }
-  | { readonly type: 'cancel' | 'discard' }
-  | { readonly type: 'replay'; readonly body: Buffer | undefined }
-);
-
-/** What the ledger says to a change. */
-export type Verdict =
-  /** `interrupted`: an earlier attempt began, and never said how it ended. */
-  | { readonly is: 'done'; readonly interrupted?: boolean; readonly seq?: Seq }
-  /** The call has ended already, as `outcome` says. */
-  | { readonly is: 'ended'; readonly outcome: string }
-  /** It is a copy from before the call's last failure, and must wait for the retry like the other. */
-  | { readonly is: 'stale'; readonly attempts: number; readonly until: number | undefined }
-  /** `busy`: a live worker runs it. `kept`: the ledger will publish it in its turn. `conflict`: it is not that call. */
-  | { readonly is: 'refused' | 'unknown' | 'busy' | 'kept' | 'conflict' };
-
-const DONE: Verdict = { is: 'done' };
 
 /** Applies a batch of changes, and adds to `work` what must follow the commit. */
 export function* applyChanges(site: Site, changes: readonly Change[], now: number, work: Work): Steps<Verdict[]> {
@@ -193,36 +138,6 @@ function* followUp(site: Site, changes: readonly Change[], now: number, work: Wo
   // Their parents have committed, so there is nobody left to refuse them to.
   const clashes = children.filter((_child, at) => answers[at]?.kind === 'conflict');
   if (clashes.length > 0) yield* applyChanges(site, clashes.map(parkedAsConflict), now, work);
-}
-
-export const CONFLICT =
-  'its id or idempotency key belongs to a call with other arguments. Use a new one for a new call.';
-
-/** A call whose id or idempotency key is another's can only be kept under a new id. */
-export function parkedAsConflict(entry: Entry): Change {
-  const message = `${entry.interface}.${entry.descriptor?.method ?? ''}: ${CONFLICT}`;
-  return parkedApart(entry, { kind: 'failed', error: { code: 'conflict', message }, attempts: 0, park: true });
-}
-
-export function parkedApart({ interface: interfaceName, descriptor: given, body }: Entry, ending: Ending): Change {
-  const id = newId();
-  const descriptor = given && { ...given, id, idempotencyKey: undefined };
-  const entry = {
-    id,
-    interface: interfaceName,
-    descriptor,
-    body: descriptor ? encodeDescriptor(descriptor, Infinity) : body,
-  };
-  return { type: 'end', id, entry, recorded: false, claim: undefined, ending, children: [] };
-}
-
-/** Only a call that has ended is pruned, so a message that outlives its record may be that of a cancelled call. */
-function forgotten({ interface: interfaceName, descriptor }: Entry): Ending {
-  const message =
-    `${interfaceName}.${descriptor?.method ?? ''}: the ledger no longer has this call, so it may have been cancelled ` +
-    'or have run already. Replay it if it should run, and raise "retention" above the longest backlog.';
-  const error = { code: 'not_found', message, ...(descriptor && recordedMarks(descriptor)) } as const;
-  return { kind: 'failed', error, attempts: 0, park: descriptor?.mode !== 'request' };
 }
 
 function isCrash(ending: Ending): boolean {
