@@ -3,6 +3,8 @@ import { LIMITS } from '../call/limits.js';
 import { plural } from '../call/text.js';
 import type { Status } from '../ledger/tables.js';
 import type { Prepared } from '../producer/producer.js';
+import { checkSize } from '../wire/descriptor.js';
+import { endOfString } from '../wire/json.js';
 import { problemOf, type ProblemDocument } from './problem.js';
 
 /** What is known of a stored call when the request is answered. */
@@ -17,12 +19,28 @@ interface BatchProblem extends Problem {
   readonly code: string;
 }
 
+/** Holds the text of a batch to the limits. Once it is parsed, it can take forty times as much memory. */
+export function checkBatch(text: string, maxBytes: number): void {
+  let [count, depth, start] = [0, 0, 0];
+  for (let at = 0; at < text.length; at++) {
+    const char = text[at];
+    if (char === '"') at = endOfString(text, at);
+    else if (char === '[' || char === '{') {
+      if (++depth === 1) start = at + 1;
+    } else if (char === ',' ? depth === 1 : (char === ']' || char === '}') && --depth === 0) {
+      if (at - start > maxBytes) {
+        checkSize(`Nothing was sent: the call at index ${count}`, Buffer.byteLength(text.slice(start, at)), maxBytes);
+      }
+      count++;
+      start = at + 1;
+    }
+  }
+  checkCount(count);
+}
+
 /** Prepares every call of a batch, or throws one error that names each bad one and takes its code from the first. */
 export function prepareBatch<Call>(items: readonly unknown[], prepare: (item: unknown, index: number) => Call): Call[] {
-  if (items.length > LIMITS.batch) {
-    const size = plural(items.length, 'call');
-    throw new CallError('too_large', `The batch has ${size}, and the limit is ${LIMITS.batch}. Split it.`);
-  }
+  checkCount(items.length);
   const calls: Call[] = [];
   const refused: [index: number, error: CallError][] = [];
   for (const [index, item] of items.entries()) {
@@ -64,6 +82,12 @@ export function brokenBatch(
   // `unavailable` promises that nothing will run, and so invites sending the whole batch again.
   const code = unsent === fates.length ? failed.error.code : 'outcome_unknown';
   return { ...problemOf({ code, message }), calls: fates };
+}
+
+function checkCount(count: number): void {
+  if (count <= LIMITS.batch) return;
+  const size = plural(count, 'call');
+  throw new CallError('too_large', `The batch has ${size}, and the limit is ${LIMITS.batch}. Split it.`);
 }
 
 function problemsAt(index: number, { code, message, errors }: CallError): BatchProblem[] {

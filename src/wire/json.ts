@@ -118,7 +118,8 @@ function survey(text: string, what: string): { keys: number; longNumbers: [numbe
   return { keys, longNumbers };
 }
 
-function endOfString(text: string, start: number): number {
+/** Where the string that opens at `start` closes. */
+export function endOfString(text: string, start: number): number {
   for (let end = text.indexOf('"', start + 1); end !== -1; end = text.indexOf('"', end + 1)) {
     let before = end - 1;
     while (text.charCodeAt(before) === 0x5c) before--;

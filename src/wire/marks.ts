@@ -2,6 +2,7 @@ import { MARKS_BYTES } from '../call/error-record.js';
 import type { Param } from '../contract/signature.js';
 import type { WireArgs } from './descriptor.js';
 import type { SignatureCodec } from './signature-codec.js';
+import { isOversized } from './size.js';
 import { hasTypes } from './type-names.js';
 import { validatorFor, type Validator } from './validator.js';
 
@@ -57,9 +58,16 @@ export function hiddenKeys(args: WireArgs, ...sources: (Marks | undefined)[]): S
   const names = sources.find((marks) => marks?.argNames)?.argNames;
   // A name among positions, or the reverse, means nothing without the parameters.
   const foreign = [...marked].filter((key) => (typeof key === 'number') !== Array.isArray(args));
-  const meant = new Set(foreign.map((key) => names && nameAt(names, key)));
-  if (meant.has(undefined)) return new Set(keys);
-  return new Set(keys.filter((key) => marked.has(key) || (names && meant.has(nameAt(names, key)))));
+  if (foreign.length === 0) return new Set(keys.filter((key) => marked.has(key)));
+  const nameOf = namer(names ?? []);
+  const meant = new Set(foreign.map(nameOf));
+  return new Set(meant.has(undefined) ? keys : keys.filter((key) => marked.has(key) || meant.has(nameOf(key))));
+}
+
+/** `nameAt` for names that come from a descriptor, of which there may be as many as there are arguments. */
+function namer(names: readonly string[]): (key: ArgKey) => string | undefined {
+  const known = new Set(names.map((name) => name.replace(/^\.{3}/, '')));
+  return (key) => (typeof key === 'number' ? nameAt(names, key) : known.has(key) ? key : undefined);
 }
 
 /** What an error record says of its call's arguments, in bounded size. */
@@ -109,7 +117,8 @@ function fits(param: Param, value: unknown): boolean {
   const validate = validators.get(param) ?? validatorFor(param.schema);
   validators.set(param, validate);
   try {
-    return !validate(value);
+    // A recursive type's validator remembers its verdicts, and a program may change its own value.
+    return !isOversized(value) && !validate(param.schema.$defs ? structuredClone(value) : value);
   } catch {
     // A program's own value may be circular.
     return false;

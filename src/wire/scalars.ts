@@ -3,6 +3,7 @@ import { LIMITS } from '../call/limits.js';
 import type { JsonSchema } from '../contract/json-schema.js';
 import { isWritableInstant, readInstant } from './instant.js';
 import { LongNumber } from './json.js';
+import { OVERSIZED } from './size.js';
 import type { Walk } from './walk.js';
 
 /** How one kind of value without parts goes to its wire form and back. */
@@ -13,6 +14,9 @@ export interface Scalar {
 
 const INTEGER = /^-?\d+$/;
 const TOO_LONG = 10n ** BigInt(LIMITS.digits);
+const TOO_MANY_DIGITS = `has more than ${LIMITS.digits} digits`;
+/** No amount or id needs a longer exponent. */
+const SHORT_EXPONENT = 40;
 
 const number: Scalar = {
   toWire(value, walk) {
@@ -51,11 +55,12 @@ const bigint: Scalar = {
   toWire(value, walk, schema) {
     let big = walk.from === 'value' && typeof value === 'bigint' ? value : undefined;
     if (walk.from === 'json') {
+      if (typeof value !== 'string' && swells(value, walk)) return undefined;
       const text = typeof value === 'string' ? value : wholeDigits(value);
       if (text !== undefined && INTEGER.test(text)) big = text.length > LIMITS.digits + 1 ? TOO_LONG : BigInt(text);
     }
     if (big === undefined) return walk.expected('a bigint', value);
-    if (big >= TOO_LONG || big <= -TOO_LONG) return walk.fail(`has more than ${LIMITS.digits} digits`, true);
+    if (isTooLong(big)) return walk.fail(TOO_MANY_DIGITS, true);
     const bound = brokenBound(big, schema);
     return bound === undefined ? big.toString() : walk.expected(bound, value);
   },
@@ -64,9 +69,11 @@ const bigint: Scalar = {
 
 const decimal: Scalar = {
   toWire(value, walk) {
+    if (typeof value !== 'string' && walk.from === 'json' && swells(value, walk)) return undefined;
     const text = typeof value === 'string' ? value : walk.from === 'json' ? plainDigits(value) : undefined;
-    if (text !== undefined && /^-?\d+(\.\d+)?$/.test(text)) return text;
-    return walk.expected('a decimal such as "19.99"', value);
+    if (text === undefined || !/^-?\d+(\.\d+)?$/.test(text)) return walk.expected('a decimal such as "19.99"', value);
+    const isLong = text.length > LIMITS.digits && text.replace(/[-.]/g, '').length > LIMITS.digits;
+    return isLong ? walk.fail(TOO_MANY_DIGITS, true) : text;
   },
 };
 
@@ -75,7 +82,7 @@ const bytes: Scalar = {
     let buffer: Buffer;
     if (walk.from === 'value') {
       if (!types.isUint8Array(value)) return walk.expected('a Uint8Array', value);
-      if (value.byteLength > LIMITS.mostBytes) return walk.fail('is larger than any message can be', true);
+      if (value.byteLength > LIMITS.mostBytes) return walk.fail(OVERSIZED, true);
       buffer = Buffer.from(value.buffer, value.byteOffset, value.byteLength);
     } else {
       // Buffer.from skips what it cannot read, so the text must be exactly what its bytes encode to.
@@ -102,11 +109,28 @@ export const SCALARS = {
   bytes,
 } satisfies Record<string, Scalar>;
 
+/** Whether a bigint has more digits than a call may carry. */
+export function isTooLong(big: bigint): boolean {
+  return big >= TOO_LONG || big <= -TOO_LONG;
+}
+
 function brokenBound(size: bigint | number, schema: JsonSchema): string | undefined {
   const [min, max] = [schema['x-minimum'], schema['x-maximum']];
   if (typeof min === 'string' && size < BigInt(min)) return `at least ${min}`;
   if (typeof max === 'string' && size > BigInt(max)) return `at most ${max}`;
   return undefined;
+}
+
+/** Refuses a number whose exponent stands for too many digits: a megabyte of `1e4000` would fill the memory. */
+function swells(value: unknown, walk: Walk): boolean {
+  const exponent = Math.abs(Number(/e(.+)/i.exec(literalOf(value))?.[1] ?? 0));
+  if (exponent <= SHORT_EXPONENT || (walk.padding += exponent) <= LIMITS.digits) return false;
+  walk.fail(`has an exponent, and with it the exponents stand for more than ${LIMITS.digits} digits`, true);
+  return true;
+}
+
+function literalOf(value: unknown): string {
+  return value instanceof LongNumber ? value.text : typeof value === 'number' ? String(value) : '';
 }
 
 /** A JSON number's digits if it is whole. */
@@ -117,7 +141,7 @@ function wholeDigits(value: unknown): string | undefined {
 
 /** A JSON number as it was written, with any exponent worked in. */
 function plainDigits(value: unknown): string | undefined {
-  const text = value instanceof LongNumber ? value.text : typeof value === 'number' ? String(value) : '';
+  const text = literalOf(value);
   const [, sign = '', whole, fraction = '', exponent = '0'] = /^(-?)(\d+)(?:\.(\d+))?(?:e(.+))?$/i.exec(text) ?? [];
   if (whole === undefined || Math.abs(Number(exponent)) > LIMITS.digits) return undefined;
   const point = whole.length + Number(exponent);

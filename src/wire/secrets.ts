@@ -11,7 +11,7 @@ const LONG = 4096;
 /** A number with fewer digits than this equals a secret by chance. */
 const TELLING = 3;
 const MAX_DEPTH = 16;
-const STACK_FRAME = /^\s+at .*:\d+\)?$/gm;
+const STACK_FRAME = /^[ \t]+at .*:\d+\)?$/gm;
 
 interface Index {
   readonly runs: Set<string>;

@@ -35,7 +35,7 @@ export function shownArgs(descriptor: Descriptor, contract: Contract | undefined
   const args = masked(descriptor.args ?? [], hidden);
   if (!names || !Array.isArray(args) || args.some((_, at) => nameAt(names, at) === undefined)) return args;
   const entries = names.slice(0, args.length).map((name, at): [string, unknown] => {
-    if (!name.startsWith('...')) return [name, args[at]];
+    if (at < names.length - 1 || !name.startsWith('...')) return [name, args[at]];
     const rest = args.slice(at);
     return [name.slice(3), rest.every((_, offset) => hidden.has(at + offset)) ? SENSITIVE : rest];
   });

@@ -115,34 +115,39 @@ function objectShape(schema: JsonSchema, of: ShapeOf): Shape {
 }
 
 function copyArray(value: readonly unknown[], walk: Walk, shapeAt: (index: number) => Shape): unknown {
-  if (tooDeep(walk)) return undefined;
+  if (!mayEnter(value, walk)) return undefined;
   const copy: unknown[] = [];
   for (let index = 0; index < value.length && !walk.failed(); index++) {
     walk.path.push(index);
-    copy.push(shapeAt(index).toWire(value[index], walk));
+    const wire = shapeAt(index).toWire(value[index], walk);
+    copy.push(wire);
+    walk.count(wire, 1);
     walk.path.pop();
   }
   return copy;
 }
 
 function copyObject(value: Record<string, unknown>, walk: Walk, shapeAt: (key: string) => Shape): unknown {
-  if (tooDeep(walk)) return undefined;
+  if (!mayEnter(value, walk)) return undefined;
   const copy: Record<string, unknown> = {};
   for (const key of Object.keys(value)) {
     const field = value[key];
     if (field === undefined) continue;
     walk.path.push(key);
-    setField(copy, key, shapeAt(key).toWire(field, walk));
+    const wire = shapeAt(key).toWire(field, walk);
+    setField(copy, key, wire);
+    walk.count(wire, key.length + 1);
     walk.path.pop();
     if (walk.failed()) break;
   }
   return copy;
 }
 
-function tooDeep(walk: Walk): boolean {
-  if (walk.path.length < LIMITS.nesting + walk.wrapping) return false;
+function mayEnter(value: object, walk: Walk): boolean {
+  walk.whole ??= value;
+  if (walk.path.length < LIMITS.nesting + walk.wrapping) return true;
   walk.mismatch = { path: [], text: `is nested deeper than ${LIMITS.nesting}, or contains itself`, tooLarge: true };
-  return true;
+  return false;
 }
 
 /** An instance of a user's class, as against a Map, a Date or another built-in whose contents are not its fields. */

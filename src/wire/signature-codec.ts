@@ -65,6 +65,8 @@ export class SignatureCodec {
 
     const wire: unknown[] = [];
     const values: unknown[] = [];
+    const walk = new Walk(from, false);
+    walk.whole = list;
     for (let at = 0; at < Math.max(length, this.fixed.length) && mismatches.length < MAX_PROBLEMS; at++) {
       const index = Math.min(at, this.fixed.length);
       const [param, codec] = [this.signature.params[index] as Param, this.params[index] as ValueCodec];
@@ -73,10 +75,7 @@ export class SignatureCodec {
         if (at < length) wire[at] = values[at] = undefined;
         continue;
       }
-      const walk = new Walk(
-        from,
-        param.sensitive || (hidden !== undefined && (hidden.has(at) || hidden.has(param.name))),
-      );
+      walk.next(param.sensitive || (hidden !== undefined && (hidden.has(at) || hidden.has(param.name))));
       wire[at] = codec.toWire(list[at], walk);
       if (walk.mismatch) {
         const path: Path = param.kind === 'rest' ? [param.name, at - index] : [param.name];
@@ -85,6 +84,7 @@ export class SignatureCodec {
           walk.secret && typeof step === 'string' && !this.mentions(step) ? SENSITIVE : step,
         );
         mismatches.push({ ...walk.mismatch, path: [...path, ...inner] });
+        if (walk.mismatch.tooLarge) break;
       } else values[at] = from === 'value' ? list[at] : codec.revive(wire[at]);
     }
     return mismatches.length > 0 ? mismatches : { wire, values };

@@ -12,7 +12,7 @@ import {
 import { isPlainObject, isRecord, LongNumber } from './json.js';
 import type { Shape } from './shape.js';
 import { listLiterals, validatorFor, type Validator } from './validator.js';
-import type { Mismatch, Walk } from './walk.js';
+import type { Mismatch, Verdict, Walk } from './walk.js';
 
 interface Branch {
   readonly schema: JsonSchema;
@@ -43,30 +43,49 @@ export function unionShape(schemas: JsonSchema[], root: JsonSchema, of: (schema:
   const classes = schemas.flatMap((schema) => schema[CLASS] ?? []);
   const anyRevives = branches.some((branch) => branch.revives);
 
+  function choose(among: readonly Branch[], value: unknown, walk: Walk): unknown {
+    const mismatches: Mismatch[] = [];
+    for (const branch of among) {
+      const wire = tryBranch(branch, value, walk);
+      if (walk.mismatch) {
+        if (walk.mismatch.tooLarge) return undefined;
+        mismatches.push(walk.mismatch);
+        walk.mismatch = undefined;
+        continue;
+      }
+      const reader = anyRevives && walk.from === 'value' ? owner(wire) : branch;
+      if (reader === branch || !(branch.revives || reader?.revives) || sameRevival(branch, reader, wire)) return wire;
+      return walk.fail('fits two branches of its union that read it differently. Give each a literal "kind" field');
+    }
+    if (mismatches.length === 1) walk.mismatch = mismatches[0];
+    else explainNoBranch(branches, schemas, root, value, walk);
+    return undefined;
+  }
+
   return {
     toWire(value, walk) {
       if (isUnregistered(value, classes)) {
         return walk.expected('an instance of a registered class', value, 'Add its class to the union with t.Class');
       }
-      const mismatches: Mismatch[] = [];
-      for (const branch of candidates(branches, value)) {
-        const wire = tryBranch(branch, value, walk);
-        if (walk.mismatch) {
-          if (walk.mismatch.tooLarge) return undefined;
-          mismatches.push(walk.mismatch);
-          walk.mismatch = undefined;
-          continue;
-        }
-        const reader = anyRevives && walk.from === 'value' ? owner(wire) : branch;
-        if (reader === branch || !(branch.revives || reader?.revives) || sameRevival(branch, reader, wire)) return wire;
-        return walk.fail('fits two branches of its union that read it differently. Give each a literal "kind" field');
-      }
-      if (mismatches.length === 1) walk.mismatch = mismatches[0];
-      else explainNoBranch(branches, schemas, root, value, walk);
-      return undefined;
+      const among = candidates(branches, value);
+      if (among.length < 2 || !root.$defs || typeof value !== 'object' || !value) return choose(among, value, walk);
+      return once(branches, value, walk, () => choose(among, value, walk));
     },
     revive: (wire) => owner(wire)?.shape.revive(wire),
   };
+}
+
+/** Each branch that is tried walks the same parts again, which in a recursive type would double with each level. */
+function once(union: object, value: object, walk: Walk, choose: () => unknown): unknown {
+  const verdicts = walk.verdicts?.get(union) ?? new Map<object, Verdict>();
+  (walk.verdicts ??= new Map()).set(union, verdicts);
+  let verdict = verdicts.get(value);
+  if (!verdict || !isDeepStrictEqual(verdict.path, walk.path)) {
+    verdict = { wire: choose(), mismatch: walk.mismatch, path: [...walk.path] };
+    verdicts.set(value, verdict);
+  }
+  walk.mismatch = verdict.mismatch;
+  return verdict.wire;
 }
 
 /** An instance of a subclass that the union does not list would arrive as something else. */

@@ -1,8 +1,7 @@
-import { Ajv2020, type ErrorObject, type ValidateFunction } from 'ajv/dist/2020.js';
-import formats from 'ajv-formats';
+import type { ErrorObject, ValidateFunction } from 'ajv/dist/2020.js';
 import { didYouMean, plural } from '../call/text.js';
-import { compilePattern, type JsonSchema } from '../contract/json-schema.js';
-import { isRecord } from './json.js';
+import type { JsonSchema } from '../contract/json-schema.js';
+import { compileSchema } from './ajv.js';
 import { describeValue, withArticle, type Mismatch } from './walk.js';
 
 /** Holds a wire value to its schema. */
@@ -11,53 +10,15 @@ export type Validator = (wire: unknown, secret?: boolean) => Mismatch | undefine
 const COMPARISONS: Record<string, string> = { '>=': 'at least', '<=': 'at most', '>': 'more than', '<': 'less than' };
 const UNITS: Record<string, string> = { Length: 'character', Items: 'element', Properties: 'field' };
 
-let ajv: Ajv2020 | undefined;
-
 /** The schema is compiled when the first value comes, so a method that is never called costs nothing. */
 export function validatorFor(schema: JsonSchema, root: JsonSchema = schema): Validator {
   let validate: ValidateFunction | undefined;
   return (wire, secret = false) => {
-    validate ??= compile(root.$defs ? { ...schema, $defs: root.$defs } : schema);
+    validate ??= compileSchema(schema, root.$defs);
     if (validate(wire)) return undefined;
     // The last error is the outermost; those before it come from the branches of a union.
     return explain(validate.errors?.at(-1) as ErrorObject, wire, secret);
   };
-}
-
-function compile(schema: JsonSchema): ValidateFunction {
-  ajv ??= createAjv();
-  const validate = ajv.compile(schema);
-  ajv.removeSchema(schema);
-  return validate;
-}
-
-function createAjv(): Ajv2020 {
-  const created = new Ajv2020({
-    strict: false,
-    meta: false,
-    validateSchema: false,
-    logger: false,
-    ownProperties: true,
-    verbose: true,
-    multipleOfPrecision: 9,
-    code: { regExp: Object.assign((pattern: string) => compilePattern(pattern), { code: 'compilePattern' }) },
-  });
-  formats.default(created);
-  // ajv's own comparison takes quadratic time, and throws on an object with a field called "valueOf".
-  created.removeKeyword('uniqueItems').addKeyword({
-    keyword: 'uniqueItems',
-    type: 'array',
-    errors: false,
-    validate: (wanted: boolean, items: unknown[]) => !wanted || new Set(items.map(fingerprint)).size === items.length,
-  });
-  return created;
-}
-
-/** The same text for equal values, whatever the order of their fields. */
-function fingerprint(value: unknown): string {
-  return JSON.stringify(value, (_key, part: unknown) =>
-    isRecord(part) ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1))) : part,
-  );
 }
 
 function explain(error: ErrorObject, wire: unknown, secret: boolean): Mismatch {

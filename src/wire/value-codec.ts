@@ -15,7 +15,9 @@ export class ValueCodec {
 
   /** The canonical, validated wire form. If there is none, the walk has the mismatch. */
   toWire(value: unknown, walk: Walk): unknown {
+    walk.whole ??= value;
     const wire = this.shape.toWire(value, walk);
+    walk.count(wire, 1);
     walk.mismatch ??= this.validate(wire, walk.secret);
     return wire;
   }

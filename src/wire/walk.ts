@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { quote, truncate } from '../call/text.js';
 import { LongNumber } from './json.js';
+import { isOversized, OVERSIZED } from './size.js';
 
 export type Path = readonly (string | number)[];
 
@@ -11,19 +12,51 @@ export interface Mismatch {
   readonly tooLarge?: boolean;
 }
 
+/** What a union made of the value in one place. */
+export interface Verdict {
+  readonly path: Path;
+  readonly wire: unknown;
+  readonly mismatch: Mismatch | undefined;
+}
+
+/** A walk that has copied about this many bytes measures what is still to come. */
+const HEAVY = 64 * 1024;
+
 /** One pass over a value, which stops at the first mismatch. */
 export class Walk {
   readonly path: (string | number)[] = [];
   mismatch: Mismatch | undefined;
+  /** All that will be walked: the outermost value, or a call's list of arguments. */
+  whole: unknown;
+  /** The digits that long exponents have stood for. */
+  padding = 0;
+  /** By union, then by value. */
+  verdicts: Map<object, Map<object, Verdict>> | undefined;
+  private weight = 0;
+  private measured = false;
 
   constructor(
     /** `value` is what a program passed, with its dates and bigints; `json` is what was read from text. */
     readonly from: 'value' | 'json',
     /** No part of the value may show in a message. */
-    readonly secret: boolean,
+    public secret: boolean,
     /** The levels around the value proper, which do not count toward the limit on nesting. */
     readonly wrapping = 0,
   ) {}
+
+  /** Goes on to the next argument. The limits on size hold for all of them together. */
+  next(secret: boolean): void {
+    this.secret = secret;
+    this.mismatch = this.verdicts = undefined;
+  }
+
+  /** Notes a part that has been copied, so that a value which no message could hold is never copied whole. */
+  count(wire: unknown, around: number): void {
+    this.weight += typeof wire === 'string' ? around + wire.length : around;
+    if (this.weight < HEAVY || this.measured) return;
+    this.measured = true;
+    if (this.from === 'value' && isOversized(this.whole)) this.mismatch = { path: [], text: OVERSIZED, tooLarge: true };
+  }
 
   /** A method, because the compiler would take the field for unchanged across a call. */
   failed(): boolean {

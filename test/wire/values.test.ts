@@ -121,3 +121,27 @@ describe('a number written by hand is read exactly', () => {
     );
   });
 });
+
+// Work that doubled with each level would never end at this depth.
+describe('a recursive union is judged once at each level', () => {
+  const chain = (fields, end) => Array.from({ length: 60 }).reduce((next) => ({ next, ...fields }), end);
+  const linked = (a, b) =>
+    wireFor(t.Recursive((Self) => t.Union([t.Date(), t.Object({ next: Self, ...a }), t.Object({ next: Self, ...b })])));
+
+  test.each([
+    ['with its tag last', linked({ kind: t.Literal('a') }, { kind: t.Literal('b') }), { kind: 'b' }],
+    ['with no tag', linked({ n: t.Boolean() }, { n: t.Integer() }), { n: 1 }],
+  ])('%s', (_name, wire, fields) => {
+    expect(wire.pass(chain(fields, at))).toStrictEqual(chain(fields, at));
+    expect(refusal(() => wire.pass(chain(fields, null)))).toMatch(/^invalid_arguments/);
+    expect(refusal(() => wire.post(JSON.stringify(chain(fields, 'soon'))))).toMatch(/^invalid_arguments/);
+  });
+
+  test('and anew when the value has changed', () => {
+    const wire = linked({ n: t.Integer({ maximum: 0 }) }, { n: t.Integer({ minimum: 5 }) });
+    const value = { next: { next: at, n: 5 }, n: 5 };
+    expect(wire.pass(value)).toStrictEqual(value);
+    value.next.n = 1;
+    expect(refusal(() => wire.pass(value))).toMatch(/^invalid_arguments/);
+  });
+});
