@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, HTTPMethods, RouteOptions } from 'fastify';
 import { CallError } from '../call/errors.js';
+import { charsetIn, withoutCharset } from '../wire/charset.js';
 import { stringifyJson } from '../wire/json.js';
 import { Door, type DoorOptions } from './door.js';
 import { errorHandler, SAFE_HEADERS } from './problem.js';
@@ -38,7 +39,7 @@ export function mount(app: FastifyInstance, routes: readonly Route[], options: M
   // Bodies stay bytes: Fastify's own parser would round long numbers and repair bad UTF-8.
   app.removeAllContentTypeParsers();
   for (const type of ['application/json', /^application\/[\w.-]+\+json(;|$)/]) {
-    app.addContentTypeParser(type, { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
+    app.addContentTypeParser(type, { parseAs: 'buffer' }, readBody);
   }
   app.setErrorHandler(errorHandler(logger));
   app.decorateRequest(CALLER, null);
@@ -64,6 +65,17 @@ export function idOf({ params }: FastifyRequest): string {
 
 export function sendJson(reply: FastifyReply, status: number, value: unknown): void {
   reply.code(status).type('application/json; charset=utf-8').send(stringifyJson(value));
+}
+
+function readBody(request: FastifyRequest, body: Buffer, done: (error: Error | null, body?: Buffer) => void): void {
+  let bytes: Buffer;
+  try {
+    bytes = withoutCharset(body, charsetIn(request.headers['content-type']), 'The body');
+  } catch (error) {
+    done(error as Error);
+    return;
+  }
+  done(null, bytes);
 }
 
 function authorize(caller: Caller, access: Access): Caller {

@@ -1,4 +1,5 @@
 import type { Dispatcher } from 'undici';
+import { charsetIn, decodeDeclared } from '../wire/charset.js';
 
 export interface Response {
   readonly url: URL;
@@ -27,12 +28,7 @@ export async function readResponse(url: URL, answer: Dispatcher.ResponseData, li
 /** Text by its byte-order mark, else its content type, else its XML declaration, else as UTF-8. */
 export function decode(bytes: Buffer, contentType = ''): string {
   const start = bytes.toString('latin1', 0, 200);
-  const marks = { '\xef\xbb\xbf': 'utf-8', '\xff\xfe': 'utf-16le', '\xfe\xff': 'utf-16be' };
-  const charset =
-    Object.entries(marks).find(([mark]) => start.startsWith(mark))?.[1] ??
-    /charset="?([\w-]+)/i.exec(contentType)?.[1] ??
-    /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(start)?.[1];
-  return new TextDecoder(charset, { fatal: true }).decode(bytes);
+  return decodeDeclared(bytes, charsetIn(contentType) ?? /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(start)?.[1]);
 }
 
 export function isSuccess({ status }: Response): boolean {

@@ -1,6 +1,6 @@
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
-import { quote } from '../call/text.js';
+import { didYouMean, quote } from '../call/text.js';
 import { isInterfaceName } from '../contract/contract.js';
 import { DESCRIPTOR_SCHEMA } from './descriptor-schema.js';
 import { DOTNET_FIELDS, fromDotnet } from './dotnet.js';
@@ -48,14 +48,13 @@ export interface Descriptor {
 
 const validate = validatorFor(DESCRIPTOR_SCHEMA);
 const SHORT_FIELDS = new Set(['id', 'correlationId', 'parentId', 'key', 'idempotencyKey', 'principal']);
-/** The known fields: by their own names, and by each name in lower case. */
-const FIELDS = new Map<string, string>([
-  ...Object.keys(DESCRIPTOR_SCHEMA.properties).flatMap((name) => [
-    [name, name] as const,
-    [name.toLowerCase(), name] as const,
-  ]),
-  ...Object.entries(DOTNET_FIELDS).map(([spelling, name]) => [spelling.toLowerCase(), name] as const),
-]);
+/** The known fields: by their own names, and by their other spellings in lower case. */
+const FIELDS = new Map<string, string>(
+  [
+    ...Object.keys(DESCRIPTOR_SCHEMA.properties).map((name) => [name, name] as const),
+    ...Object.entries(DOTNET_FIELDS),
+  ].flatMap(([spelling, name]) => [name, ...lowerCases(spelling)].map((key) => [key, name] as const)),
+);
 
 /** Any bytes at all give a descriptor or a `CallError`. */
 export function decodeDescriptor(body: Buffer, maxBytes: number): Descriptor {
@@ -109,7 +108,7 @@ function validated(fields: Record<string, unknown>): Descriptor {
   checkLengths(fields);
 
   const mismatch = validate(fields);
-  if (mismatch) throw invalid(`"${formatPath(mismatch.path)}" ${mismatch.text}`);
+  if (mismatch) throw invalid(`"${formatPath(mismatch.path)}" ${mismatch.text}${nearMiss(fields, mismatch.path[0])}`);
   const descriptor = fields as Descriptor;
   if (!isInterfaceName(descriptor.interface)) {
     throw invalid(`"interface" must be words joined by dots, but got ${quote(descriptor.interface)}`);
@@ -148,6 +147,18 @@ function canonicalFields(json: Record<string, unknown>): Record<string, unknown>
   return fields;
 }
 
+/** `notbefore`, `not_before` and `not-before`. */
+function lowerCases(name: string): string[] {
+  return ['', '_', '-'].map((joint) => name.replace(/[A-Z]/g, `${joint}$&`).toLowerCase());
+}
+
+/** A field that is missing may be there under a mistyped name. */
+function nearMiss(fields: Record<string, unknown>, name: unknown): string {
+  if (typeof name !== 'string' || fields[name] !== undefined) return '';
+  const typed = Object.keys(fields).find((key) => !FIELDS.has(key) && didYouMean(key, [name]));
+  return typed === undefined ? '' : `. It has ${quote(typed)}.${didYouMean(typed, [name])}`;
+}
+
 function canonicalInstant(name: string, value: unknown): string {
   const instant = readInstant(typeof value === 'string' ? value : '');
   if (typeof instant === 'number') return writeInstant(instant);
@@ -177,5 +188,8 @@ function unopenedPack(body: Buffer): CallError {
 }
 
 function invalid(reason: string): CallError {
-  return new CallError('invalid_descriptor', `The descriptor cannot be read: ${reason}.`);
+  return new CallError(
+    'invalid_descriptor',
+    `The descriptor cannot be read: ${reason}${reason.endsWith('?') ? '' : '.'}`,
+  );
 }

@@ -10,7 +10,7 @@ export const DOTNET_FIELDS = {
 
 /** The value of a field in the ordinary form. What has no such form is left as it is, for the schema to refuse. */
 export function fromDotnet(key: string, value: unknown): unknown {
-  const word = key.toLowerCase();
+  const word = key.toLowerCase().replace(/[_-]/g, '');
   if (word === 'interfacetype' && typeof value === 'string') {
     const type = parseClrType(value);
     // Without its arguments, IStore<Order> would be taken for IStore<Invoice>.

@@ -1,4 +1,4 @@
-const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/i;
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$/i;
 /** What .NET's DataContractJsonSerializer writes. The number is UTC, and the offset only says where it was made. */
 const DOT_NET = /^\\?\/Date\((-?\d{1,15})(?:[+-]\d{4})?\)\\?\/$/;
 const EARLIEST = Date.parse('0000-01-01T00:00:00.000Z');
@@ -35,6 +35,7 @@ function readForm(text: string): number | string {
     const dotNet = DOT_NET.exec(text);
     if (dotNet) return Number(dotNet[1]);
     if (/^\d{4}-\d\d-\d\d$/.test(text)) return 'It has no time and no zone: add them, as in T00:00:00Z';
+    if (/:\d\d(\.\d+)? \d\d:?\d\d$/.test(text)) return 'Its offset has no sign. In a URL, write + as %2B';
     const unordered = /^\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/.test(text);
     return `${unordered ? 'Its day and month could be either way round: write' : 'Write'} it as 2026-03-04T09:30:00Z`;
   }
@@ -42,7 +43,8 @@ function readForm(text: string): number | string {
   if (zone === undefined) return 'It has no time zone: add Z for UTC, or an offset such as +01:00';
   const local = `${day}T${time}:${seconds}.${fraction.padEnd(3, '0').slice(0, 3)}Z`;
   const ms = Date.parse(local);
-  const [hours, minutes] = [Number(zone.slice(1, 3)), Number(zone.slice(3).replace(':', ''))];
+  const offset = zone.replace(/\D/g, '');
+  const [hours, minutes] = [Number(offset.slice(0, 2)), Number(offset.slice(2))];
   // Date.parse moves 30 February into March.
   if (Number.isNaN(ms) || writeInstant(ms) !== local || hours > 23 || minutes > 59) {
     return 'There is no such day or time';

@@ -12,13 +12,19 @@ export function encodingOf(bytes: Buffer): TextEncoding {
   return 'utf-8';
 }
 
-/** Reads UTF-8 or UTF-16 bytes as text, without a byte-order mark. `what` starts the sentence of an error. */
-export function decodeText(bytes: Buffer, what: string): string {
+export function hasUtf8Mark(bytes: Buffer): boolean {
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
+}
+
+/**
+ * Reads UTF-8 or UTF-16 bytes as text, without a byte-order mark. `what` starts the sentence of an error, and
+ * `firstLine` is the line of their file on which the bytes start.
+ */
+export function decodeText(bytes: Buffer, what: string, firstLine = 1): string {
   const encoding = encodingOf(bytes);
   if (encoding === 'utf-8') {
-    if (!isUtf8(bytes)) throw notText(what);
-    const marked = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
-    return bytes.toString('utf8', marked ? 3 : 0);
+    if (!isUtf8(bytes)) throw notText(what, whyNotUtf8(bytes, firstLine));
+    return bytes.toString('utf8', hasUtf8Mark(bytes) ? 3 : 0);
   }
   try {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
@@ -31,11 +37,26 @@ export function decodeText(bytes: Buffer, what: string): string {
 }
 
 /** Rewrites a parser's `at position 40` as the line of the text that a person can find. */
-export function withLineNumber(message: string, text: string): string {
-  const line = (_match: string, at: string): string => `on line ${text.slice(0, Number(at)).split('\n').length}`;
+export function withLineNumber(message: string, text: string, firstLine = 1): string {
+  const line = (_match: string, at: string): string => `on line ${firstLine + countBreaks(text, Number(at))}`;
   return message.replace(/at position (\d+)(?: \(line.*?\))?/, line);
 }
 
-export function notText(what: string): CallError {
-  return new CallError('invalid_descriptor', `${what} is not UTF-8 or UTF-16 text. Encode it as UTF-8.`);
+export function notText(what: string, cause = ''): CallError {
+  return new CallError('invalid_descriptor', `${what} is not UTF-8 or UTF-16 text${cause}. Encode it as UTF-8.`);
+}
+
+function whyNotUtf8(bytes: Buffer, firstLine: number): string {
+  if (bytes[0] === 0x1f && bytes[1] === 0x8b) return ': it is compressed with gzip';
+  if (!bytes.includes('\n')) return '';
+  // Decoding replaces what it cannot read, so the first byte that comes back changed is at the fault.
+  const repaired = Buffer.from(bytes.toString());
+  const at = bytes.findIndex((byte, index) => byte !== repaired[index]);
+  return `: see line ${firstLine + countBreaks(bytes, at === -1 ? bytes.length : at)}`;
+}
+
+function countBreaks(text: string | Buffer, end: number): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at !== -1 && at < end; at = text.indexOf('\n', at + 1)) count++;
+  return count;
 }

@@ -5,6 +5,7 @@ import type { Logger } from '../../call/logger.js';
 import { decodePack } from '../../wire/pack.js';
 import { FRESH_TRAIL, type Delivery, type ReplyAddress, type Settlement, type Trail } from '../transport.js';
 import { backOff } from './backoff.js';
+import { readBody } from './body.js';
 import { readReadyAt, readReplyAddress, readTokens, readTrail } from './headers.js';
 import type { Publisher } from './publisher.js';
 import type { Replier } from './replier.js';
@@ -33,7 +34,8 @@ export interface Origin {
 
 /** The calls in a message: one, or those of a pack. Each is settled by itself, and a copy of one goes alone. */
 export function deliveriesOf(message: Message, origin: Origin): Delivery[] {
-  const { content, properties } = message;
+  const { properties } = message;
+  const content = readBody(message, origin.outlets.logger);
   const replyTo = readReplyAddress(properties);
   const packed = decodePack(content);
   if (!packed) return [new RabbitDelivery(message, origin, content, readTrail(properties.headers), replyTo)];
