@@ -3,24 +3,22 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
-import { LIMITS } from '../call/limits.js';
-import { checkSize } from '../wire/descriptor.js';
 import { parseJson } from '../wire/json.js';
-import { decodeText, encodingOf, notText, withLineNumber } from '../wire/text.js';
+import { decodeText, encodingOf, hasUtf8Mark, notText, withLineNumber } from '../wire/text.js';
 import { UsageError } from './failure.js';
+import { splitDocument, splitLines, type Chunks, type Piece } from './split-calls.js';
 
 /** One descriptor of a file. */
 export interface Entry {
   /** Its place among the file's descriptors, from 0. */
   readonly index: number;
-  /** Where a person finds it: `line 7` or `item 3`. */
+  /** Where a person finds it: `line 7` or `item 3 on line 12`. */
   readonly place: string;
   /** Parses it, or throws a `CallError`. */
   read(): unknown;
 }
 
 const CHUNK = 64 * 1024;
-const NEWLINE = 0x0a;
 
 /** A file of descriptors, as JSON or JSON Lines, that can be read more than once. */
 export class CallFile {
@@ -53,21 +51,16 @@ export class CallFile {
     }
   }
 
-  /** JSON Lines are streamed. One JSON document is read whole. */
+  /** Streams the file, whatever its layout. */
   async *entries(): AsyncGenerator<Entry> {
-    if (await this.isDocument()) {
-      const chunks: Buffer[] = [];
-      for await (const chunk of this.chunks()) chunks.push(chunk);
-      const json = parseDocument(decodeText(Buffer.concat(chunks), this.name), this.name);
-      for (const [index, item] of [json].flat().entries())
-        yield { index, place: `item ${index + 1}`, read: () => item };
-      return;
-    }
+    const layout = await this.layout();
+    const [text, isLines] = [this.text(), layout === 'lines'];
     let index = 0;
-    for await (const { number, bytes } of this.lines()) {
-      checkSize(`${this.name}, line ${number}`, bytes.length, LIMITS.mostBytes);
-      const read = (): unknown => parseJson(decodeText(bytes, 'The line'), 'The line');
-      yield { index: index++, place: `line ${number}`, read };
+    for await (const piece of isLines
+      ? splitLines(text, this.name)
+      : splitDocument(text, this.name, layout === 'array')) {
+      const place = isLines ? `line ${piece.line}` : `item ${index + 1} on line ${piece.line}`;
+      yield { index: index++, place, read: () => (isLines ? parseLine(piece) : parseItem(piece)) };
     }
   }
 
@@ -75,30 +68,27 @@ export class CallFile {
     return this.handle.close();
   }
 
-  /** An array, or an object that goes on past its first line. */
-  private async isDocument(): Promise<boolean> {
+  /** It holds `objects` if the first one goes on past its line. */
+  private async layout(): Promise<'array' | 'objects' | 'lines'> {
+    for await (const chunk of this.text()) {
+      const start = /[^ \t\r\n]/.exec(chunk)?.[0];
+      if (start === '[') return 'array';
+      if (start !== undefined) break;
+    }
     const starts: string[] = [];
-    for await (const { bytes } of this.lines()) if (starts.push(bytes.toString().trim()) === 2) break;
+    for await (const { bytes } of splitLines(this.text(), this.name)) {
+      if (starts.push(bytes.toString().trim()) === 2) break;
+    }
     const [first = '', second = '{'] = starts;
-    return first.startsWith('[') || (first.startsWith('{') && !second.startsWith('{') && !isJson(first));
+    return first.startsWith('{') && !second.startsWith('{') && !isJson(first) ? 'objects' : 'lines';
   }
 
-  /** The lines that are not blank. It ends at one that is too long for any descriptor. */
-  private async *lines(): AsyncGenerator<{ number: number; bytes: Buffer }> {
-    let number = 1;
-    let parts: Buffer[] = [];
+  private async *text(): Chunks {
+    let first = true;
     for await (const chunk of this.chunks()) {
-      let start = 0;
-      for (let end; (end = chunk.indexOf(NEWLINE, start)) !== -1; start = end + 1, number++) {
-        const bytes = Buffer.concat([...parts, chunk.subarray(start, end)]);
-        parts = [];
-        if (!isBlank(bytes)) yield { number, bytes };
-      }
-      parts.push(chunk.subarray(start));
-      if (parts.reduce((sum, part) => sum + part.length, 0) > LIMITS.mostBytes) break;
+      yield chunk.toString('latin1', first && hasUtf8Mark(chunk) ? 3 : 0);
+      first = false;
     }
-    const bytes = Buffer.concat(parts);
-    if (bytes.length > LIMITS.mostBytes || !isBlank(bytes)) yield { number, bytes };
   }
 
   private async *asUtf8(encoding: string): AsyncGenerator<Buffer> {
@@ -133,17 +123,18 @@ async function spool(source: AsyncIterable<Buffer>): Promise<FileHandle> {
   return handle;
 }
 
-function parseDocument(text: string, name: string): unknown {
-  try {
-    return parseJson(text, name);
-  } catch (error) {
-    const { code, message } = error as CallError;
-    throw new CallError(code, withLineNumber(message, text));
-  }
+function parseLine({ bytes }: Piece): unknown {
+  return parseJson(decodeText(bytes, 'The line'), 'The line');
 }
 
-function isBlank(bytes: Buffer): boolean {
-  return bytes.toString().trim() === '';
+function parseItem({ bytes, line }: Piece): unknown {
+  const text = decodeText(bytes, 'The item', line);
+  try {
+    return parseJson(text, 'The item');
+  } catch (error) {
+    const { code, message } = error as CallError;
+    throw new CallError(code, withLineNumber(message, text, line));
+  }
 }
 
 function isJson(text: string): boolean {

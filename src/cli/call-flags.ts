@@ -43,7 +43,7 @@ export function splitMethodName(name: string): { interface: string; method: stri
 }
 
 function parseDeadline(text: string): Date | number {
-  return /^\d+[-/]/.test(text) ? parseInstant(text) : parseDuration(text);
+  return /[-/:]|\..*\./.test(text.slice(1)) ? parseInstant(text) : parseDuration(text);
 }
 
 function addHeader(text: string, headers: Record<string, string> = {}): Record<string, string> {

@@ -9,6 +9,7 @@ import { isBreak } from '../generate/check/finding.js';
 import type { QueuedReport } from '../generate/check/queued.js';
 import { readSnapshot, takeSnapshot, writeSnapshot, type Snapshot } from '../generate/check/snapshot.js';
 import { openProducer } from '../producer/connect.js';
+import { decodeText } from '../wire/text.js';
 import { producerFor } from './bus.js';
 import { findingLines, queuedLines } from './check-view.js';
 import { UsageError, withJsonFailure } from './failure.js';
@@ -72,9 +73,9 @@ function load({ snapshot: path, queued }: CheckFlags): Snapshot | undefined {
     return undefined;
   }
   try {
-    return readSnapshot(readFileSync(path, 'utf8'));
+    return readSnapshot(decodeText(readFileSync(path), 'It'));
   } catch (error) {
-    throw new UsageError(`${path} ${error instanceof TypeError ? '' : 'could not be read: '}${messageOf(error)}`);
+    throw new UsageError(`${path} ${error instanceof TypeError ? '' : 'could not be read. '}${messageOf(error)}`);
   }
 }
 

@@ -1,8 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { parseEnv } from 'node:util';
 import type { Command } from 'commander';
-import { decodeText } from '../wire/text.js';
-import { UsageError } from './failure.js';
+import { didYouMean } from '../call/text.js';
+import { readEnvFile } from './env-file.js';
 
 /** The variables that the command reads, by the name of their flag. */
 export const VARIABLES = {
@@ -19,9 +17,7 @@ export const VARIABLES = {
 
 /** Adds a file's variables to the environment, which wins. A variable of the command that is empty counts as unset. */
 export function loadEnvironment(file: string): void {
-  for (const [name, value] of Object.entries(parseEnv(readIfPresent(file)) as Record<string, string>)) {
-    process.env[name] ??= value;
-  }
+  for (const [name, value] of Object.entries(readEnvFile(file))) process.env[name] ??= value;
   for (const name of Object.values(VARIABLES)) {
     if (process.env[name]?.trim() === '') Reflect.deleteProperty(process.env, name);
   }
@@ -34,13 +30,13 @@ export function exportFlags(command: Command): void {
   }
 }
 
-function readIfPresent(file: string): string {
-  try {
-    return decodeText(readFileSync(file), 'It');
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    // Python's virtual environments are often folders of this name.
-    if (code === 'ENOENT' || code === 'EISDIR') return '';
-    throw new UsageError(`${file} cannot be read. ${message}`);
-  }
+/** Warnings of variables such as `CALLBUS_BROKR`. They are no errors, since Kubernetes makes up names like them. */
+export function mistypedVariables(env: NodeJS.ProcessEnv): string[] {
+  const ending = (name: string): string[] => /^CALLBUS_(\w+)$/i.exec(name)?.slice(1) ?? [];
+  const known: string[] = Object.values(VARIABLES);
+  const unset = known.filter((name) => env[name] === undefined).flatMap(ending);
+  return Object.keys(env).flatMap((name) => {
+    const [hint] = known.includes(name) ? [] : ending(name).map((word) => didYouMean(word, unset));
+    return hint ? [`warning: ${name} is not read.${hint.replace('"', '"CALLBUS_')}\n`] : [];
+  });
 }

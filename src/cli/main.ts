@@ -1,11 +1,12 @@
 #!/usr/bin/env node
-import { loadEnvironment } from './environment.js';
+import { loadEnvironment, mistypedVariables } from './environment.js';
 import { reportFailure } from './failure.js';
 import { createProgram } from './program.js';
 
 async function main(): Promise<number> {
   try {
     loadEnvironment('.env');
+    for (const warning of mistypedVariables(process.env)) process.stderr.write(warning);
     await createProgram().parseAsync();
     return 0;
   } catch (error) {

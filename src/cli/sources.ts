@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { sourceOf } from '../generate/generate.js';
+import { encodingOf } from '../wire/text.js';
 
 const SCRIPT = /\.[cm]?[jt]sx?$/;
 /** A relative path in quotes: an import, or a module that a service map names. One that is no script is passed over. */
@@ -25,7 +26,7 @@ export function findSources(app: string): Sources {
       generated.set(file, source);
       files.add(source);
     }
-    for (const [, specifier = ''] of readFileSync(file, 'utf8').matchAll(RELATIVE)) {
+    for (const [, specifier = ''] of textOf(file).matchAll(RELATIVE)) {
       const path = resolve(dirname(file), specifier);
       const found = scriptAt(path);
       const interfaces = !found && GENERATED.test(path) ? scriptAt(path.replace(GENERATED, '')) : undefined;
@@ -39,6 +40,12 @@ export function findSources(app: string): Sources {
 
 export function isScript(path: string): boolean {
   return SCRIPT.test(path);
+}
+
+/** A service map may be in UTF-16. Bad bytes are for the app's loader to report. */
+function textOf(file: string): string {
+  const bytes = readFileSync(file);
+  return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }
 
 function rootsOf(path: string): string[] {

@@ -51,8 +51,8 @@ test('a file may be one descriptor or an array; one with a bad call says where, 
   expect(refused.map(({ stderr }) => stderr)).toEqual([
     expect.stringMatching(/first\.jsonl, line 1: .*not JSON.* Nothing was sent\.\n$/),
     expect.stringMatching(/third\.jsonl, line 3: cli\.Gated\.echo: argument "amount".* Nothing was sent\.\n$/),
-    expect.stringMatching(/item\.json, item 2: .*interface.* Nothing was sent\.\n$/),
-    expect.stringMatching(/syntax\.json is not JSON.* on line 3/),
+    expect.stringMatching(/item\.json, item 2 on line 1: .*interface.* Nothing was sent\.\n$/),
+    expect.stringMatching(/syntax\.json, item 1 on line 2: .*not JSON.* on line 3\. Nothing was sent/),
   ]);
 
   const worker = await app.start('worker', GATED);

@@ -3,11 +3,13 @@ import { plural } from '../../call/text.js';
 import type { SendOptions } from '../../producer/envelope.js';
 import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../call-flags.js';
 import { UsageError, withJsonFailure } from '../failure.js';
-import { addBusFlags, examples, parseDuration, parseInstant } from '../flags.js';
+import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../flags.js';
 import { print, printable, printJson } from '../output.js';
+import { stopSignal } from '../signals.js';
 
 interface Flags extends CallFlags {
   file?: string;
+  skip?: number;
   delay?: number;
   at?: Date;
 }
@@ -24,6 +26,7 @@ export function addSend(program: Command): void {
     .argument('[method]', METHOD_HELP)
     .argument('[args]', ARGS_HELP)
     .option('-f, --file <file>', 'descriptors as JSON or JSON Lines; - is standard input')
+    .option('--skip <count>', "leave out the file's first calls, to go on after an interruption", parseWholeNumber)
     .option('--delay <duration>', 'start no earlier than this long from now', parseDuration)
     .addOption(at.argParser(parseInstant).conflicts('delay'))
     .addHelpText(
@@ -51,6 +54,7 @@ function send(name: string | undefined, args: string | undefined, flags: Flags):
 }
 
 async function sendOne(name: string, args: string | undefined, options: SendOptions, flags: Flags): Promise<void> {
+  if (flags.skip !== undefined) throw new UsageError('--skip is for a file of calls. Give --file.');
   const { withCaller, typedDescriptor } = await import('../caller.js');
   const descriptor = typedDescriptor(name, args, flags.argTypes);
   await withCaller(flags, async (caller) => {
@@ -61,12 +65,13 @@ async function sendOne(name: string, args: string | undefined, options: SendOpti
   });
 }
 
-async function sendMany(file: string, options: SendOptions, flags: Flags): Promise<void> {
+async function sendMany(path: string, options: SendOptions, flags: Flags): Promise<void> {
   if ((flags.id ?? flags.idempotencyKey ?? flags.argTypes) !== undefined) {
     throw new UsageError('--id, --idempotency-key and --arg-types are for one call. Put them in each descriptor.');
   }
   const [{ withCaller }, { sendFile }] = await Promise.all([import('../caller.js'), import('../send-file.js')]);
-  const sent = await withCaller(flags, (caller) => sendFile(caller, file, options));
+  const order = { path, skip: flags.skip ?? 0, options, stopSignal };
+  const sent = await withCaller(flags, (caller) => sendFile(caller, order));
   if (flags.json) printJson({ sent });
   else print(`Sent ${plural(sent, 'call')}.`);
 }
