@@ -4,6 +4,7 @@ import { milliseconds, type Duration } from './duration.js';
 import { intercept, type Interceptor } from './interceptor.js';
 import { checkOptions, wholeNumber } from './options.js';
 
+/** The options of `cacheResults`. */
 export interface CacheOptions {
   /** How long a result is good for. Default: 1 minute. */
   ttl?: Duration;

@@ -27,8 +27,9 @@ export interface ErrorRecord {
   stack?: string;
   /** What the service threw, with its chain of causes. */
   cause?: ThrownRecord;
-  /** The descriptor's fields of these names as the worker would have written them, where the method has secrets. */
+  /** @internal The descriptor's fields of these names as the worker would have written them, where the method has secrets. */
   sensitive?: true | (number | string)[] | undefined;
+  /** @internal */
   argNames?: string[] | undefined;
 }
 

@@ -21,7 +21,7 @@ export function defaultLogger(level: 'info' | 'warn'): Logger {
   return jsonLogger(process.env.LOG_LEVEL || level, process.stdout);
 }
 
-/** JSON lines with no URL's password in them, and nothing that a terminal would obey: JSON alone leaves some in. */
+/** @internal JSON lines with no URL's password in them, and nothing that a terminal would obey: JSON alone leaves some in. */
 export function jsonLogger(level: string, output: DestinationStream): Logger {
   const streamWrite = (line: string): string => `${printable(withoutPasswords(line.trimEnd()))}\n`;
   return pino({ level, hooks: { streamWrite } }, output);

@@ -5,6 +5,7 @@ import { Catalog } from '../wire/catalog.js';
 import type { Schedule } from './schedule.js';
 import type { Service } from './service.js';
 
+/** The options of `defineApp`. */
 export interface AppOptions {
   /** What this app implements. */
   services?: readonly Service[];

@@ -1,6 +1,7 @@
 import { MAX_TIMER, milliseconds, type Duration } from '../call/duration.js';
 import { checkOptions, wholeNumber } from '../call/options.js';
 
+/** When a service stops taking calls, and for how long. */
 export interface BreakerOptions {
   /** Failures in a row that open the breaker. Default: 5. */
   failures?: number;

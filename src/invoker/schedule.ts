@@ -12,17 +12,18 @@ export interface ScheduleOptions {
   timeZone?: string | undefined;
 }
 
-/** A call that is sent at each tick of a cron expression. Times are milliseconds since 1970. */
+/** A call that is sent at each tick of a cron expression. */
 export interface Schedule {
   readonly name: string;
   readonly cron: string;
   /** Absent if none was given, which means UTC. */
   readonly timeZone: string | undefined;
   readonly contract: Contract;
+  /** @internal */
   readonly descriptor: Descriptor;
-  /** The first tick after this time, or `Infinity`. */
+  /** @internal The first tick after this time in epoch milliseconds, or `Infinity`. */
   tickAfter(time: number): number;
-  /** The last tick at or before this time, or `-Infinity`. */
+  /** @internal The last tick at or before this time, or `-Infinity`. */
   tickBy(time: number): number;
 }
 

@@ -16,6 +16,7 @@ export interface MethodSettings {
   retry?: RetryOptions;
 }
 
+/** The options of `implement`. */
 export interface ServiceOptions<Method extends PropertyKey = string> extends MethodSettings {
   /** Calls that run at once in one worker. Default: 32. */
   concurrency?: number;

@@ -37,7 +37,7 @@ export function checkTarget(contract: Contract, target: unknown): void {
   }
 }
 
-/** The target that a factory made lacks a method of its contract. */
+/** @internal The target that a factory made lacks a method of its contract. */
 export class MissingMethod extends CallError {
   constructor({ name, signature }: SignatureCodec, target: unknown) {
     const made = `its factory made ${describeValue(target, true)}`;
@@ -45,7 +45,7 @@ export class MissingMethod extends CallError {
   }
 }
 
-/** Calls the target's method. Its name comes from the contract, never from the message. */
+/** @internal Calls the target's method. Its name comes from the contract, never from the message. */
 export function invokeTarget(target: unknown, codec: SignatureCodec, args: readonly unknown[]): unknown {
   const method = pick((target as Record<string, unknown> | undefined)?.[codec.signature.method], codec.index);
   if (typeof method !== 'function') throw new MissingMethod(codec, target);

@@ -10,6 +10,7 @@ import type { Health } from '../transport/transport.js';
 import { isApp, type App } from './app.js';
 import { WorkerLoop } from './worker-loop.js';
 
+/** The options of `startWorker`. */
 export interface WorkerOptions extends BusOptions {
   /** A bus to share, instead of connecting. Stopping the worker leaves it open. */
   bus?: Bus | undefined;

@@ -1,6 +1,5 @@
 import type { Generated } from 'kysely';
 
-/** Where a call is in its life. The last four are final, though a parked call can be replayed. */
 export const STATUSES = [
   'scheduled',
   'queued',
@@ -11,6 +10,8 @@ export const STATUSES = [
   'cancelled',
   'expired',
 ] as const;
+
+/** Where a call is in its life. The last four are final, though a parked call can be replayed. */
 export type Status = (typeof STATUSES)[number];
 
 /** PostgreSQL gives a bigint as text. It is only ever handed back. */
@@ -81,6 +82,7 @@ export interface Cause {
 /** What became of attempts in a stretch of time. `timed` of them ran, and the durations are theirs. */
 export type Counts = Record<'succeeded' | 'failed' | 'retried' | 'timed' | 'total_ms' | 'max_ms', number>;
 
+/** @internal */
 export interface Tables {
   callbus_ledger: { id: string; version: number };
   callbus_calls: Identity & State & Cause & { seq: Generated<Seq>; namespace: string };
@@ -128,7 +130,7 @@ export const NEW_COLUMNS = {
   due_at: 'double precision',
 } as const satisfies Record<keyof NewRow, ColumnType>;
 
-/** Counts are doubles, since PostgreSQL would give a sum of integers as text. */
+/** @internal Counts are doubles, since PostgreSQL would give a sum of integers as text. */
 export const ACTIVITY_COLUMNS = {
   step: 'integer',
   at: 'double precision',

@@ -23,7 +23,7 @@ export function capture<Client>(contract: Contract<Client>, call: Recording<NoIn
   return describeCall(record(contract, call));
 }
 
-/** Runs a recording, and resolves the call that it made. */
+/** @internal Runs a recording, and resolves the call that it made. */
 export function record<Client>(contract: Contract<Client>, call: Recording<Client, unknown>): Resolved {
   let recorder = recorders.get(contract);
   if (!recorder) {
@@ -38,6 +38,7 @@ export function record<Client>(contract: Contract<Client>, call: Recording<Clien
   throw new TypeError(`${contract.name}: pass a function that returns one call, without async, such as ${example}.`);
 }
 
+/** @internal */
 export function resolveCall(contract: Contract, method: string, args: unknown[]): Resolved {
   return chooseOverload(overloadsOf(contract, method), args, 'value', undefined);
 }

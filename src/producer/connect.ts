@@ -7,6 +7,7 @@ import { Producer } from './producer.js';
 import { ProducerBus } from './producer-bus.js';
 import { BUS_OPTIONS, readSettings, type BusOptions, type Settings } from './settings.js';
 
+/** The options of `connect`. */
 export interface ConnectOptions extends BusOptions {
   /** Gives up connecting. */
   signal?: AbortSignal | undefined;
@@ -20,7 +21,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Bus> {
   return new ProducerBus(producer);
 }
 
-/** A producer that has not connected yet. */
+/** @internal A producer that has not connected yet. */
 export async function createProducer(settings: Settings): Promise<Producer> {
   const onReconnect = (): void => {
     for (const watcher of producer.watchers) watcher.reconnected?.();
@@ -30,7 +31,7 @@ export async function createProducer(settings: Settings): Promise<Producer> {
   return producer;
 }
 
-/** Connects a producer, or closes it and rejects. A patient one waits for a broker that is away. */
+/** @internal Connects a producer, or closes it and rejects. A patient one waits for a broker that is away. */
 export async function openProducer(
   producer: Producer,
   { patient, signal }: { patient: boolean; signal?: AbortSignal | undefined },

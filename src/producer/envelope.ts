@@ -29,6 +29,7 @@ export interface CallOptions {
   signal?: AbortSignal | undefined;
 }
 
+/** The options of `bus.send`. */
 export interface SendOptions extends CallOptions {
   /** Start no earlier than this long from now. At most a year. */
   delay?: Duration | undefined;
@@ -38,6 +39,7 @@ export interface SendOptions extends CallOptions {
   transaction?: Transaction | undefined;
 }
 
+/** The options of `bus.request`. */
 export interface RequestOptions extends CallOptions {
   /** How long to wait for the reply. Default: 30 s, unless there is a `deadline`. */
   timeout?: Duration | undefined;

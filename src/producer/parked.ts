@@ -31,6 +31,7 @@ export interface ParkedFilter {
   before?: Date | undefined;
 }
 
+/** The options of `bus.dead.list`. */
 export interface ParkedListOptions {
   /** From 1 to 100,000. Default: 100. */
   limit?: number | undefined;
@@ -39,6 +40,7 @@ export interface ParkedListOptions {
   filter?: ParkedFilter | undefined;
 }
 
+/** The options of a replay of one call. */
 export interface ReplayOptions {
   /** Corrected arguments, by position or by name, as values or in their JSON form. */
   args?: readonly unknown[] | Readonly<Record<string, unknown>> | undefined;
@@ -46,6 +48,7 @@ export interface ReplayOptions {
   contract?: Contract | undefined;
 }
 
+/** The options of a replay or a discard of many calls. */
 export interface BulkOptions {
   /** `{}` means every parked call. */
   filter: ParkedFilter;

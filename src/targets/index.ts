@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { Credentials } from './credentials.js';
 export { jsonRpcTarget, type JsonRpcOptions } from './json-rpc.js';
 export type { RemoteOptions } from './options.js';

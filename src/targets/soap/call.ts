@@ -17,7 +17,7 @@ export interface CallOptions {
 const REFUSALS = ['Client', 'Sender', 'VersionMismatch', 'MustUnderstand', 'DataEncodingUnknown', 'ActionNotSupported'];
 const SECURITY_REFUSALS = ['FailedAuthentication', 'InvalidSecurity', 'InvalidSecurityToken'];
 
-/** One SOAP call: write, send, and read the result or the fault. */
+/** @internal One SOAP call: write, send, and read the result or the fault. */
 export async function invoke(exchange: Exchange, operation: Operation, options: CallOptions): Promise<unknown> {
   const { codec, args, credentials } = exchange;
   const { security, assumeUtc = false } = options;

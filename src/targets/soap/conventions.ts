@@ -34,7 +34,7 @@ const PRIMITIVES: Readonly<Record<string, string>> = {
 };
 const FORMATS: Readonly<Record<string, string>> = { uuid: 'guid', int64: 'long', float: 'float' };
 
-/** The request that WCF's DataContractSerializer expects for a signature. It throws if the contract says too little. */
+/** @internal The request that WCF's DataContractSerializer expects for a signature. It throws if the contract says too little. */
 export function requestByConvention(signature: Signature, operation: string, conventions: Conventions): Member {
   const { namespace = TEMPURI, types = {} } = conventions;
   const { dataNamespace = DATA_CONTRACTS + signature.interface.split('.').slice(0, -1).join('.') } = conventions;
