@@ -1,7 +1,8 @@
 // Compiles src into dist: first for Node, then the pages for browsers. Arguments go to tsc.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import { buildPages } from './pages.js';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -10,5 +11,12 @@ const { status } = spawnSync(process.execPath, args, { stdio: 'inherit' });
 if (status !== 0) process.exitCode = status ?? 1;
 
 await buildPages();
+
+// tsc leaves the output of a source that is gone, and it would be packed.
+for (const file of readdirSync('dist', { recursive: true })) {
+  const source = file.replace(/\.(d\.ts|js)$/, '.ts');
+  const isOrphan = source !== file && !file.startsWith(join('http', 'pages')) && !existsSync(join('src', source));
+  if (isOrphan) rmSync(join('dist', file));
+}
 
 if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);

@@ -1,6 +1,6 @@
 import { lstatSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join, relative, resolve } from 'node:path';
+import { join, relative, resolve, sep } from 'node:path';
 import { UsageError } from './failure.js';
 import { print } from './output.js';
 import { settingsFor, SOURCES } from './starter.js';
@@ -38,8 +38,15 @@ function installs(folder: string): string[] {
       return true;
     }
   };
-  if (lacks('callbus')) return ['npm install callbus', 'npm install --save-dev typescript@6 @types/node jiti'];
+  if (lacks('callbus')) return [`npm install ${origin()}`, 'npm install --save-dev typescript@6 @types/node jiti'];
   return lacks('typescript')
     ? ['npm install --save-dev typescript@6 @types/node   # only to change the interface']
     : [];
+}
+
+/** Someone who runs a clone wants that very code, which no registry has. */
+function origin(): string {
+  const root = resolve(import.meta.dirname, '../..');
+  if (root.split(sep).includes('node_modules')) return 'callbus';
+  return root.includes(' ') ? `"${root}"` : root;
 }

@@ -83,6 +83,8 @@ export function settingsFor(version: string): Record<string, string> {
       type: 'module',
       scripts: { start: 'callbus dev app.ts', test: 'jiti app.test.ts' },
       dependencies: { callbus: `^${version}` },
+      // npm asks to be told which dependencies may run an install script, and SQLite's fetches its binary.
+      allowScripts: { 'better-sqlite3': true },
     }),
     'tsconfig.json': json({
       compilerOptions: { target: 'es2023', module: 'nodenext', strict: true, types: ['node'], noEmit: true },
