@@ -1,0 +1,5 @@
+// Writes the report of the public API into api/, from what is built.
+import { writeFileSync } from 'node:fs';
+import { report } from './report.js';
+
+for (const [file, text] of Object.entries(await report('.'))) writeFileSync(file, text);

@@ -1,0 +1,71 @@
+import { copyFileSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import ts from 'typescript';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { report } from '../../scripts/api/report.js';
+import { describeRabbit, spawnNode } from '../support/index.js';
+import { root } from '../support/processes.js';
+import { install } from './install.js';
+
+let project, installed, complaints;
+
+beforeAll(async () => {
+  ({ project, installed } = await install());
+  complaints = {
+    nodenext: compile(['esm.mts', 'commonjs.cts'], { module: 'nodenext' }),
+    bundler: compile(['bundled.ts'], { module: 'preserve', moduleResolution: 'bundler' }),
+  };
+}, 240_000);
+
+afterAll(() => project && rmSync(project, { recursive: true }));
+
+/** Compiles the consumer under these names, with no `skipLibCheck`, and returns the compiler's complaints. */
+function compile(names, settings) {
+  const files = names.map((name) => join(project, name));
+  for (const file of files) copyFileSync(join(import.meta.dirname, 'consumer.ts'), file);
+  const strict = { target: 'es2023', lib: ['es2023'], strict: true, declaration: true, skipDefaultLibCheck: true };
+  const { options } = ts.convertCompilerOptionsFromJson({ ...strict, ...settings }, project);
+  const host = { ...ts.createCompilerHost(options), getCurrentDirectory: () => project };
+  const program = ts.createProgram(files, options, host);
+  return ts.formatDiagnostics([...program.emit().diagnostics, ...ts.getPreEmitDiagnostics(program)], host);
+}
+
+const run = (args, env = {}) => spawnNode(args, { cwd: project, env });
+
+test('the public API is what api/ says; if the change is meant, run "npm run api"', async () => {
+  for (const [file, text] of Object.entries(await report(installed))) {
+    expect.soft(text, file).toBe(readFileSync(join(root, file), 'utf8'));
+  }
+});
+
+test("the types compile with nodenext and with bundler, given only the package's own dependencies", () => {
+  expect(complaints).toEqual({ nodenext: '', bundler: '' });
+});
+
+test('importing callbus loads no Fastify, SOAP, compiler or database driver', async () => {
+  const script = `
+    import 'callbus';
+    import { Session } from 'node:inspector';
+    const session = new Session();
+    session.connect();
+    session.on('Debugger.scriptParsed', ({ params }) => console.log(params.url));
+    session.post('Debugger.enable');`;
+  const scripts = await run(['--input-type=module', '--eval', script]).succeeded();
+  const loaded = new Set(scripts.match(/(?<=node_modules\/)[^/]+/g));
+  const heavy = ['fastify', 'saxes', 'undici', 'typescript', 'jiti', 'pg', 'kysely', 'better-sqlite3', 'amqplib'];
+  expect(loaded).toContain('ajv');
+  expect(heavy.filter((name) => loaded.has(name))).toEqual([]);
+});
+
+test('without better-sqlite3, the embedded store says what to install', async () => {
+  const { code, stderr } = await run(['esm.mjs']).exited;
+  expect([code, stderr]).toEqual([1, expect.stringContaining('npm install better-sqlite3')]);
+});
+
+describeRabbit('without better-sqlite3, RabbitMQ works', (site) => {
+  test.each(['esm.mjs', 'commonjs.cjs'])('from %s', async (file) => {
+    const { broker, namespace } = await site.fresh();
+    const output = await run([file], { CALLBUS_BROKER: broker, CALLBUS_NAMESPACE: namespace }).succeeded();
+    expect(output).toContain('doubled: 42');
+  });
+});
