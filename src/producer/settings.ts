@@ -67,11 +67,12 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     );
   }
   const broker = options.broker ?? variable('CALLBUS_BROKER') ?? 'file:.callbus/bus.db';
-  const signingKeys = options.signingKeys ?? variable('CALLBUS_SIGNING_KEYS');
+  // A bus in memory is a test's, and must not use the ledger or the keys that the environment names.
+  const shared = broker !== ':memory:';
+  const signingKeys = options.signingKeys ?? (shared ? variable('CALLBUS_SIGNING_KEYS') : undefined);
   return {
     broker,
-    // A bus in memory is a test's, and must not write to the ledger that the environment names.
-    store: options.store ?? (broker === ':memory:' ? undefined : variable('CALLBUS_STORE')),
+    store: options.store ?? (shared ? variable('CALLBUS_STORE') : undefined),
     namespace,
     sendTimeout: milliseconds(options.sendTimeout ?? '10s', '"sendTimeout"'),
     maxBytes: wholeNumber('"maxBytes"', options.maxBytes ?? LIMITS.bytes, 1, LIMITS.mostBytes),
