@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { parseJson } from '../wire/json.js';
-import { decodeText, encodingOf, hasUtf8Mark, notText, withLineNumber } from '../wire/text.js';
+import { commentHint, decodeText, encodingOf, hasUtf8Mark, notText, withLineNumber } from '../wire/text.js';
 import { UsageError } from './failure.js';
 import { splitDocument, splitLines, type Chunks, type Piece } from './split-calls.js';
 
@@ -60,7 +60,7 @@ export class CallFile {
       ? splitLines(text, this.name)
       : splitDocument(text, this.name, layout === 'array')) {
       const place = isLines ? `line ${piece.line}` : `item ${index + 1} on line ${piece.line}`;
-      yield { index: index++, place, read: () => (isLines ? parseLine(piece) : parseItem(piece)) };
+      yield { index: index++, place, read: () => parse(piece, isLines ? 'The line' : 'The item') };
     }
   }
 
@@ -123,17 +123,16 @@ async function spool(source: AsyncIterable<Buffer>): Promise<FileHandle> {
   return handle;
 }
 
-function parseLine({ bytes }: Piece): unknown {
-  return parseJson(decodeText(bytes, 'The line'), 'The line');
-}
-
-function parseItem({ bytes, line }: Piece): unknown {
-  const text = decodeText(bytes, 'The item', line);
+function parse({ bytes, line }: Piece, what: string): unknown {
+  const text = decodeText(bytes, what, line);
   try {
-    return parseJson(text, 'The item');
+    return parseJson(text, what);
   } catch (error) {
     const { code, message } = error as CallError;
-    throw new CallError(code, withLineNumber(message, text, line));
+    throw new CallError(
+      code,
+      (text.includes('\n') ? withLineNumber(message, text, line) : message) + commentHint(text),
+    );
   }
 }
 

@@ -1,15 +1,16 @@
 import { readFileSync } from 'node:fs';
-import { parseEnv } from 'node:util';
 import { decodeText } from '../wire/text.js';
 import { UsageError } from './failure.js';
 
+/** The syntax of Node's `parseEnv`, which on Node 20 loses the variable after an indented comment or a line of spaces. */
+const ASSIGNMENT = /^[ \t]*(?:export[ \t]+)?([\w.-]+)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|`([^`]*)`|([^#\n]*))/gm;
 /** A line that means to set one of callbus's own variables, in the syntax of any shell or of YAML. */
 const OWN_LINE = /^\s*(?:export\s+|set\s+|\$env:|-\s+)?(CALLBUS_\w+)\s*(.*)/;
 
 /** The variables of a file such as `.env`, or none if there is no such file. */
 export function readEnvFile(file: string): Record<string, string> {
   const lines = readIfPresent(file).split(/\r\n?|\n/);
-  const variables = parseEnv(lines.join('\n')) as Record<string, string>;
+  const variables = Object.fromEntries([...lines.join('\n').matchAll(ASSIGNMENT)].map(variableOf));
   for (const [index, line] of lines.entries()) {
     const flaw = flawOf(line, variables);
     if (flaw !== undefined) throw new UsageError(`${file}, line ${index + 1}: ${flaw}`);
@@ -17,7 +18,11 @@ export function readEnvFile(file: string): Record<string, string> {
   return variables;
 }
 
-/** Node's parser passes over what it cannot read, and calls would then go to the default broker. No value is quoted. */
+function variableOf([, name = '', double, single, backtick, bare = '']: RegExpExecArray): [string, string] {
+  return [name, double?.replaceAll('\\n', '\n') ?? single ?? backtick ?? bare.trim()];
+}
+
+/** A line that was passed over could send calls to the default broker. No value is quoted. */
 function flawOf(line: string, variables: Record<string, string>): string | undefined {
   // Windows PowerShell's >> appends UTF-16 to any file.
   if (line.includes('\0')) return 'It is in UTF-16, and the lines before it are not. Save the file as UTF-8.';

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { didYouMean } from '../call/text.js';
 import { addCall } from './commands/call.js';
 import { addCancel } from './commands/cancel.js';
 import { addCheck } from './commands/check.js';
@@ -43,7 +44,15 @@ export function createProgram(): Command {
       'after',
       examples('callbus dev worker/app.ts', `callbus call shop.Billing.charge '["o-1","1200"]'`, 'callbus help send') +
         '\n\nVariables are also read from .env. Exit codes: 0 done, 1 failed, 2 wrong usage.',
-    );
+    )
+    .addHelpText('afterAll', ({ command }) => helpHint(command));
   for (const add of COMMANDS) add(program);
   return program;
+}
+
+/** Commander suggests a command for `callbus sned`, but answers `callbus help sned` with the list alone. */
+function helpHint({ args: [first, topic], commands }: Command): string {
+  const names = commands.map((command) => command.name());
+  if (first !== 'help' || topic === undefined || names.includes(topic)) return '';
+  return `\nThere is no such command.${didYouMean(topic, names)}`;
 }

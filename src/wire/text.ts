@@ -42,6 +42,11 @@ export function withLineNumber(message: string, text: string, firstLine = 1): st
   return message.replace(/at position (\d+)(?: \(line.*?\))?/, line);
 }
 
+/** What to add to a parser's complaint about text that has comments. */
+export function commentHint(text: string): string {
+  return /^[ \t]*(\/[/*]|#)/m.test(text) ? ' JSON has no comments. Take them out.' : '';
+}
+
 export function notText(what: string, cause = ''): CallError {
   return new CallError('invalid_descriptor', `${what} is not UTF-8 or UTF-16 text${cause}. Encode it as UTF-8.`);
 }

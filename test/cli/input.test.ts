@@ -1,10 +1,11 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { CallError } from 'callbus';
 import fc from 'fast-check';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { withCaller } from '../../src/cli/caller.js';
+import { check } from '../../src/cli/check.js';
 import { readEnvFile } from '../../src/cli/env-file.js';
 import { mistypedVariables } from '../../src/cli/environment.js';
 import { sendFile } from '../../src/cli/send-file.js';
@@ -63,6 +64,16 @@ test.each(Object.entries(ENCODINGS))('files in %s give the same values', async (
   expect([...findSources(map).files]).toEqual([map, module]);
 });
 
+test('a snapshot that was saved as UTF-16 is the same snapshot', async () => {
+  const write = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+  onTestFinished(() => write.mockRestore());
+  const [app, snapshot] = ['test/cli/apps/gated.ts', fileOf('')];
+  await check(app, { snapshot, update: true });
+  writeFileSync(snapshot, ENCODINGS['marked UTF-16LE'](readFileSync(snapshot, 'utf8')));
+  await check(app, { snapshot, json: true });
+  expect(JSON.parse(write.mock.lastCall[0])).toEqual({ ok: true, changed: false, findings: [] });
+});
+
 test('an array is split as JSON.parse reads it, wherever its chunks end, and what that refuses is refused', async () => {
   const items = fc.array(fc.jsonValue({ maxDepth: 2 }), { maxLength: 4 });
   const outcome = async (read) => await read().catch(() => 'refused');
@@ -96,6 +107,7 @@ test('an array is split as JSON.parse reads it, wherever its chunks end, and wha
 
 test.each([
   [`[\n${CALL},\n\n{"interface":"a.B"}\n]`, 'item 2 on line 4: The descriptor cannot be read'],
+  [`${CALL}\n// refunds\n${CALL}`, 'line 2: The line is not JSON: Unexpected token. JSON has no comments'],
   [`[\n${CALL},\n]`, 'line 3: There is a comma too many'],
   [`[\n${CALL},\n${CALL}`, 'line 3: The array has no closing "]"'],
   [`[${CALL}]\n[${CALL}]`, 'line 2: Something follows the array'],
@@ -139,6 +151,11 @@ test.each([
 ])('a .env that would be misread is refused (%#)', (content, cause) => {
   expect(() => readEnvFile(fileOf(content))).toThrow(cause);
   expect(() => readEnvFile(fileOf(content))).not.toThrow('hunter2');
+});
+
+test('.env may be indented, and its values may have quotes, comments and several lines', () => {
+  const text = 'A=1\n  \nB = 2\t# two\n  # C=3\n\tD=\nno value\nE="x\\ny" # z\nF=\'#\nG=1\'\nH=a=b\n# I=1';
+  expect(readEnvFile(fileOf(text))).toEqual({ A: '1', B: '2', D: '', E: 'x\ny', F: '#\nG=1', H: 'a=b' });
 });
 
 test('a mistyped variable gets a hint, and those of Kubernetes get none', () => {

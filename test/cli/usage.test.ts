@@ -78,6 +78,7 @@ async function outputOf(line) {
 
 test.each([
   ['serve --help', 'CALLBUS_SIGNING_KEYS'],
+  ['help sevre', 'Did you mean "serve"?'],
   ['serve app.ts --tokns=ops:hunter2:admin', "unknown option '--tokns'"],
   ['serve app.ts --port ops:hunter2:admin', 'Give a port'],
   ['serve app.ts --log-level --signing-keys=new:hunter2', 'Allowed choices'],

@@ -4,7 +4,7 @@ import { messageOf } from '../../call/error-record.js';
 import { quote } from '../../call/text.js';
 import type { Service } from '../../invoker/service.js';
 import { isRecord, parseJson } from '../../wire/json.js';
-import { decodeText, withLineNumber } from '../../wire/text.js';
+import { commentHint, decodeText, withLineNumber } from '../../wire/text.js';
 import { readEntry } from './entry.js';
 import { LoadError } from './modules.js';
 import { mustExist, pathOf, Registry } from './registry.js';
@@ -41,8 +41,7 @@ function entriesOf(bytes: Buffer, name: string): [string, unknown][] {
   try {
     json = parseJson((text = decodeText(bytes, name)), name);
   } catch (error) {
-    const hint = /^\s*\/[/*]/m.test(text) ? ' JSON has no comments. Take them out.' : '';
-    throw new TypeError(withLineNumber(messageOf(error), text) + hint, { cause: error });
+    throw new TypeError(withLineNumber(messageOf(error), text) + commentHint(text), { cause: error });
   }
   if (isRecord(json) && Object.keys(json).length > 0) return Object.entries(json);
   throw new TypeError(`${name} must map interfaces to entries: { "shop.Billing": { "contract": …, "module": … } }.`);
