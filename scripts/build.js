@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { buildPages } from './pages.js';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -10,13 +10,14 @@ const args = [tsc, '-p', 'tsconfig.build.json', ...process.argv.slice(2)];
 const { status } = spawnSync(process.execPath, args, { stdio: 'inherit' });
 if (status !== 0) process.exitCode = status ?? 1;
 
-await buildPages();
+const pages = await buildPages();
 
-// tsc leaves the output of a source that is gone, and it would be packed.
-for (const file of readdirSync('dist', { recursive: true })) {
-  const source = file.replace(/\.(d\.ts|js)$/, '.ts');
-  const isOrphan = source !== file && !file.startsWith(join('http', 'pages')) && !existsSync(join('src', source));
-  if (isOrphan) rmSync(join('dist', file));
+// The output of a source that is gone would otherwise stay, and be packed.
+for (const file of readdirSync('dist', { recursive: true }).filter((name) => /\.(ts|js|css|html|svg)$/.test(name))) {
+  const isCurrent = file.startsWith(join('http', 'pages'))
+    ? pages.includes(resolve('dist', file))
+    : existsSync(join('src', file.replace(/\.(d\.ts|js)$/, '.ts')));
+  if (!isCurrent) rmSync(join('dist', file));
 }
 
 if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);

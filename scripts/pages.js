@@ -12,6 +12,7 @@ const ENTRIES = {
   icon: ['icon.svg'],
 };
 
+/** Resolves to the files that it has written. */
 export async function buildPages() {
   const { outputFiles } = await build({
     absWorkingDir: join(root, 'src/http/pages'),
@@ -32,4 +33,5 @@ export async function buildPages() {
     writeFileSync(`${path}.${process.pid}`, notice + text);
     renameSync(`${path}.${process.pid}`, path);
   }
+  return outputFiles.map(({ path }) => path);
 }
