@@ -6,7 +6,7 @@ import { SHAPES } from './growth-shapes.js';
 import { percentile } from './statistics.js';
 
 /** Linear is 10 and quadratic 100. The processor's caches and the collector account for what lies a little above 10. */
-const WORST = 40;
+const WORST = 30;
 /** In microseconds. A sample repeats its work until it is well above the clock's step. */
 const SAMPLE = 30_000;
 /** A young generation that no work fills, so that nothing is collected meanwhile. It would distort the times. */

@@ -1,10 +1,14 @@
 import { didYouMean, quote } from './text.js';
 
+/** The harness's clock, which is no option for users. */
+const INTERNAL = 'now';
+
 /** Refuses a mistyped option, which would otherwise be ignored in silence. */
 export function checkOptions(where: string, options: object, known: readonly string[]): void {
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue;
-    const hint = didYouMean(name, known) || ` The options are ${known.join(', ')}.`;
+    const offered = known.filter((option) => option !== INTERNAL);
+    const hint = didYouMean(name, offered) || ` The options are ${offered.join(', ')}.`;
     throw new TypeError(`${where}: there is no option ${quote(name)}.${hint}`);
   }
 }

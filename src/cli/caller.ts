@@ -1,4 +1,5 @@
 import { messageOf } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
 import type { Status } from '../ledger/tables.js';
 import { openProducer } from '../producer/connect.js';
 import type { Mode, RequestOptions, SendOptions } from '../producer/envelope.js';
@@ -78,6 +79,7 @@ export function typedDescriptor(name: string, args: string | undefined, argTypes
     const parsed = parseJson(args ?? '[]', 'The list of arguments');
     return readDescriptor({ ...target, argTypes, args: parsed ?? refuseNull() });
   } catch (error) {
+    if (error instanceof CallError && error.code === 'too_large') throw error;
     throw new UsageError(`${messageOf(error)} A call is written as shop.Billing.charge '["o-1","1200"]'.`);
   }
 }

@@ -1,4 +1,5 @@
 import { messageOf } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
 import { plural } from '../call/text.js';
 import { openProducer } from '../producer/connect.js';
 import { checkFilter } from '../producer/parked-filter.js';
@@ -113,6 +114,7 @@ function readArgs(text: string): ReplayOptions['args'] {
     const args = parseJson(text, '--args');
     if (Array.isArray(args) || isRecord(args)) return args;
   } catch (error) {
+    if (error instanceof CallError && error.code === 'too_large') throw error;
     throw new UsageError(messageOf(error));
   }
   throw new UsageError(`--args must be an array or an object, such as '["o-1","1200"]'.`);

@@ -27,6 +27,7 @@ export interface ProcessFlags extends BusFlags {
   rateLimit?: number;
   grace: number;
   retention?: number;
+  ackTimeout?: number;
 }
 
 /** Declares the `BusFlags`. */
@@ -67,6 +68,8 @@ export function addProcessFlags(command: Command, { api, worker }: { api: boolea
   if (worker) {
     const help = 'how long the ledger keeps a call that has ended; by default 7d';
     command.option('--retention <duration>', help, parseDuration);
+    const limit = "the broker's consumer_timeout, which no method's timeout may exceed; by default 30m";
+    command.option('--ack-timeout <duration>', limit, parseDuration);
   }
   const grace = new Option('--grace <duration>', 'how long running calls get to finish after SIGTERM or SIGINT');
   return command.addOption(grace.argParser(parseDuration).default(30_000, '30s'));

@@ -52,7 +52,8 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
       http = await configuring(() => startHttp(options));
     }
     await openProducer(producer, { patient: true, signal });
-    if (roles.worker) worker = await startWorker(app, { bus, logger, signal, retention: flags.retention });
+    const { retention, ackTimeout } = flags;
+    if (roles.worker) worker = await startWorker(app, { bus, logger, signal, retention, ackTimeout });
     logger.info({ namespace, url: http?.url }, 'ready');
     if (http) roles.onReady?.(app, http.url, flags);
     await stopped;

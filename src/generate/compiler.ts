@@ -30,10 +30,10 @@ function loadCompiler(source: string): Compiler {
       continue;
     }
     const ts = require(path) as Partial<Compiler>;
-    if (ts.createProgram && parseFloat(ts.version ?? '') >= 5.1) return ts as Compiler;
+    if (ts.createProgram && parseFloat(ts.version ?? '') >= 5.5) return ts as Compiler;
   }
   throw new GenerateError([
-    'Generating a contract needs TypeScript 5.1 to 6. Install it: npm install --save-dev typescript@6',
+    'Generating a contract needs TypeScript 5.5 to 6. Install it: npm install --save-dev typescript@6',
   ]);
 }
 

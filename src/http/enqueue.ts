@@ -10,7 +10,7 @@ import { checkSize, readDescriptor, type Descriptor } from '../wire/descriptor.j
 import { parseJson } from '../wire/json.js';
 import type { Reply } from '../wire/reply.js';
 import { decodeText } from '../wire/text.js';
-import { brokenBatch, prepareBatch, type Outcome } from './batch.js';
+import { brokenBatch, checkBatch, prepareBatch, type Outcome } from './batch.js';
 import { problemOf, sendProblem } from './problem.js';
 import { sendJson } from './route.js';
 import { traceRequest } from './spans.js';
@@ -57,7 +57,9 @@ export class Enqueuer {
     const body = request.body as Buffer | undefined;
     if (!body) throw new NotJson();
     const text = decodeText(body, 'The body');
-    if (!/^\s*\[/.test(text)) checkSize('The descriptor', body.length, this.producer.settings.maxBytes);
+    const { maxBytes } = this.producer.settings;
+    if (!/^\s*\[/.test(text)) checkSize('The descriptor', body.length, maxBytes);
+    else if (body.length > maxBytes) checkBatch(text, maxBytes);
     const json = parseJson(text, 'The body');
     const key = idempotencyKey(request);
     if (!Array.isArray(json)) return this.sendOne(this.prepare(json, request, caller, key), request, reply);

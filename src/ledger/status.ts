@@ -4,14 +4,14 @@ import { parseJson, stringifyJson } from '../wire/json.js';
 import { encodeFailure, encodeSuccess } from '../wire/reply.js';
 import { bodyOf, readable } from './entry.js';
 import { fromColumn, type CallRow, type Status } from './tables.js';
-import { triesOf, type Try } from './transitions.js';
+import { triesOf } from './transitions.js';
 
 /** One attempt at a call. It has no end while it runs, or if its worker died. */
 export interface AttemptRecord {
   readonly attempt: number;
   readonly startedAt: Date;
   readonly endedAt: Date | undefined;
-  readonly error: Try['error'];
+  readonly error: Pick<ErrorRecord, 'code' | 'message' | 'name'> | undefined;
 }
 
 /** What the ledger knows of a call. */

@@ -23,7 +23,7 @@ export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names =
   const find = (key: ArgKey): [keys: ArgKey[], value: unknown] => {
     if (Array.isArray(given) === Array.isArray(stored)) return [[key], valueAt(stored, key)];
     if (Array.isArray(stored)) {
-      const keys = keysOf(stored).filter((at) => nameAt(names, at) === key);
+      const keys = nameAt(names, key) === undefined ? [] : keysOf(stored).filter((at) => nameAt(names, at) === key);
       const values = keys.map((at) => valueAt(stored, at));
       return [keys, isRest(key) && keys.length > 0 ? values : values[0]];
     }

@@ -37,6 +37,7 @@ const CALL = `{"interface":"${Box.name}","method":"any","args":[0]}`;
 const TOO_MANY = Array(1001).fill(CALL).join(',\n');
 const bulk = await outcomesOf({
   'a batch of 1,001': () => http('/v1/calls', `[${TOO_MANY}]`),
+  'a batch of five million': () => http('/v1/calls', `[${'{},'.repeat(5_000_000)}{}]`),
   'an HTTP header': () => http('/v1/calls', CALL, { 'x-long': 'x'.repeat(20_000) }),
   'a pack of 1,001': () => queues[0](`{"v":1,"pack":[\n${TOO_MANY}\n]}`),
   'a RabbitMQ pack of 1,001': () => queues[1]?.(`{"v":1,"pack":[\n${TOO_MANY}\n]}`),

@@ -103,7 +103,11 @@ describeRabbit('a message in a declared charset', (site) => {
     put('mislabelled', '\xc3\xa9', { contentEncoding: 'ISO-8859-1' });
     put('identity', '\xc3\xa9', { contentEncoding: 'identity' });
     put('undeclared', '\xe9', {});
-    await waitFor(async () => (await bus.dead.list()).length === 5);
+    const latin = bytesOf('{"id":"broker","interface":"input.Notes","method":"add","args":["\xe9"]}');
+    channel.publish(`${place.namespace}:dead`, '', latin, { contentEncoding: 'latin-1' });
+    await waitFor(async () => (await bus.dead.list()).length === 6);
+    expect((await bus.dead.get('broker')).descriptor.args).toEqual(['é']);
+    await bus.dead.discard('broker');
     await bus.dead.replay({ filter: { code: 'target_failed' } });
     await waitFor(() => Object.values(seen).flat().length === 12);
 

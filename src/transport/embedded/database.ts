@@ -32,7 +32,8 @@ export async function loadDriver(): Promise<typeof Sqlite> {
   } catch (cause) {
     throw new CallError(
       'unavailable',
-      'The embedded store needs the package better-sqlite3. Run "npm install better-sqlite3@12", or set ' +
+      'The embedded store needs the package better-sqlite3. Run "npm install better-sqlite3@12" and then ' +
+        '"npm rebuild better-sqlite3", or set ' +
         `CALLBUS_BROKER to an amqp:// address. Loading it failed with: ${messageOf(cause).split('\n', 1).join('')}`,
       { cause },
     );

@@ -5,6 +5,7 @@ import { CallError } from '../../call/errors.js';
 import { quote } from '../../call/text.js';
 import { decodePack } from '../../wire/pack.js';
 import type { Outgoing, ParkedEntry, ParkedQuery } from '../transport.js';
+import { readBody } from './body.js';
 import { failedTo, replyCode, RESOURCE_LOCKED } from './errors.js';
 import { Page } from './page.js';
 import { readParked } from './parked-message.js';
@@ -55,6 +56,8 @@ export class Scan {
       while (this.#unread > 0) {
         const { page, messages } = await this.#nextPage();
         for (const message of messages) {
+          // One that the broker itself has parked may still be in a declared charset.
+          message.content = readBody(message);
           const packed = decodePack(message.content);
           if (packed) {
             await this.#split(page, message, packed);
