@@ -5,8 +5,8 @@ import { cpus } from 'node:os';
 import { SHAPES } from './growth-shapes.js';
 import { percentile } from './statistics.js';
 
-/** Linear is 10 and quadratic 100. The processor's caches and the collector account for what lies a little above 10. */
-const WORST = 30;
+/** Linear is 10 and quadratic 100. Allocation keeps close to that, while linear code has been timed at up to 35. */
+const WORST = { time: 50, memory: 15 };
 /** In microseconds. A sample repeats its work until it is well above the clock's step. */
 const SAMPLE = 30_000;
 /** A young generation that no work fills, so that nothing is collected meanwhile. It would distort the times. */
@@ -46,7 +46,7 @@ function report(shapes) {
     const [time, memory] = [measure(shape, milliseconds, 5), allocations[at]];
     const figures = [`${time.usual.toFixed(2)} ms`, time.ratio.toFixed(1), `${memory.usual.toFixed(0)} KiB`];
     console.log(`| ${[name, shape.size.toLocaleString('en-US'), ...figures, memory.ratio.toFixed(1)].join(' | ')} |`);
-    if (Math.max(time.ratio, memory.ratio) <= WORST) continue;
+    if (time.ratio <= WORST.time && memory.ratio <= WORST.memory) continue;
     console.error(`"${name}" grows faster than its input.`);
     process.exitCode = 1;
   }
