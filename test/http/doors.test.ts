@@ -31,7 +31,7 @@ const ANY_TOKEN = [
   'GET /asyncapi.json',
   'GET /metrics',
 ];
-const PARAMS = { interface: 'web.Till', method: 'whoami', asset: 'base.css' };
+const PARAMS = { interface: 'web.Till', method: 'whoami', asset: 'docs.css' };
 
 /** The routes that Fastify is given, by whatever way, and a request to one that Fastify's own router matches. */
 function watch(app, prefix = '') {
