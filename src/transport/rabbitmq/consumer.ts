@@ -34,8 +34,10 @@ export class RabbitConsumer implements Consumer {
   readonly #onDelivery: (delivery: Delivery) => void;
   readonly #ending = new AbortController();
   #subscription: Subscription | undefined;
-  /** Starting and stopping take turns, each from the state that the last one left. */
+  /** Starts, stops, resizes and flushes take turns, each from the state that the last one left. */
   #turn: Promise<void> = Promise.resolve();
+  /** The flush that waits for its turn, which all who ask meanwhile share. */
+  #nextFlush: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
   #healing = false;
   #started = false;
@@ -84,8 +86,14 @@ export class RabbitConsumer implements Consumer {
     void this.#heal();
   }
 
+  /** Its acknowledgements must not overtake a cancel, or the broker would send more to a consumer that is ending. */
   async flush(): Promise<void> {
-    await this.#subscription?.flush();
+    if (!this.#subscription) return;
+    this.#nextFlush ??= this.#inTurn(async () => {
+      this.#nextFlush = undefined;
+      await this.#subscription?.flush();
+    });
+    await this.#nextFlush;
   }
 
   close(): Promise<void> {
@@ -132,12 +140,16 @@ export class RabbitConsumer implements Consumer {
 
   /** Starts or stops consuming, whichever is wanted by the time that its turn comes. */
   #align(): Promise<void> {
-    const turn = this.#turn.then(async () => {
+    return this.#inTurn(async () => {
       const { line } = this.#context.link;
       if (this.#paused) return this.#subscription?.stop();
       if (line && this.#wanting && !this.#subscription) await this.#subscribe(line);
       if (this.#wanting) await this.#subscription?.start();
     });
+  }
+
+  #inTurn(step: () => Promise<void> | undefined): Promise<void> {
+    const turn = this.#turn.then(step);
     this.#turn = turn.catch(ignore);
     return turn;
   }
@@ -152,9 +164,7 @@ export class RabbitConsumer implements Consumer {
       prefetch: this.#prefetch,
       outlets,
       onDelivery: this.#onDelivery,
-      onResize: (size): void => {
-        this.#turn = this.#turn.then(() => this.#subscription?.resize(size)).catch(ignore);
-      },
+      onResize: (size): void => void this.#inTurn(() => this.#subscription?.resize(size)),
       onEnd: (reason): void => {
         this.#subscription = undefined;
         if (reason !== undefined && this.#started && this.#failure === undefined && !this.#ending.signal.aborted) {

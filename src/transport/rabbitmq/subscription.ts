@@ -50,6 +50,8 @@ export class Subscription implements Origin {
   #firstTag = 1;
   #lastTag = 0;
   #flowing = false;
+  /** How many of the acknowledgements' frames the last flush covered. */
+  #flushed = 0;
 
   constructor(amqpChannel: Channel, options: SubscriptionOptions) {
     this.outlets = options.outlets;
@@ -117,6 +119,8 @@ export class Subscription implements Origin {
   async flush(): Promise<void> {
     if (this.gone.aborted) return;
     this.#acks.send();
+    if (this.#flushed === this.#acks.frames) return;
+    this.#flushed = this.#acks.frames;
     await this.#amqpChannel.prefetch(this.#window.size).catch(ignore);
   }
 
