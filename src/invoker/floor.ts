@@ -1,9 +1,10 @@
+import { Roster } from '../call/roster.js';
 import type { Attempt } from './attempt.js';
 import { Tally } from './tally.js';
 
 /** The attempts that run in one worker, and whether ordinary calls may join them. */
 export class Floor {
-  readonly attempts = new Set<Attempt>();
+  readonly attempts = new Roster<Attempt>();
   readonly running = new Tally();
   /** While a suspect needs the process to itself, no other call starts. */
   cleared = false;

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { newId } from '../call/id.js';
+import { Roster } from '../call/roster.js';
 import { changeInside, checkDatabase } from '../ledger/borrowed.js';
 import type { Change, Verdict } from '../ledger/change.js';
 import type { Entry } from '../ledger/entry.js';
@@ -19,7 +20,7 @@ import type { Success } from './outcome.js';
 export class Journal {
   readonly worker = newId();
   /** The calls that this worker has claimed and not yet ended, and since when by `performance.now()`. */
-  private readonly claimed = new Map<string, { readonly held: HeldCall; since: number | undefined }>();
+  private readonly claimed = new Roster<string, { readonly held: HeldCall; since: number | undefined }>();
 
   constructor(
     readonly ledger: Ledger,
@@ -29,7 +30,7 @@ export class Journal {
   /** Claims a call for an attempt. If it may not start, this is its fate instead. */
   async begin(held: HeldCall, idempotent: boolean): Promise<Fate | undefined> {
     const { id, descriptor, delivery } = held;
-    if (this.claimed.has(id)) return afterBusy(held, this.ledger.options.now());
+    if (this.claimed.get(id)) return afterBusy(held, this.ledger.options.now());
     const hold = { held, since: undefined as number | undefined };
     this.claimed.set(id, hold);
     // A batch lies between any two attempts at a call. The calls of one batch share a token, and so one statement.

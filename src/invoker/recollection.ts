@@ -1,3 +1,4 @@
+import { Roster } from '../call/roster.js';
 import type { Fate } from './fault-policy.js';
 import type { HeldCall } from './held-call.js';
 
@@ -18,7 +19,7 @@ const ENTRY_BYTES = 2048;
  * not crash it, and what became of them, so they need neither a strike nor a second run.
  */
 export class Recollection {
-  private readonly inHand = new Map<string, HeldCall>();
+  private readonly inHand = new Roster<string, HeldCall>();
   private readonly lost = new Map<string, Memory>();
   private bytes = 0;
 

@@ -1,3 +1,4 @@
+import { Roster } from '../call/roster.js';
 import type { Outgoing, Transport } from '../transport/transport.js';
 import { Batcher } from './batcher.js';
 import { anyErrandDue, forgetErrands, messagesFor, takeErrands, type Errand } from './errands.js';
@@ -8,7 +9,7 @@ const FORGET_AFTER = 100;
 
 /** Carries calls from the ledger to the broker. An errand is deleted only once the broker has all that it asked for. */
 export class Courier {
-  private readonly underWay = new Set<Promise<boolean>>();
+  private readonly underWay = new Roster<Promise<boolean>>();
   private readonly preparing: Batcher<Errand, Outgoing[]>;
   private readonly forgetting: Batcher<string, undefined>;
   private readonly done: string[] = [];

@@ -1,4 +1,5 @@
 import { CallError } from '../call/errors.js';
+import { Roster } from '../call/roster.js';
 import { admitForDispatch, withdraw, type Admission } from './admission.js';
 import { Batcher } from './batcher.js';
 import { recordInside } from './borrowed.js';
@@ -28,7 +29,7 @@ interface Share {
  * between, the errand brings the call to the broker.
  */
 export class Recorder {
-  private readonly sends = new Set<Promise<unknown>>();
+  private readonly sends = new Roster<Promise<unknown>>();
   private readonly admitting: Batcher<Entry, [Admission, Share | undefined]>;
   private readonly withdrawing: Batcher<string, boolean>;
 

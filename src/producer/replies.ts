@@ -1,3 +1,4 @@
+import { Roster } from '../call/roster.js';
 import { Wait } from '../call/wait.js';
 import type { ReplyListener } from '../transport/transport.js';
 
@@ -10,7 +11,7 @@ export class ReplyWait extends Wait<Buffer | 'lost' | 'closed'> {
 
 /** Matches replies with those who wait for them. A token is never used twice, so a late reply reaches nobody. */
 export class Replies implements ReplyListener {
-  private readonly waits = new Map<string, ReplyWait>();
+  private readonly waits = new Roster<string, ReplyWait>();
   private tokens = 0;
 
   expect(ms: number, signals: readonly AbortSignal[]): ReplyWait {
@@ -26,10 +27,10 @@ export class Replies implements ReplyListener {
   }
 
   onLost(): void {
-    for (const wait of this.waits.values()) if (wait.stored) wait.end('lost');
+    for (const wait of this.waits) if (wait.stored) wait.end('lost');
   }
 
   close(): void {
-    for (const wait of this.waits.values()) wait.end('closed');
+    for (const wait of this.waits) wait.end('closed');
   }
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../../call/logger.js';
+import { Roster } from '../../call/roster.js';
 import type { Consumer, Delivery, Settlement } from '../transport.js';
 import { HeldMessage } from './delivery.js';
 import { nameFailure } from './failures.js';
@@ -29,7 +30,7 @@ export class EmbeddedConsumer implements Consumer {
   readonly #queue: string;
   readonly #prefetch: number;
   readonly #onDelivery: (delivery: Delivery) => void;
-  readonly #settling = new Set<Promise<boolean>>();
+  readonly #settling = new Roster<Promise<boolean>>();
   readonly #unsubscribe: () => void;
   #lease: Lease;
   /** Deliveries under the present lease that are not settled. */

@@ -3,6 +3,7 @@ import { formatDuration } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
 import type { ErrorCode } from '../../call/errors.js';
 import { Fifo } from '../../call/fifo.js';
+import { Roster } from '../../call/roster.js';
 import type { Route } from './topology.js';
 
 /** What may wait while the broker is away or blocked. */
@@ -47,7 +48,7 @@ export interface Pending {
  * back-pressure, and only a broker that takes nothing for `timeout` fails it.
  */
 export class Outbox {
-  readonly #all = new Set<Pending>();
+  readonly #all = new Roster<Pending>();
   readonly #timeout: number;
   readonly #tick: number;
   readonly #trouble: () => string | undefined;

@@ -1,4 +1,5 @@
 import type { ConfirmChannel, Message, MessageProperties, Options } from 'amqplib';
+import { Roster } from '../../call/roster.js';
 import { decodePack } from '../../wire/pack.js';
 import type { ReplyListener } from '../transport.js';
 import { ACCESS_REFUSED, NOT_FOUND, reasonOf, replyCode } from './errors.js';
@@ -40,7 +41,7 @@ export class Writer {
   readonly #amqpChannel: ConfirmChannel;
   readonly #events: WriterEvents;
   /** In the order of writing. */
-  readonly #unconfirmed = new Set<Write>();
+  readonly #unconfirmed = new Roster<Write>();
   #bytes = 0;
   #largest = SURELY_SMALL;
   #listening = false;
