@@ -55,6 +55,8 @@ export function afterRedelivery(held: HeldCall, idempotent: boolean): Fate {
   if (held.once && !idempotent && held.descriptor.key === undefined) {
     return mayHaveRun(held, 'its worker died or lost the broker');
   }
+  // Only a death may bring a suspect nearer to being parked.
+  if (held.lane === 'suspect' && held.delivery.afterOutage) return { ...giveBack(held), why: 'redelivered' };
   const trail = { ...held.delivery.trail, strikes: held.delivery.trail.strikes + 1 };
   if (trail.strikes >= SUSPECT_STRIKES + DEATHS_ALONE) {
     const reason = `the worker died ${trail.strikes} times with it, in the end running it alone. Mend the cause, then replay it.`;

@@ -74,6 +74,8 @@ export interface Delivery {
   readonly readyAt?: number | undefined;
   /** It was handed out before and never settled: a process died, or a connection or a lease was lost. */
   readonly redelivered: boolean;
+  /** It is redelivered soon after this consumer lost the broker, so its last holder may well be alive. */
+  readonly afterOutage?: boolean;
   /** It can no longer be settled from here, and will be delivered again. */
   readonly lost: boolean;
   /**

@@ -162,6 +162,7 @@ export class RabbitConsumer implements Consumer {
     this.#subscription = new Subscription(amqpChannel, {
       queue: this.#name,
       prefetch: this.#prefetch,
+      healing: this.#started,
       outlets,
       onDelivery: this.#onDelivery,
       onResize: (size): void => void this.#inTurn(() => this.#subscription?.resize(size)),

@@ -12,6 +12,8 @@ import type { Replier } from './replier.js';
 
 const SETTLED = Promise.resolve(true);
 const LOST = Promise.resolve(false);
+/** By then the broker has given up on the connections that an outage left half-open, and taken their messages back. */
+const AFTERMATH = 60_000;
 
 /** Where the things that take a delivery's place are sent. */
 export interface Outlets {
@@ -25,6 +27,8 @@ export interface Origin {
   readonly outlets: Outlets;
   /** Aborted once the channel is gone. */
   readonly gone: AbortSignal;
+  /** When it took the place of a channel that was lost, by `performance.now()`. */
+  readonly healedAt: number;
   acknowledge(tag: number): void;
   /** Resolves as `settling` does, or to false as soon as the channel is gone. */
   track(settling: Promise<boolean>): Promise<boolean>;
@@ -48,6 +52,7 @@ export function deliveriesOf(message: Message, origin: Origin): Delivery[] {
 
 class RabbitDelivery implements Delivery {
   readonly redelivered: boolean;
+  readonly afterOutage: boolean;
   readonly readyAt: number | undefined;
   readonly #tag: number;
   readonly #origin: Origin;
@@ -61,6 +66,7 @@ class RabbitDelivery implements Delivery {
     readonly replyTo: ReplyAddress | undefined,
   ) {
     this.redelivered = fields.redelivered;
+    this.afterOutage = fields.redelivered && performance.now() - origin.healedAt < AFTERMATH;
     this.readyAt = readReadyAt(properties);
     this.#tag = fields.deliveryTag;
     this.#origin = origin;

@@ -23,6 +23,8 @@ const ON_THEIR_WAY = 50;
 export interface SubscriptionOptions {
   readonly queue: string;
   readonly prefetch: number;
+  /** It takes the place of one that was lost. */
+  readonly healing: boolean;
   readonly outlets: Outlets;
   readonly onDelivery: (delivery: Delivery) => void;
   /** `resize` is wanted, once no start or stop is under way. */
@@ -35,6 +37,7 @@ export interface SubscriptionOptions {
 export class Subscription implements Origin {
   readonly outlets: Outlets;
   readonly gone: AbortSignal;
+  readonly healedAt: number;
   readonly #ending = new AbortController();
   readonly #amqpChannel: Channel;
   readonly #options: SubscriptionOptions;
@@ -56,6 +59,7 @@ export class Subscription implements Origin {
   constructor(amqpChannel: Channel, options: SubscriptionOptions) {
     this.outlets = options.outlets;
     this.gone = this.#ending.signal;
+    this.healedAt = options.healing ? performance.now() : -Infinity;
     this.#amqpChannel = amqpChannel;
     this.#options = options;
     this.#window = new Window(options.prefetch);

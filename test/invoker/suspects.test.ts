@@ -1,0 +1,30 @@
+import { contract, implement, method } from 'callbus';
+import { expect, test } from 'vitest';
+import { describeRabbit, tcpProxy, waitFor } from '../support/index.js';
+import { plain } from '../transport/rabbitmq/harness.js';
+import { serve } from './harness.js';
+
+const Innocent = contract('suspects.Innocent', { run: method({}) });
+
+describeRabbit('a suspect on its last strike', (site) => {
+  test('is not parked for a connection that was cut while it was on its way', async () => {
+    const place = await site.fresh();
+    const proxy = await tcpProxy(place.broker);
+    let runs = 0;
+    const services = [implement(Innocent, { run: () => void runs++ })];
+    const { lines } = await serve({ fresh: () => ({ ...place, broker: proxy.url }) }, services);
+    const logged = (text) => lines.filter(({ msg }) => msg.includes(text)).length;
+
+    proxy.blackHole();
+    const [operator, queue] = [await plain(place.broker), `${place.namespace}:suspect:${Innocent.name}`];
+    const body = Buffer.from(JSON.stringify({ id: 'innocent', interface: Innocent.name, method: 'run' }));
+    operator.sendToQueue(queue, body, { headers: { 'callbus-strikes': 4 } });
+    await operator.waitForConfirms();
+    await waitFor(() => proxy.swallowed >= body.length);
+    proxy.cut();
+    await proxy.restore();
+
+    await waitFor(() => runs + logged('was parked') > 0);
+    expect([runs, logged('never settled'), logged('was parked')]).toEqual([1, 1, 0]);
+  });
+});
