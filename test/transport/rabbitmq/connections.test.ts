@@ -67,7 +67,7 @@ describeRabbit('a connection', (site) => {
 
   test('that goes half-open is replaced, and the unconfirmed are written again unless once', async () => {
     const transport = await opened({ ...place, broker: `${proxy.url}?heartbeat=1` });
-    const { until } = await collect(transport);
+    const { got, until } = await collect(transport);
     await transport.publish(message('before'));
     await until(1);
     proxy.blackHole();
@@ -76,7 +76,8 @@ describeRabbit('a connection', (site) => {
     expect(await Promise.all(sends)).toEqual(['stored', 'outcome_unknown']);
     expect(proxy.swallowed).toBeGreaterThan(0);
     await transport.publish(message('after'));
-    const got = await waitFor(async () => texts(await until(1)).includes('after') && until(1));
+    // The broker may first hand either to the half-open consumer, so they come in any order.
+    await waitFor(() => ['again', 'after'].every((text) => texts(got).includes(text)));
     expect(new Set(texts(got))).toEqual(new Set(['before', 'again', 'after']));
   });
 
