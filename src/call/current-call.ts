@@ -24,7 +24,19 @@ export interface CurrentCall {
   readonly progress: (value: unknown) => Promise<void>;
 }
 
-export const callStorage = new AsyncLocalStorage<CurrentCall | undefined>();
+/** A call that waits for a nested request: its full name, and its key if it holds one. */
+export type Caller = readonly [name: string, key?: string];
+
+/** @internal What a request needs to know of the call from which it is made. */
+export interface ParentCall extends CurrentCall {
+  /** The calls of a namespace that will wait for that request, outermost first. None unless one of them has a key. */
+  callersIn(namespace: string): readonly Caller[];
+  /** Lends the call's slot to nested requests until the returned function is called. */
+  lendSlot(): () => void;
+}
+
+/** @internal */
+export const callStorage = new AsyncLocalStorage<ParentCall | undefined>();
 
 /** The call that is being served, from anywhere under a service's method. Outside a call it throws. */
 export function currentCall(): CurrentCall {

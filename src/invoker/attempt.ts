@@ -13,6 +13,7 @@ import type { Scope } from './resource.js';
 import type { Workplace } from './runner.js';
 import { ServedCall } from './served-call.js';
 import type { MethodPolicy } from './service.js';
+import type { Slot } from './slots.js';
 import { invokeTarget } from './target.js';
 
 /** A call that is resolved, and ready to be attempted. */
@@ -51,11 +52,12 @@ export class Attempt {
   constructor(
     private readonly job: Job,
     private readonly place: Workplace,
+    slot: Slot,
   ) {
     const { held, resolved } = job;
     const { codec } = resolved;
     this.secrets = held.descriptor.sensitive && codec.secretsOf(resolved, hiddenParams(codec, held.descriptor));
-    this.call = new ServedCall(held, resolved, place, this.secrets);
+    this.call = new ServedCall(held, resolved, place, this.secrets, slot);
     this.channel = new Channel(this.call, held, place);
   }
 

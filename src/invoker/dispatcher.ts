@@ -46,7 +46,7 @@ export class Dispatcher {
       return;
     }
     this.catalog.mark(descriptor);
-    const held = new HeldCall(delivery, descriptor, lane, home);
+    const held = new HeldCall(delivery, descriptor, lane, home, this.catalog.find(descriptor.interface));
     if (delivery.redelivered && settler.recollection.adopt(held)) return;
     settler.recollection.hold(held);
 

@@ -33,7 +33,7 @@ export interface Settled {
 }
 
 /** What becomes of a call that a worker holds. Every such decision is made in this file. */
-export type Fate = ((Success | Ended | Again) & { recorded?: boolean }) | Settled;
+export type Fate = ((Success | Ended | Again) & { recorded?: boolean; unrecordable?: boolean }) | Settled;
 
 /**
  * A crash charges every call that the worker held, so a strike or two mean nothing: the call just goes again, ahead of

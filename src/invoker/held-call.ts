@@ -1,4 +1,5 @@
 import { newId } from '../call/id.js';
+import type { Contract } from '../contract/contract.js';
 import type { Claim } from '../ledger/transitions.js';
 import type { Delivery, Lane } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor.js';
@@ -28,6 +29,7 @@ export class HeldCall {
     readonly lane: Lane,
     /** The interface on whose queues a copy goes. An old name stays, so that an old worker can still run the call. */
     readonly home: string,
+    readonly contract: Contract | undefined,
   ) {
     this.id = descriptor.id ?? delivery.trail.id ?? newId();
     // The caller of a recorded request can also hear of its end from the ledger.
@@ -35,6 +37,11 @@ export class HeldCall {
     this.isRequest = heard || (delivery.replyTo !== undefined && descriptor.mode !== 'send');
     this.once = this.isRequest || descriptor.mode === 'request';
     this.deadline = instantOf(descriptor.deadline);
+  }
+
+  /** A running call waits for it, and has a slot that it may borrow. */
+  get isNested(): boolean {
+    return this.isRequest && this.descriptor.parentId !== undefined;
   }
 
   /** `shop.Billing.charge`. */

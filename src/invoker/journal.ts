@@ -16,6 +16,11 @@ import { afterBusy, afterInterruption, afterStale, refuse, type Fate } from './f
 import type { HeldCall } from './held-call.js';
 import type { Success } from './outcome.js';
 
+const MAX_REFUSALS = 3;
+
+/** The database refuses one change for a reason that waiting will not mend. */
+class Unrecordable extends Error {}
+
 /** A worker's side of the ledger: nothing starts, closes or is acknowledged until the ledger has agreed. */
 export class Journal {
   readonly worker = newId();
@@ -43,7 +48,8 @@ export class Journal {
       claim,
       attempt: delivery.trail.attempts + 1,
       nameless: descriptor.id === undefined && delivery.trail.id === undefined,
-    });
+    }).catch((error: unknown) => this.giveUp(held, error));
+    if ('kind' in verdict) return verdict;
     if (verdict.is !== 'done') {
       this.claimed.delete(id);
       return this.overruled(held, verdict);
@@ -93,7 +99,8 @@ export class Journal {
         this.count(held, held.committed, ms);
         return { ...held.committed, recorded: true };
       }
-      if (fate.kind === 'settled' || fate.recorded || held.descriptor.mode === 'check') return fate;
+      if (fate.kind === 'settled' || fate.recorded || fate.unrecordable || held.descriptor.mode === 'check')
+        return fate;
       if (fate.kind === 'again' && !held.claim) return fate;
       const verdict = await this.persist(this.ending(held, endingOf(held, fate), fate));
       if (verdict.is === 'done') {
@@ -103,6 +110,8 @@ export class Journal {
       }
       const overruled = await this.overruled(held, verdict);
       return overruled.kind === 'settled' ? overruled : Object.assign(overruled, { recorded: true });
+    } catch (error) {
+      return await this.giveUp(held, error);
     } finally {
       if (this.claimed.get(held.id)?.held === held) this.claimed.delete(held.id);
     }
@@ -129,20 +138,42 @@ export class Journal {
     return { type: 'end', id: held.id, entry: arrivalOf(held), recorded, claim: held.claim, ending, children };
   }
 
-  /** It rejects only once the bus is closed, when the delivery is lost in any case. */
-  private persist(change: Change): Promise<Verdict> {
-    return this.ledger.change(change, 'write', Infinity).catch(async (error: unknown) => {
-      if (this.ledger.closing.aborted) throw error;
-      const { logger } = this.ledger.options;
-      logger.error({ callId: change.id }, `The call is held until it is recorded. ${messageOf(error)}`);
-      await sleep(1000);
-      return this.persist(change);
-    });
+  /**
+   * Waits out an outage and a wrong set-up, which concern every call and which an operator can mend. It rejects once the
+   * bus is closed, and with an `Unrecordable` if the database keeps refusing this one change.
+   */
+  private async persist(change: Change): Promise<Verdict> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.ledger.change(change, 'write', Infinity);
+      } catch (error) {
+        if (this.ledger.closing.aborted) throw error;
+        if (!(error instanceof CallError) && tries >= MAX_REFUSALS) throw new Unrecordable(messageOf(error));
+        const { logger } = this.ledger.options;
+        logger.error({ callId: change.id }, `The call is held until it is recorded. ${messageOf(error)}`);
+        await sleep(1000);
+      }
+    }
+  }
+
+  /**
+   * Ends a call whose change the ledger refuses: in the ledger if that takes a plain failure, and else in the broker's
+   * own place for parked calls.
+   */
+  private async giveUp(held: HeldCall, error: unknown): Promise<Fate> {
+    if (!(error instanceof Unrecordable)) throw error;
+    const reason = `${held.claim ? 'it ran, but its outcome' : 'it did not run, since it'} could not be recorded.`;
+    const code = held.claim ? 'outcome_unknown' : 'unavailable';
+    const attempts = held.delivery.trail.attempts + (held.claim ? 1 : 0);
+    const fate = { ...refuse(held, code, `${reason} ${error.message}`), attempts };
+    const ending = this.ending(held, endingOf(held, fate), fate);
+    const verdict = await this.ledger.change(ending, 'write').catch(() => undefined);
+    return { ...fate, recorded: verdict?.is === 'done', unrecordable: true };
   }
 }
 
-function arrivalOf({ id, descriptor, delivery }: HeldCall): Entry {
-  return { id, interface: descriptor.interface, descriptor, body: delivery.body, replyTo: delivery.replyTo };
+function arrivalOf({ id, descriptor, delivery, contract }: HeldCall): Entry {
+  return { id, interface: descriptor.interface, descriptor, body: delivery.body, replyTo: delivery.replyTo, contract };
 }
 
 function endingOf(held: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>): Ending {

@@ -1,5 +1,6 @@
 import type { CurrentCall } from '../call/current-call.js';
 import { CallError } from '../call/errors.js';
+import { SYNC_COMMIT } from '../ledger/sync-commit.js';
 import type { PgClient } from '../ledger/transaction.js';
 import { Channel, SETTLES_ITSELF } from './channel.js';
 import type { Resource } from './resource.js';
@@ -78,7 +79,7 @@ export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Cl
 
 async function prepareCommit(client: PgClient): Promise<void> {
   try {
-    await client.query(BEFORE_COMMIT);
+    await client.query(`${BEFORE_COMMIT}; ${SYNC_COMMIT}`);
   } catch (error) {
     if ((error as { code?: unknown }).code !== NO_TRANSACTION) throw error;
     // It may have committed, and a retry would do so again.

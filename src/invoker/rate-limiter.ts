@@ -16,11 +16,11 @@ export class RateLimiter {
   private asking = 0;
 
   /** `gap` is the milliseconds between two starts. */
-  constructor(ledger: Ledger, service: string, gap: number) {
+  constructor(ledger: Ledger, names: readonly string[], gap: number) {
     this.window = Math.ceil(HORIZON / gap);
     setMaxListeners(0, this.ending.signal);
     this.permits = new Batcher(
-      (asks) => ledger.run((site) => takePermits(site, service, gap, asks.length), 'write'),
+      (asks) => ledger.run((site) => takePermits(site, names, gap, asks.length), 'write'),
       ledger.closing,
     );
   }

@@ -27,6 +27,11 @@ export class Recollection {
     this.inHand.set(held.id, held);
   }
 
+  /** The calls that this worker holds. */
+  held(): HeldCall[] {
+    return [...this.inHand];
+  }
+
   release(held: HeldCall): void {
     if (this.inHand.get(held.id) === held) this.inHand.delete(held.id);
   }

@@ -1,3 +1,4 @@
+import type { AsyncContext } from '../call/async-context.js';
 import type { Around, Interceptors } from '../call/interceptor.js';
 import { isTracing } from '../call/tracing.js';
 import type { Bus } from '../producer/bus.js';
@@ -13,6 +14,7 @@ import type { Outcome } from './outcome.js';
 import type { RateLimiter } from './rate-limiter.js';
 import type { Service } from './service.js';
 import type { Settler } from './settler.js';
+import { Slots } from './slots.js';
 import { WaitingRoom } from './waiting-room.js';
 
 /** What the services of one worker share. */
@@ -23,6 +25,8 @@ export interface Workplace {
   readonly floor: Floor;
   readonly journal: Journal | undefined;
   readonly interceptors: Interceptors;
+  /** That of whoever started the worker. */
+  readonly context: AsyncContext;
 }
 
 /** A call that reaches a service while it takes none waits this long, so that it does not spin. */
@@ -36,7 +40,7 @@ export class Runner {
   readonly breaker: Breaker | undefined;
   /** Each method's interceptors. */
   readonly chains: ReadonlyMap<string, Around | undefined>;
-  private running = 0;
+  readonly slots = new Slots(() => this.fill());
   private stopping = false;
 
   constructor(
@@ -54,12 +58,12 @@ export class Runner {
   /** Calls can arrive, and open the breaker, before their consumer is known. */
   attach(consumer: Consumer): void {
     this.consumers.push(consumer);
-    if (this.stopping || this.breaker?.state === 'open') consumer.pause().catch(() => undefined);
+    if (!this.isOpen) consumer.pause().catch(() => undefined);
   }
 
   /** Takes a call, which starts when a slot is free. */
   offer(job: Job): void {
-    if (this.stopping || this.breaker?.state === 'open') {
+    if (!this.isOpen) {
       const notBefore = job.held.lane === 'suspect' ? this.place.settings.now() + TURNED_AWAY : undefined;
       void this.finish(job, giveBack(job.held, notBefore));
       return;
@@ -82,17 +86,24 @@ export class Runner {
     this.giveBackWaiting();
   }
 
+  /** Whether it takes calls. */
+  get isOpen(): boolean {
+    return !this.stopping && this.breaker?.state !== 'open';
+  }
+
   private fill(): void {
-    while (!this.stopping && this.running < this.slots() && !this.limiter?.isFull) {
-      const job = this.waiting.next(this.place.floor.cleared);
+    while (this.isOpen && !this.limiter?.isFull) {
+      const job = this.nextJob();
       if (!job) return;
-      void this.run(job);
+      this.place.context.runIsolated(() => void this.run(job));
     }
   }
 
-  private slots(): number {
-    const state = this.breaker?.state;
-    return state === 'open' ? 0 : state === 'probing' ? 1 : this.service.plan.concurrency;
+  private nextJob(): Job | undefined {
+    const { slots, waiting } = this;
+    const limit = this.breaker?.state === 'probing' ? 1 : this.service.plan.concurrency;
+    const job = slots.taken < limit ? waiting.next(this.place.floor.cleared) : undefined;
+    return job ?? (slots.lent > 0 && slots.taken - slots.lent < limit ? waiting.nextNested() : undefined);
   }
 
   private async run(job: Job): Promise<void> {
@@ -105,11 +116,11 @@ export class Runner {
     const refusal = beforeStart(job.held, settings.now());
     if (refusal) return this.finish(job, refusal);
 
-    this.running++;
+    const slot = this.slots.take();
     floor.running.add();
     let fate = journal && (await this.clear(job, journal));
     if (!fate) {
-      const attempt = new Attempt(job, this.place);
+      const attempt = new Attempt(job, this.place, slot);
       floor.attempts.add(attempt);
       const observed = settler.watchers.size > 0 || isTracing();
       fate = this.fateOf(job, await (observed ? observe(attempt, job, this.place) : attempt.run()));
@@ -117,7 +128,7 @@ export class Runner {
     }
     void this.finish(job, fate);
     floor.running.done();
-    this.running--;
+    slot.release();
     this.fill();
   }
 
@@ -134,8 +145,7 @@ export class Runner {
     } catch {
       return giveBack(held);
     }
-    const shut = this.stopping || this.breaker?.state === 'open';
-    return refusal ?? (shut ? giveBack(held) : beforeStart(held, this.place.settings.now()));
+    return refusal ?? (this.isOpen ? beforeStart(held, this.place.settings.now()) : giveBack(held));
   }
 
   private fateOf({ held, policy, resolved }: Job, outcome: Outcome): Fate {

@@ -1,18 +1,20 @@
-import type { CurrentCall } from '../call/current-call.js';
+import type { Caller, CurrentCall, ParentCall } from '../call/current-call.js';
 import { CallError } from '../call/errors.js';
 import type { CallText, InterceptedCall } from '../call/interceptor.js';
 import type { Logger } from '../call/logger.js';
+import { readCallers } from '../producer/nested-request.js';
 import { textOf } from '../wire/call-text.js';
 import type { Resolved } from '../wire/overloads.js';
 import type { Secrets } from '../wire/secrets.js';
 import { discreetLogger } from './discretion.js';
 import type { HeldCall } from './held-call.js';
 import type { Workplace } from './runner.js';
+import type { Slot } from './slots.js';
 
 const PROGRESS_BYTES = 4096;
 
 /** What `currentCall()` returns. The signal and the logger are made only for a call that asks for them. */
-export class ServedCall implements CurrentCall, InterceptedCall {
+export class ServedCall implements ParentCall, InterceptedCall {
   readonly side = 'worker';
   readonly id: string;
   readonly interface: string;
@@ -27,10 +29,11 @@ export class ServedCall implements CurrentCall, InterceptedCall {
   readonly #resolved: Resolved;
   readonly #place: Workplace;
   readonly #secrets: Secrets | undefined;
+  readonly #slot: Slot;
   #log: Logger | undefined;
   #controller: AbortController | undefined;
 
-  constructor(held: HeldCall, resolved: Resolved, place: Workplace, secrets: Secrets | undefined) {
+  constructor(held: HeldCall, resolved: Resolved, place: Workplace, secrets: Secrets | undefined, slot: Slot) {
     const { signature } = resolved.codec;
     const { descriptor } = held;
     this.id = held.id;
@@ -46,6 +49,7 @@ export class ServedCall implements CurrentCall, InterceptedCall {
     this.#resolved = resolved;
     this.#place = place;
     this.#secrets = secrets;
+    this.#slot = slot;
   }
 
   get mode(): 'send' | 'request' {
@@ -80,6 +84,19 @@ export class ServedCall implements CurrentCall, InterceptedCall {
       if (Buffer.byteLength(json) <= PROGRESS_BYTES) return journal.progress(this.#held, json);
       throw new CallError('too_large', `progress() takes at most ${PROGRESS_BYTES} bytes of JSON.`);
     };
+  }
+
+  callersIn(namespace: string): readonly Caller[] {
+    // A key means nothing in another namespace, and a call that has ended holds none.
+    if (namespace !== this.#place.settings.namespace || this.#slot.released) return [];
+    const { descriptor, name, isRequest } = this.#held;
+    const outer = isRequest ? readCallers(descriptor) : [];
+    if (descriptor.key !== undefined) return [...outer, [name, descriptor.key]];
+    return outer.length > 0 ? [...outer, [name]] : [];
+  }
+
+  lendSlot(): () => void {
+    return this.#slot.lend();
   }
 
   abort(reason: Error): void {

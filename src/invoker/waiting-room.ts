@@ -7,21 +7,33 @@ const HIGH_STREAK = 4;
 
 /** The calls that a worker holds for one service while its slots are full. */
 export class WaitingRoom {
-  private readonly lanes: Record<Lane, Fifo<Job>> = { suspect: new Fifo(), high: new Fifo(), normal: new Fifo() };
+  private readonly lanes: Record<Lane | 'nested', Fifo<Job>> = {
+    suspect: new Fifo(),
+    nested: new Fifo(),
+    high: new Fifo(),
+    normal: new Fifo(),
+  };
   private streak = 0;
 
-  get size(): number {
-    return this.lanes.suspect.length + this.lanes.high.length + this.lanes.normal.length;
+  add(job: Job): void {
+    const { lane, isNested } = job.held;
+    this.lanes[isNested && lane !== 'suspect' ? 'nested' : lane].push(job);
   }
 
-  add(job: Job): void {
-    this.lanes[job.held.lane].push(job);
+  nextNested(): Job | undefined {
+    return this.lanes.nested.shift();
+  }
+
+  /** How many calls of the high lane wait, other than nested requests. */
+  get highCount(): number {
+    return this.lanes.high.length;
   }
 
   /** A high call passes the normal ones, but not for ever. */
   next(onlySuspects: boolean): Job | undefined {
-    const { suspect, high, normal } = this.lanes;
+    const { suspect, nested, high, normal } = this.lanes;
     if (onlySuspects || suspect.length > 0) return suspect.shift();
+    if (nested.length > 0) return nested.shift();
     if (high.length > 0 && (this.streak < HIGH_STREAK || normal.length === 0)) {
       this.streak++;
       return high.shift();

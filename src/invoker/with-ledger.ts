@@ -4,3 +4,4 @@ export { Housekeeping } from './housekeeping.js';
 export { Journal } from './journal.js';
 export { RateLimiter } from './rate-limiter.js';
 export { Scheduler } from './scheduler.js';
+export { Rescuer } from './rescuer.js';

@@ -1,13 +1,17 @@
+import { AsyncContext } from '../call/async-context.js';
 import { settlesWithin } from '../call/duration.js';
 import { Interceptors } from '../call/interceptor.js';
 import type { Report } from '../ledger/workers.js';
 import type { Bus } from '../producer/bus.js';
 import { ProducerBus } from '../producer/producer-bus.js';
 import type { Settings } from '../producer/settings.js';
-import type { Consumer, Lane, Transport } from '../transport/transport.js';
+import type { Consumer, Delivery, Lane, Transport } from '../transport/transport.js';
 import type { App } from './app.js';
+import { CrashReview } from './crash-review.js';
 import { Dispatcher } from './dispatcher.js';
 import { Floor } from './floor.js';
+import type { HeldCall } from './held-call.js';
+import { OverflowIntake } from './overflow-intake.js';
 import { Quarantine } from './quarantine.js';
 import { Runner, type Workplace } from './runner.js';
 import { Settler } from './settler.js';
@@ -24,6 +28,9 @@ export class WorkerLoop {
   private readonly quarantine: Quarantine;
   private readonly housekeeping: WithLedger.Housekeeping | undefined;
   private readonly scheduler: WithLedger.Scheduler | undefined;
+  private readonly rescuer: WithLedger.Rescuer | undefined;
+  private readonly crashReview: CrashReview;
+  private readonly overflows: OverflowIntake[] = [];
   private readonly dispatcher: Dispatcher;
   private readonly consumers: Consumer[] = [];
   /** Those of queues that carry many interfaces, and so belong to no one service. */
@@ -47,12 +54,16 @@ export class WorkerLoop {
     const settler = new Settler(producer, settings, journal, () => this.consumers);
     const interceptors = new Interceptors('defineApp', app.interceptors);
     this.transport = producer.transport;
-    this.place = { bus, settings, settler, floor, journal, interceptors };
+    this.place = { bus, settings, settler, floor, journal, interceptors, context: new AsyncContext() };
     this.runners = app.services.map((service) => {
       const { contract, plan } = service;
       if (plan.gap === undefined) return new Runner(service, this.place, undefined);
       const ledger = producer.tracker.ledger(`The rate limit of ${contract.name}`);
-      return new Runner(service, this.place, withLedger && new withLedger.RateLimiter(ledger, contract.name, plan.gap));
+      return new Runner(
+        service,
+        this.place,
+        withLedger && new withLedger.RateLimiter(ledger, [contract.name, ...contract.aliases], plan.gap),
+      );
     });
     this.housekeeping =
       journal && new withLedger.Housekeeping({ journal, floor, retention, report: () => this.report() });
@@ -60,6 +71,12 @@ export class WorkerLoop {
       const ledger = producer.tracker.ledger(`The schedule "${app.schedules[0].name}"`);
       this.scheduler = withLedger && new withLedger.Scheduler(app.schedules, producer, ledger, settings.logger);
     }
+    const names = contracts.flatMap(({ name, aliases }) => [name, ...aliases]);
+    const held = (): HeldCall[] => settler.recollection.held();
+    if (journal && !journal.ledger.sharesQueues) {
+      this.rescuer = new withLedger.Rescuer(journal.ledger, this.transport, names, held);
+    }
+    this.crashReview = new CrashReview(producer, bus, names, held);
     this.quarantine = new Quarantine(this.place);
     this.dispatcher = new Dispatcher(this.runners, this.quarantine, this.place);
   }
@@ -83,16 +100,28 @@ export class WorkerLoop {
     await Promise.allSettled(all);
     await Promise.all(all);
     for (const runner of this.runners) this.limitWaiting(runner, ackTimeout);
-    const { scheduler } = this;
+    for (const runner of this.runners) this.overflows.push(this.overflowOf(runner));
+    this.crashReview.start();
+    const { scheduler, rescuer } = this;
+    if (rescuer) {
+      this.housekeeping?.every(1000, () => rescuer.rescue());
+      this.housekeeping?.every(rescuer.vouchInterval, () => rescuer.vouchForHeld());
+    }
     await scheduler?.fire();
     if (scheduler) this.housekeeping?.every(250, () => scheduler.fire());
   }
 
-  async stop(grace: number): Promise<void> {
+  stop(grace: number): Promise<void> {
+    return this.place.context.run(() => this.windDown(grace));
+  }
+
+  private async windDown(grace: number): Promise<void> {
+    this.crashReview.stop();
     const { floor, settler, settings } = this.place;
     for (const sweep of this.sweeps) clearInterval(sweep);
     const shared = Promise.allSettled(this.shared.map((consumer) => consumer.pause()));
-    const paused = Promise.all([shared, this.quarantine.stop(), ...this.runners.map((runner) => runner.stop())]);
+    const intakes = [this.quarantine, ...this.overflows, ...this.runners];
+    const paused = Promise.all([shared, ...intakes.map((intake) => intake.stop())]);
     if (!(await settlesWithin(floor.running.idle(), grace))) {
       settings.logger.warn(
         { running: floor.running.count },
@@ -127,17 +156,39 @@ export class WorkerLoop {
   private async consume(runner: Runner, queueInterface: string, lane: Lane): Promise<Consumer> {
     const prefetch = lane === 'suspect' ? 1 : runner.service.plan.prefetch;
     const consumer = await this.transport.consume({ interface: queueInterface, lane }, prefetch, (delivery) => {
-      this.dispatcher.receive(delivery, queueInterface, lane);
+      this.receive(delivery, queueInterface, lane);
     });
     this.consumers.push(consumer);
     if (lane !== 'suspect') runner.attach(consumer);
     return consumer;
   }
 
+  /** A transport delivers in the async context of whoever woke it, such as a sender in this process. */
+  private receive(delivery: Delivery, queueInterface: string, lane: Lane): void {
+    this.rescuer?.noteDelivery(queueInterface, lane, delivery);
+    this.place.context.run(() => this.dispatcher.receive(delivery, queueInterface, lane));
+  }
+
+  private overflowOf(runner: Runner): OverflowIntake {
+    const { name, aliases } = runner.service.contract;
+    return new OverflowIntake(
+      runner,
+      this.transport,
+      async (queue, prefetch) => {
+        const consumer = await this.transport.consume({ interface: queue, lane: 'high' }, prefetch, (delivery) => {
+          this.receive(delivery, queue, 'high');
+        });
+        this.consumers.push(consumer);
+        return consumer;
+      },
+      [name, ...aliases],
+    );
+  }
+
   private async consumeShared(queue: string): Promise<Consumer> {
     const prefetch = Math.max(...this.runners.map(({ service }) => service.plan.prefetch));
     const consumer = await this.transport.consume({ queue }, prefetch, (delivery) => {
-      this.dispatcher.receive(delivery, '', 'normal');
+      this.receive(delivery, '', 'normal');
     });
     this.consumers.push(consumer);
     this.shared.push(consumer);

@@ -1,6 +1,9 @@
+import { recordError } from '../call/error-record.js';
+import { CallError } from '../call/errors.js';
 import { Roster } from '../call/roster.js';
 import type { Outgoing, Transport } from '../transport/transport.js';
 import { Batcher } from './batcher.js';
+import { readable } from './entry.js';
 import { anyErrandDue, forgetErrands, messagesFor, takeErrands, type Errand } from './errands.js';
 import type { Ledger } from './ledger.js';
 
@@ -16,15 +19,16 @@ export class Courier {
   private forgetTimer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly ledger: Pick<Ledger, 'run' | 'closing'>,
+    private readonly ledger: Pick<Ledger, 'run' | 'change' | 'closing'>,
     private readonly transport: Transport,
+    now: () => number,
   ) {
     this.preparing = new Batcher(
-      (errands) => ledger.run((site) => messagesFor(site, errands), 'write'),
+      (errands, limits) => ledger.run((site) => messagesFor(site, errands, now()), 'write', limits),
       ledger.closing,
     );
     this.forgetting = new Batcher(
-      (ids) => ledger.run((site) => forgetErrands(site, ids), 'write').then(() => []),
+      (ids, limits) => ledger.run((site) => forgetErrands(site, ids), 'write', limits).then(() => []),
       ledger.closing,
     );
   }
@@ -76,6 +80,23 @@ export class Courier {
   private async publish(errand: Errand): Promise<void> {
     // No patience: a try that may have been committed has granted keys, and only a relay publishes their holders again.
     const messages = await this.preparing.add(errand, 0);
-    await Promise.all(messages.map((message) => this.transport.publish(message)));
+    await Promise.all(messages.map((message) => this.publishOrPark(message)));
+  }
+
+  /** Publishes a recorded call. One that the broker will never take is parked, or it would stay queued for ever. */
+  async publishOrPark(message: Outgoing): Promise<void> {
+    try {
+      await this.transport.publish(message);
+    } catch (error) {
+      if (!(error instanceof CallError) || (error.code !== 'too_large' && error.code !== 'invalid_descriptor'))
+        throw error;
+      const { id, body } = message;
+      const entry = { id, interface: message.interface, descriptor: readable(body), body };
+      const ending = { kind: 'failed', error: recordError(error), attempts: 0, park: true } as const;
+      await this.ledger.change(
+        { type: 'end', id, entry, recorded: true, claim: undefined, ending, children: [] },
+        'write',
+      );
+    }
   }
 }

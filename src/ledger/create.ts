@@ -3,6 +3,9 @@ import type { Transport, TransportOptions } from '../transport/transport.js';
 import type { Database } from './database.js';
 import type { Ledger } from './ledger.js';
 
+/** What node-postgres reads: a URL, or a socket's folder and a database. A path with an extension is meant as a file. */
+const POSTGRES_ADDRESS = /^(postgres(ql)?:|pg:|socket:|\/(?!.*\.(db|sqlite3?)$))/i;
+
 /** The ledger that `store` names, else the embedded transport's own, else none. It loads only what it needs. */
 export async function createLedger(
   store: string | undefined,
@@ -22,7 +25,7 @@ async function databaseFor(
     if (!('store' in transport)) return undefined;
     return (await import('./sqlite.js')).SqliteDatabase.beside((transport as EmbeddedTransport).store);
   }
-  if (/^postgres(ql)?:\/\//i.test(store)) return new (await import('./postgres.js')).PostgresDatabase(store);
+  if (POSTGRES_ADDRESS.test(store)) return new (await import('./postgres.js')).PostgresDatabase(store);
   if (store.startsWith('file:')) return (await import('./sqlite.js')).SqliteDatabase.at(store, options);
   // The address may hold a password, so it is not repeated.
   throw new TypeError('The store (CALLBUS_STORE) must be "postgres://host/database" or "file:path/to/ledger.db".');

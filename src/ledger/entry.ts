@@ -1,5 +1,7 @@
+import type { Contract } from '../contract/contract.js';
 import type { Outgoing, ReplyAddress } from '../transport/transport.js';
-import { sortedJson } from '../wire/call-text.js';
+import { sortedJson, textOf } from '../wire/call-text.js';
+import { catalogOf } from '../wire/catalog.js';
 import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf } from '../wire/instant.js';
 import { encodingOf } from '../wire/text.js';
@@ -12,6 +14,8 @@ export interface Entry {
   /** Absent if the body cannot be read. */
   readonly descriptor: Descriptor | undefined;
   readonly body: Buffer;
+  /** Where it is known. It tells whether a repeat that is written differently is the same call. */
+  readonly contract?: Contract | undefined;
   /** A reply address that must survive while the call waits in the ledger. */
   readonly replyTo?: ReplyAddress | undefined;
 }
@@ -70,23 +74,36 @@ export function messageOf(row: CallRow): Outgoing {
     interface: fromColumn(row.interface),
     lane: readable(body)?.priority ?? 'normal',
     body,
-    trail: { id, attempts: row.attempts, strikes: 0 },
+    // The attempt of a worker that died is not spent.
+    trail: { id, attempts: row.attempts - (row.status === 'running' ? 1 : 0), strikes: 0 },
     notBefore: row.due_at ?? undefined,
     replyTo: row.reply_to === null ? undefined : (JSON.parse(row.reply_to) as ReplyAddress),
   };
 }
 
 /** Whether a recorded body asks for the same thing as this call. */
-export function isSameCall(column: string, { descriptor, body }: Entry): boolean {
+export function isSameCall(column: string, { descriptor, body, contract }: Entry): boolean {
   const recorded = bodyOf(column);
   if (recorded.equals(body)) return true;
   const other = readable(recorded);
   if (!descriptor || !other) return false;
+  if (isWrittenAlike(descriptor, other)) return true;
+  if (!contract || descriptor.principal !== other.principal) return false;
+  try {
+    // The contract sees through former names, arguments by name or by position, and other spellings of a value.
+    const meaning = (call: Descriptor): string => textOf(catalogOf(contract).resolve(call)).key();
+    return meaning(descriptor) === meaning(other);
+  } catch {
+    return false;
+  }
+}
+
+function isWrittenAlike(one: Descriptor, other: Descriptor): boolean {
   // The same JSON can mean different values to two overloads.
-  const typed = descriptor.argTypes !== undefined && other.argTypes !== undefined;
+  const typed = one.argTypes !== undefined && other.argTypes !== undefined;
   const essence = ({ interface: name, method, args = [], typeArgs = [], argTypes, principal }: Descriptor): string =>
     sortedJson([name, method, args, typeArgs, typed ? argTypes : null, principal ?? null]);
-  return essence(descriptor) === essence(other);
+  return essence(one) === essence(other);
 }
 
 function optional(text: string | undefined): string | undefined {

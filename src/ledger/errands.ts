@@ -3,9 +3,11 @@ import { newId } from '../call/id.js';
 import type { Outgoing } from '../transport/transport.js';
 import { expose } from './admission.js';
 import { messageOf } from './entry.js';
+import { markReady, READY_SLACK_MS } from './lost-messages.js';
 import { readRows } from './rows.js';
 import { run, statement, type Site, type Steps } from './sql.js';
 import { AWAITS_KEY, HOLDS_KEY, type CallRow } from './tables.js';
+import { awaitsCancelledMessage } from './transitions.js';
 
 /** What must follow a commit: calls to publish, and keys whose next call may be due. Both are as in their columns. */
 export interface Work {
@@ -105,7 +107,7 @@ export function* takeErrands(site: Site): Steps<Errand[]> {
  * The messages that each errand must publish. A free key goes to its oldest call. This runs after the commit of whatever
  * added a call to the key or ended one, so of any two such commits, at least one errand sees both.
  */
-export function* messagesFor(site: Site, errands: readonly Errand[]): Steps<Outgoing[][]> {
+export function* messagesFor(site: Site, errands: readonly Errand[], now: number): Steps<Outgoing[][]> {
   const keys = JSON.stringify([...new Set(errands.flatMap((errand) => errand.keys))]);
   let first: CallRow[] = [];
   if (keys !== '[]') {
@@ -127,12 +129,19 @@ export function* messagesFor(site: Site, errands: readonly Errand[]): Steps<Outg
   );
   const byKey = new Map(first.map((row) => [row.key, row]));
 
-  return errands.map(({ ids, keys: own, abandoned }) => {
+  const due = errands.map(({ ids, keys: own, abandoned }) => {
     const holders = own
       .flatMap((key) => byKey.get(key) ?? [])
       .filter(({ turn }) => abandoned === true || turn === AWAITS_KEY);
     for (const { key } of holders) byKey.delete(key);
     const rows = [...ids.flatMap((id) => byId.get(id) ?? []), ...holders];
-    return rows.filter(({ status }) => status === 'queued' || status === 'scheduled').map(messageOf);
+    return rows.filter((row) => row.status === 'queued' || row.status === 'scheduled' || awaitsCancelledMessage(row));
   });
+  const late = due.flat().filter((row) => (row.due_at ?? row.created_at) < now - READY_SLACK_MS);
+  yield* markReady(
+    site,
+    late.map(({ id }) => id),
+    now,
+  );
+  return due.map((rows) => rows.map(messageOf));
 }

@@ -6,10 +6,11 @@ import { Batcher, isOutage } from './batcher.js';
 import type { Change, Verdict } from './change.js';
 import { applyChanges } from './apply.js';
 import { Courier } from './courier.js';
-import type { Access, Database } from './database.js';
+import type { Access, Database, RunLimits } from './database.js';
 import { noteErrand, type Work } from './errands.js';
 import { readEndings } from './lookups.js';
-import { currentId, identify, migrate } from './migrations.js';
+import { lockMark } from './marks.js';
+import { currentId, migrate } from './migrations.js';
 import { ParkedRows } from './parked.js';
 import { Recorder } from './recorder.js';
 import { readRows } from './rows.js';
@@ -44,17 +45,22 @@ export class Ledger {
     this.site = { dialect: database.dialect, namespace: options.namespace };
     this.closing = this.ending.signal;
     this.errandTime = options.sendTimeout + 2000;
-    this.courier = new Courier(this, transport);
+    this.courier = new Courier(this, transport, options.now);
     this.recorder = new Recorder(this);
     this.parked = new ParkedRows(this, transport);
     this.watch = new Watch((ids) => this.run((site) => readEndings(site, ids), 'read'), this.closing);
-    this.changes = new Batcher((changes) => this.apply(changes), this.closing);
+    this.changes = new Batcher((changes, limits) => this.apply(changes, limits), this.closing);
   }
 
   /** What a descriptor that is recorded here names in its `ledger` field. */
   get id(): string {
     if (this.name === undefined) throw new CallError('unavailable', this.trouble ?? '');
     return this.name;
+  }
+
+  /** It is in one file with the queues, which therefore cannot lose a message that it knows of. */
+  get sharesQueues(): boolean {
+    return this.database.sharesQueues;
   }
 
   /** Whether a call may be on its way to a queue. */
@@ -68,6 +74,9 @@ export class Ledger {
       try {
         await this.database.open(patient);
         this.name = (await this.run(currentId, 'read')) ?? (await this.run(migrate, 'durable'));
+        this.trouble = undefined;
+        // A standby answers every read, so only a write shows whether calls can be recorded.
+        if (this.site.dialect.name === 'postgres') await this.probe();
       } catch (error) {
         if (!patient || !isOutage(error) || this.closing.aborted) throw error;
         this.noteTrouble(error.message);
@@ -76,10 +85,11 @@ export class Ledger {
     }
   }
 
-  async run<T>(steps: (site: Site) => Steps<T>, access: Access): Promise<T> {
+  async run<T>(steps: (site: Site) => Steps<T>, access: Access, limits?: RunLimits): Promise<T> {
     try {
-      const value = await this.database.run(() => steps(this.site), access);
-      if (this.trouble !== undefined && this.name !== undefined) this.options.logger.info('The ledger is back.');
+      const value = await this.database.run(() => steps(this.site), access, limits);
+      if (access === 'read' || this.trouble === undefined) return value;
+      if (this.name !== undefined) this.options.logger.info('The ledger is back.');
       this.trouble = undefined;
       return value;
     } catch (error) {
@@ -95,18 +105,14 @@ export class Ledger {
   }
 
   async read(id: string): Promise<CallRow | undefined> {
-    return (await this.run((site) => readRows(site, 'id', [toColumn(id)]), 'read'))[0];
+    const timeout = Math.max(this.options.sendTimeout, 1000);
+    return (await this.run((site) => readRows(site, 'id', [toColumn(id)]), 'read', { timeout }))[0];
   }
 
   health(): Health {
     if (this.trouble === undefined) return { ok: true };
     // With no calls flowing, nothing else would notice that it is back.
-    if (this.name !== undefined && !this.probing && !this.closing.aborted) {
-      this.probing = true;
-      void this.run(identify, 'read')
-        .catch(() => undefined)
-        .finally(() => (this.probing = false));
-    }
+    if (this.name !== undefined && !this.probing && !this.closing.aborted) void this.probe();
     return { ok: false, reason: this.trouble };
   }
 
@@ -125,20 +131,30 @@ export class Ledger {
     await settlesWithin(this.database.close(), 2000);
   }
 
-  private async apply(batch: [Change, Access][]): Promise<Verdict[]> {
+  private async probe(): Promise<void> {
+    this.probing = true;
+    await this.run((site) => lockMark(site, 'probe', 0), 'write').catch(() => undefined);
+    this.probing = false;
+  }
+
+  private async apply(batch: [Change, Access][], limits: RunLimits): Promise<Verdict[]> {
     const { errandTime, options } = this;
     this.batches++;
     const access = batch.some(([, wanted]) => wanted === 'durable') ? 'durable' : 'write';
-    const { verdicts, errand } = await this.run(function* (site) {
-      const work: Work = { ids: [], keys: [] };
-      const said = yield* applyChanges(
-        site,
-        batch.map(([change]) => change),
-        options.now(),
-        work,
-      );
-      return { verdicts: said, errand: yield* noteErrand(site, work, errandTime) };
-    }, access);
+    const { verdicts, errand } = await this.run(
+      function* (site) {
+        const work: Work = { ids: [], keys: [] };
+        const said = yield* applyChanges(
+          site,
+          batch.map(([change]) => change),
+          options.now(),
+          work,
+        );
+        return { verdicts: said, errand: yield* noteErrand(site, work, errandTime) };
+      },
+      access,
+      limits,
+    );
     if (errand) void this.courier.dispatch(errand);
     return verdicts;
   }

@@ -1,4 +1,5 @@
 import { sql, type SelectQueryBuilder } from 'kysely';
+import { LIMITS } from '../call/limits.js';
 import { run, statement, type Site, type Steps } from './sql.js';
 import { fromColumn, toColumn, type CallRow, type Seq, type Status, type Tables } from './tables.js';
 
@@ -74,7 +75,7 @@ export function* search(
 
 /**
  * Deletes some calls that ended before this time, and returns how many. Parked calls stay, and so do cancelled ones
- * that still run or are not due yet.
+ * that still run or whose message has not come yet, for as long as a message can be delayed.
  */
 export function* prune(site: Site, before: number, limit: number): Steps<number> {
   const old = calls(site)
@@ -84,7 +85,7 @@ export function* prune(site: Site, before: number, limit: number): Steps<number>
     .where('ended_at', '<', before)
     .where('turn', 'is', null)
     .where('worker', 'is', null)
-    .where((is) => is.or([is('due_at', 'is', null), is('due_at', '<', before)]));
+    .where((is) => is.or([is('due_at', 'is', null), is('due_at', '<', before - LIMITS.delay)]));
   const doomed = old.limit(limit).modifyEnd(site.dialect.lock('skip'));
   return (yield* run(site, site.dialect.db.deleteFrom('callbus_calls').where('seq', 'in', doomed).returning('seq')))
     .length;

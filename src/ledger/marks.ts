@@ -28,9 +28,17 @@ export interface Permit {
   readonly wait: number;
 }
 
-/** Hands out starts `gap` milliseconds apart, across all workers. */
-export function* takePermits(site: Site, service: string, gap: number, count: number): Steps<Permit[]> {
-  const { at, now } = yield* lockMark(site, `rate:${service}`, 0);
+/**
+ * Hands out starts `gap` milliseconds apart, across all workers. A service that was renamed moves the marks of all its
+ * names together, so that it shares one limit with the workers that know only an old name.
+ */
+export function* takePermits(site: Site, names: readonly string[], gap: number, count: number): Steps<Permit[]> {
+  const marks = names.map((name) => `rate:${name}`).sort();
+  let [at, now] = [0, 0];
+  for (const mark of marks) {
+    const locked = yield* lockMark(site, mark, 0);
+    [at, now] = [Math.max(at, locked.at), locked.now];
+  }
   // A mark further ahead than this was left by a slower limit.
   let next = Math.min(Math.max(at, now), now + HORIZON + gap);
   const permits = Array.from({ length: count }, (): Permit => {
@@ -39,6 +47,6 @@ export function* takePermits(site: Site, service: string, gap: number, count: nu
     next += gap;
     return { granted: true, wait };
   });
-  yield* moveMark(site, `rate:${service}`, next);
+  for (const mark of marks) yield* moveMark(site, mark, next);
   return permits;
 }

@@ -91,8 +91,12 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
     const ending = { kind: 'failed', error, attempts, park: true } as const;
     const change: Change = { type: 'end', id, entry, recorded: false, claim: undefined, ending, children: [] };
     const foreign = error.code === 'unauthenticated' && !(await this.hasRecorded(id, body));
-    const verdict = foreign ? undefined : await this.ledger.change(change, 'durable');
-    if (!verdict || verdict.is === 'conflict') await this.ledger.change(parkedApart(entry, ending), 'durable');
+    // A call whose own row the database refuses to change is kept under a new id, like one whose id is another's.
+    const verdict = foreign ? undefined : await this.ledger.change(change, 'durable').catch(unlessRefused);
+    if (!verdict || verdict.is === 'conflict') {
+      const apart = await this.ledger.change(parkedApart(entry, ending), 'durable').catch(unlessRefused);
+      if (!apart) return;
+    }
     if (verdict?.is !== 'busy') await parked.take();
   }
 
@@ -125,4 +129,10 @@ export class ParkedRows implements Pick<Transport, 'scanParked' | 'countParked'>
       },
     };
   }
+}
+
+/** One message that the database will not take stays in the broker, and must not keep the others from being listed. */
+function unlessRefused(error: unknown): undefined {
+  if (error instanceof CallError) throw error;
+  return undefined;
 }

@@ -1,101 +1,142 @@
 import pg from 'pg';
-import { messageOf } from '../call/error-record.js';
-import { CallError } from '../call/errors.js';
-import { drive, type Access, type Database } from './database.js';
+import { formatDuration } from '../call/duration.js';
+import { drive, LockConflict, type Access, type Database, type RunLimits } from './database.js';
+import { describeAddress } from './postgres-address.js';
+import { DEADLOCK, LOCK_NOT_AVAILABLE, nameFailure, sqlStateOf, type Phase } from './postgres-errors.js';
 import { POSTGRES, type Steps } from './sql.js';
+import { SYNC_COMMIT } from './sync-commit.js';
 
-const CONNECT_TIMEOUT = 5000;
-const QUERY_TIMEOUT = 20_000;
-/**
- * A process that vanishes in mid-transaction must not keep its locks, and neither the user's default isolation nor a
- * default of committing without a sync is ours.
- */
-const BEGIN = `
-  begin isolation level read committed;
-  set local idle_in_transaction_session_timeout = ${QUERY_TIMEOUT};
-  select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'`;
-const DEADLOCK = '40P01';
-/** The classes of SQLSTATE that pass: connection, rollback, resources, locks, shutdown, system, and a standby. */
-const PASSING = /^(08|40|53|55|57|58|25006|25P03)/;
+const CONNECT_TIMEOUT_MS = 5000;
+const MAX_TRANSACTION_MS = 20_000;
+const MAX_DEADLOCKS = 5;
+const { BOOL, INT2, INT4, FLOAT4, FLOAT8 } = pg.types.builtins;
+
+/** The application may have changed node-postgres's parsers for the whole process, so this pool has its own. */
+const PARSERS = new Map<number, (text: string) => unknown>([
+  [BOOL, (text): boolean => text === 't'],
+  ...[INT2, INT4, FLOAT4, FLOAT8].map((type) => [type, Number] as const),
+]);
 
 /** A ledger in PostgreSQL. */
 export class PostgresDatabase implements Database {
   readonly dialect = POSTGRES;
-  private readonly pool: pg.Pool;
-  private readonly where: string;
+  readonly sharesQueues = false;
+  readonly #pool: pg.Pool;
+  readonly #name: string;
 
   constructor(address: string) {
-    if (!URL.canParse(address) || new URL(address).hash !== '' || new URL(address).pathname.includes('@')) {
-      throw new TypeError(
-        'The store (CALLBUS_STORE) is not a URL. Percent-encode any "#", "/" or "@" in its password.',
-      );
-    }
-    const { host, pathname } = new URL(address);
-    this.where = `The ledger's database at ${host}${pathname}`;
-    this.pool = new pg.Pool({
+    this.#name = `The ledger's database at ${describeAddress(address)}`;
+    this.#pool = new pg.Pool({
       connectionString: address,
       application_name: 'callbus',
       max: 6,
       keepAlive: true,
       allowExitOnIdle: true,
-      connectionTimeoutMillis: CONNECT_TIMEOUT,
-      query_timeout: QUERY_TIMEOUT,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      types: { getTypeParser: (type: number) => PARSERS.get(type) ?? String },
     });
-    // A connection that breaks says so twice, and the query's rejection is the one that counts.
-    this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
+    // A connection that breaks also rejects its query. Its error event would end the process if nobody listened.
+    this.#pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
   }
 
   async open(): Promise<void> {
     try {
-      (await this.pool.connect()).release();
+      (await this.#pool.connect()).release();
     } catch (error) {
-      throw this.name(error, false);
+      throw nameFailure(this.#name, error, 'connecting');
     }
   }
 
-  async run<T>(steps: () => Steps<T>, access: Access): Promise<T> {
+  async run<T>(steps: () => Steps<T>, access: Access, limits: RunLimits = {}): Promise<T> {
+    const timeout = Math.min(limits.timeout ?? Infinity, MAX_TRANSACTION_MS);
     for (let tries = 1; ; tries++) {
+      const deadline = new Deadline(timeout);
       let client: pg.PoolClient | undefined;
-      let stage = 'asking' as 'asking' | 'computing' | 'committing';
+      let phase = 'connecting' as Phase | 'computing';
       try {
-        const connection = (client = await this.pool.connect());
-        if (access !== 'read') await connection.query(BEGIN);
-        stage = 'computing';
-        const value = await drive(steps(), async ({ sql, parameters }) => {
-          stage = 'asking';
-          const { rows } = await connection.query<object>(sql, parameters as unknown[]);
-          stage = 'computing';
+        const connection = (client = await this.#connect(deadline));
+        const ask = async (sql: string, parameters?: readonly unknown[]): Promise<unknown[]> => {
+          phase = 'querying';
+          const { rows } = await deadline.race(connection.query<object>(sql, parameters as unknown[]));
+          phase = 'computing';
           return rows;
-        });
-        stage = 'committing';
-        if (access !== 'read') await connection.query('commit');
+        };
+        await ask(beginStatement(access, timeout, limits.lockTimeout));
+        const value = await drive(steps(), ({ sql, parameters }) => ask(sql, parameters));
+        phase = access === 'read' ? 'querying' : 'committing';
+        await deadline.race(connection.query('commit'));
         connection.release();
         return value;
       } catch (error) {
-        // Ending the connection rolls back, in whatever state it is.
-        client?.release(true);
-        // Taken for an outage, what the steps themselves threw would hold up its whole batch for ever.
-        if (stage === 'computing') throw error;
-        if (stateOf(error) !== DEADLOCK || tries === 5) throw this.name(error, stage === 'committing');
+        const locked = limits.lockTimeout !== undefined && sqlStateOf(error) === LOCK_NOT_AVAILABLE;
+        // Ending the connection rolls back in whatever state it is, and leaves a server that has become a standby.
+        const reusable = locked && client && (await deadline.race(client.query('rollback')).catch(() => undefined));
+        client?.release(!reusable);
+        if (locked) throw new LockConflict();
+        // If an error of the steps themselves were taken for an outage, it would hold up their batch for ever.
+        if (phase === 'computing') throw error;
+        if (sqlStateOf(error) !== DEADLOCK || tries === MAX_DEADLOCKS) throw nameFailure(this.#name, error, phase);
+      } finally {
+        deadline.clear();
       }
     }
   }
 
   async close(): Promise<void> {
-    await this.pool.end();
+    await this.#pool.end();
   }
 
-  private name(error: unknown, committing: boolean): unknown {
-    if (error instanceof CallError) return error;
-    const [state, reason] = [stateOf(error), messageOf(error)];
-    if (state?.startsWith('28')) return new CallError('unauthenticated', `${this.where} refused the login: ${reason}.`);
-    if (state === '42501') return new CallError('forbidden', `${this.where} refused: ${reason}. Grant the privilege.`);
-    if (state === '3D000') return new CallError('not_found', `${this.where} does not exist. Create it.`);
-    if (state !== undefined && !PASSING.test(state)) return new Error(`${this.where} failed: ${reason}.`);
-    return new CallError(committing ? 'outcome_unknown' : 'unavailable', `${this.where} is away: ${reason}.`);
+  async #connect(deadline: Deadline): Promise<pg.PoolClient> {
+    const connecting = this.#pool.connect();
+    try {
+      return await deadline.race(connecting);
+    } catch (error) {
+      // A connection that comes after the deadline must go back, or the pool would be one short for good.
+      connecting.then((late) => late.release()).catch(() => undefined);
+      throw error;
+    }
   }
 }
 
-function stateOf(error: unknown): string | undefined {
-  return error instanceof pg.DatabaseError ? error.code : undefined;
+/** Ends the waits of one transaction, since a network that silently drops packets never fails a query by itself. */
+class Deadline {
+  readonly #passed: Promise<never>;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(ms: number) {
+    this.#passed = new Promise((_resolve, reject) => {
+      this.#timer = setTimeout(() => reject(new Error(`no answer in ${formatDuration(Math.round(ms))}`)), ms);
+    });
+    this.#passed.catch(() => undefined);
+  }
+
+  race<T>(answer: Promise<T>): Promise<T> {
+    return Promise.race([answer, this.#passed]);
+  }
+
+  clear(): void {
+    clearTimeout(this.#timer);
+  }
+}
+
+/**
+ * Every setting is local to the transaction, which is all that a pooler allows. The server ends a statement just before
+ * this process gives up on it; otherwise each abandoned query would keep a connection waiting for its lock.
+ */
+function beginStatement(access: Access, timeout: number, lockTimeout: number | undefined): string {
+  const parts = [
+    'begin isolation level read committed',
+    `set local statement_timeout = ${Math.ceil(timeout * 0.9)}`,
+    // This frees the locks of a process that vanishes in the middle of a transaction.
+    `set local idle_in_transaction_session_timeout = ${MAX_TRANSACTION_MS}`,
+  ];
+  if (access !== 'read') parts.push(SYNC_COMMIT);
+  // A lock on a whole table is an outage, and is waited for here. After that only a row's lock can time out.
+  if (lockTimeout !== undefined) {
+    parts.push(
+      'lock table callbus_calls, callbus_errands in row exclusive mode',
+      `set local lock_timeout = ${lockTimeout}`,
+    );
+  }
+  return parts.join('; ');
 }

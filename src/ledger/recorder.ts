@@ -3,11 +3,15 @@ import { Roster } from '../call/roster.js';
 import { admitForDispatch, withdraw, type Admission } from './admission.js';
 import { Batcher } from './batcher.js';
 import { recordInside } from './borrowed.js';
+import type { RunLimits } from './database.js';
 import type { Entry } from './entry.js';
 import { noteErrand, type Errand, type Work } from './errands.js';
 import type { Ledger } from './ledger.js';
 import { CONFLICT } from './strays.js';
 import type { Transaction } from './transaction.js';
+
+/** The send has used up its time by then, so its withdrawal gets one short try. */
+const WITHDRAW_PATIENCE_MS = 1;
 
 /** How a call got into the ledger. */
 export interface Recorded {
@@ -34,8 +38,11 @@ export class Recorder {
   private readonly withdrawing: Batcher<string, boolean>;
 
   constructor(private readonly ledger: Ledger) {
-    this.admitting = new Batcher((entries) => this.admit(entries), ledger.closing);
-    this.withdrawing = new Batcher((ids) => ledger.run((site) => withdraw(site, ids), 'durable'), ledger.closing);
+    this.admitting = new Batcher((entries, limits) => this.admit(entries, limits), ledger.closing);
+    this.withdrawing = new Batcher(
+      (ids, limits) => ledger.run((site) => withdraw(site, ids), 'durable', limits),
+      ledger.closing,
+    );
   }
 
   get busy(): boolean {
@@ -73,7 +80,7 @@ export class Recorder {
       await publish();
     } catch (error) {
       if (error instanceof CallError && error.code === 'outcome_unknown') throw error;
-      if (!(await this.withdrawing.add(id, 0).catch(() => false))) {
+      if (!(await this.withdrawing.add(id, WITHDRAW_PATIENCE_MS).catch(() => false))) {
         throw new CallError('outcome_unknown', `It is recorded, and may yet run. ${(error as Error).message}`);
       }
       this.strikeOff(share);
@@ -83,7 +90,7 @@ export class Recorder {
     return { id, repeated: false, published: true };
   }
 
-  private async admit(entries: Entry[]): Promise<[Admission, Share | undefined][]> {
+  private async admit(entries: Entry[], limits: RunLimits): Promise<[Admission, Share | undefined][]> {
     const { ledger } = this;
     // The publish that follows syncs a file that the ledger shares. These calls have no publish of their own to wait for.
     const alone = entries.some(
@@ -100,6 +107,7 @@ export class Recorder {
         };
       },
       alone ? 'durable' : 'write',
+      limits,
     );
     if (keyed) void ledger.courier.dispatch(keyed);
     const share = own && { errand: own, left: own.ids.length };

@@ -17,6 +17,10 @@ export class SqliteDatabase implements Database {
     private readonly own: Store | undefined,
   ) {}
 
+  get sharesQueues(): boolean {
+    return this.own === undefined;
+  }
+
   static beside(store: SharedStore): SqliteDatabase {
     return new SqliteDatabase(store, undefined);
   }

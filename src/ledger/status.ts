@@ -71,7 +71,7 @@ export function recordOf(row: CallRow, now: number): CallRecord {
     parentId: text(row.parent_id),
     principal: text(row.principal),
     createdAt: new Date(row.created_at),
-    dueAt: row.ended_at === null ? date(row.due_at) : undefined,
+    dueAt: isDelayed(row, now) ? date(row.due_at) : undefined,
     endedAt: date(row.ended_at),
     history: triesOf(row).map((one) => ({
       attempt: one.attempt,
@@ -88,6 +88,11 @@ export function replyOf(id: string, outcome: string): Buffer {
   const { result, error, argTypes } = readOutcome(outcome);
   if (error) return encodeFailure(id, error, argTypes);
   return encodeSuccess(id, result === undefined ? undefined : stringifyJson(result), argTypes);
+}
+
+/** Other calls have a due time too: it says when their message was last queued. */
+function isDelayed({ status, due_at }: CallRow, now: number): boolean {
+  return status === 'scheduled' || status === 'retrying' || (status === 'queued' && (due_at ?? 0) > now);
 }
 
 function readOutcome(outcome: string): Outcome {

@@ -95,7 +95,7 @@ export function end(state: State, ending: Ending, claim: Claim | undefined, now:
     state.worker = state.token = null;
     state.status = ending.attempts > 0 || ending.error ? 'retrying' : 'queued';
     state.attempts = ending.attempts;
-    state.due_at = ending.until ?? null;
+    state.due_at = ending.until ?? now;
     if (ending.error) state.outcome = JSON.stringify({ error: ending.error });
     return true;
   }
@@ -117,13 +117,23 @@ export function end(state: State, ending: Ending, claim: Claim | undefined, now:
 /** Returns whether the call is cancelled. A running one keeps its key until its attempt has stopped. */
 export function cancel(state: State, now: number): boolean {
   if (hasEnded(state) || state.closing === 1) return state.status === 'cancelled';
-  // It keeps its due time: its message is still to come, and must find it unpruned.
-  if (state.status !== 'running') state.turn = null;
+  if (state.status !== 'running') {
+    state.due_at = state.turn === AWAITS_KEY ? null : (state.due_at ?? now);
+    state.turn = null;
+  }
   state.outcome = JSON.stringify({ error: { code: 'cancelled', message: 'The call was cancelled.' } });
   state.status = 'cancelled';
   state.ended_at = now;
   state.exposed = 1;
   return true;
+}
+
+/**
+ * A call that is cancelled while its message is in a queue keeps a due time until a worker has dropped that message.
+ * Until then it is not pruned, since the message would otherwise be taken for a call that the ledger has lost.
+ */
+export function awaitsCancelledMessage(state: State): boolean {
+  return state.status === 'cancelled' && state.due_at !== null;
 }
 
 /** A parked call starts afresh. With a key it waits for the call that has it, and goes ahead of the others. */

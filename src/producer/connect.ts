@@ -1,3 +1,4 @@
+import { AsyncContext } from '../call/async-context.js';
 import { CallError } from '../call/errors.js';
 import { checkOptions } from '../call/options.js';
 import { createLedger } from '../ledger/create.js';
@@ -26,8 +27,13 @@ export async function createProducer(settings: Settings): Promise<Producer> {
   const onReconnect = (): void => {
     for (const watcher of producer.watchers) watcher.reconnected?.();
   };
-  const transport = await createTransport({ ...settings, onReconnect });
-  const producer = new Producer(settings, transport, await createLedger(settings.store, transport, settings));
+  const onConsumersBack = (since: number): void => {
+    for (const listener of producer.outageListeners) listener(since);
+  };
+  // The transport and the ledger work for many callers at once, so what they log belongs to none of them.
+  const shared = { ...settings, logger: new AsyncContext().bindLogger(settings.logger) };
+  const transport = await createTransport({ ...shared, onReconnect, onConsumersBack });
+  const producer = new Producer(settings, transport, await createLedger(settings.store, transport, shared));
   return producer;
 }
 

@@ -13,6 +13,7 @@ import { bearsSignature } from '../wire/signing.js';
 import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
 import { failure } from './failure.js';
 import { intercepted } from './interception.js';
+import { nest } from './nested-request.js';
 import { Requester } from './requester.js';
 import type { Settings } from './settings.js';
 import { Tracker } from './tracker.js';
@@ -24,6 +25,8 @@ export interface Prepared {
   readonly message: Outgoing;
   /** Where the caller had the contract. */
   readonly resolved?: Resolved | undefined;
+  /** Where this process knows it. */
+  readonly contract?: Contract | undefined;
 }
 
 /** How a call was stored. */
@@ -35,6 +38,8 @@ export class Producer {
   readonly contracts = new Map<string, Contract>();
   readonly parked: Pick<Transport, 'scanParked' | 'countParked'>;
   readonly watchers = new Set<Watcher>();
+  /** Told that consumers are back after an outage, and when that may have begun. */
+  readonly outageListeners = new Set<(since: number) => void>();
   readonly requester = new Requester(this);
   readonly tracker = new Tracker(this);
   private closing: Promise<void> | undefined;
@@ -56,6 +61,7 @@ export class Producer {
   /** `call` must be a valid descriptor. */
   prepare(call: Descriptor, mode: Mode, options?: SendOptions & RequestOptions, resolved?: Resolved): Prepared {
     const descriptor = seal(call, mode, options, this.settings.now());
+    if (mode === 'request') nest(descriptor, this.settings.namespace);
     const ledger = mode === 'check' ? undefined : this.ledger?.id;
     if (ledger !== descriptor.ledger) descriptor.ledger = ledger;
     const feature = this.ledger ? undefined : ledgerFeatureOf(descriptor, options);
@@ -70,7 +76,7 @@ export class Producer {
       once: mode === 'request',
       pack: resolved?.codec.signature.pack,
     };
-    return { descriptor, message, resolved };
+    return { descriptor, message, resolved, contract: this.contracts.get(descriptor.interface) };
   }
 
   prepareTyped(contract: Contract, call: Resolved, mode: Mode, options?: SendOptions & RequestOptions): Prepared {
@@ -139,8 +145,8 @@ export class Producer {
   }
 }
 
-export function entryOf({ descriptor, message }: Prepared): Entry {
-  return { id: descriptor.id, interface: descriptor.interface, descriptor, body: message.body };
+export function entryOf({ descriptor, message, contract }: Prepared): Entry {
+  return { id: descriptor.id, interface: descriptor.interface, descriptor, body: message.body, contract };
 }
 
 /** The first thing that this call asks for which only the ledger can give. */

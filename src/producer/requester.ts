@@ -37,7 +37,8 @@ export class Requester {
   /** Sends a request, and resolves with its reply, which may be a failure. */
   async request(prepared: Prepared, signal?: AbortSignal): Promise<Reply> {
     const { descriptor } = prepared;
-    const signals = [signal, callStorage.getStore()?.signal].filter((one) => one !== undefined);
+    const parent = callStorage.getStore();
+    const signals = [signal, parent?.signal].filter((one) => one !== undefined);
     if (signals.some((one) => one.aborted)) {
       throw failure('cancelled', descriptor, 'its signal was aborted before it was sent.');
     }
@@ -54,7 +55,9 @@ export class Requester {
         wait.end('closed');
       },
     );
+    const reclaimSlot = parent?.lendSlot();
     const answer = await wait.answer;
+    reclaimSlot?.();
     if (typeof answer !== 'string') return decodeReply(answer);
     if (answer === 'timeout') throw await this.timedOut(descriptor, patience);
     if (answer === 'aborted' && (await this.cancel(storing))) {
@@ -115,6 +118,6 @@ export class Requester {
   }
 }
 
-function awaited({ descriptor, message }: Prepared, { token }: ReplyWait): Prepared {
-  return { descriptor, message: { ...message, replyToken: token } };
+function awaited(prepared: Prepared, { token }: ReplyWait): Prepared {
+  return { ...prepared, message: { ...prepared.message, replyToken: token } };
 }

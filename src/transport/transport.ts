@@ -172,6 +172,8 @@ export interface Transport {
   scanParked(query: ParkedQuery): AsyncIterable<ParkedEntry>;
   countParked(): Promise<number>;
   stats(interfaceName: string): Promise<QueueStats>;
+  /** Whether a lane has a message that is due, and that no consumer holds. */
+  hasWaiting(interfaceName: string, lane: Lane): Promise<boolean>;
   /** The delayed messages, of all interfaces, that `stats` cannot count. It declares and consumes nothing. */
   countDelayed(): Promise<number>;
   /** Not ok while the broker is away or blocked, or a consumer that is not paused is not consuming. */
@@ -204,4 +206,6 @@ export interface TransportOptions {
   readonly now: () => number;
   /** Told of each connection that was restored. */
   readonly onReconnect?: (() => void) | undefined;
+  /** Told that consumers are back after an outage, which may have begun at this time in epoch milliseconds. */
+  readonly onConsumersBack?: ((since: number) => void) | undefined;
 }

@@ -3,7 +3,16 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { failureOf } from '../invoker/harness.js';
 import { connected, ids } from '../producer/harness.js';
 import { collectingLogger, describeRabbit, waitFor } from '../support/index.js';
-import { Declined, describeEachLedger, describePostgresLedger, producerOf, ring, Till, till } from './harness.js';
+import {
+  Declined,
+  describeEachLedger,
+  describePostgresLedger,
+  producerOf,
+  ring,
+  sqlIn,
+  Till,
+  till,
+} from './harness.js';
 
 const isGone = (call) =>
   call.status().then(
@@ -108,12 +117,24 @@ describeEachLedger('the ledger', (site) => {
     for (const call of [parked, running, stopping]) await waitFor(() => isGone(call));
   });
 
-  test('parks a cancelled call that waited in its queue until it was pruned', async () => {
+  test('keeps a cancelled call for as long as its message waits', async () => {
     const { bus, ran, start, work } = await till(site, { idle: true, retention: 1 });
+    const Other = contract('ledger.Other', { rest: method({}) });
     const call = await bus.send(Till, ring('cancelled'));
     await call.cancel();
-    await start([implement(contract('ledger.Other', { rest: method({}) }), { rest() {} })]);
+    const younger = await bus.send(Other, (one) => one.rest());
+    await start([implement(Other, { rest() {} })]);
+    await waitFor(() => isGone(younger));
+    expect((await call.status()).status).toBe('cancelled');
+    await work();
     await waitFor(() => isGone(call));
+    expect([ran, await bus.dead.count()]).toEqual([[], 0]);
+  });
+
+  test('parks a call whose row is gone, as after a restore from a backup', async () => {
+    const { bus, place, ran, work } = await till(site, { idle: true });
+    const call = await bus.send(Till, ring('forgotten'));
+    await sqlIn(place, 'delete from callbus_calls');
     await work();
     await waitFor(async () => (await bus.dead.count()) === 1);
     expect((await bus.dead.get(call.id)).error).toMatchObject({ code: 'not_found' });

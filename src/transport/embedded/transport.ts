@@ -3,6 +3,7 @@ import type {
   Consumer,
   Delivery,
   Health,
+  Lane,
   Outgoing,
   ParkedEntry,
   ParkedQuery,
@@ -103,6 +104,11 @@ export class EmbeddedTransport implements Transport {
   stats(interfaceName: string): Promise<QueueStats> {
     const { store, queues } = this.#context;
     return store.read(() => queues.stats(interfaceName));
+  }
+
+  hasWaiting(interfaceName: string, lane: Lane): Promise<boolean> {
+    const { store, queues } = this.#context;
+    return store.read(() => queues.nextIn(queues.nameOf(interfaceName, lane)) === 0);
   }
 
   countDelayed(): Promise<number> {

@@ -139,6 +139,8 @@ export class Link {
 
   /** Rejects only if the link is closed meanwhile. */
   async #restore(node: BrokerNode, reason: string, stall: number): Promise<void> {
+    // A connection that went silent is noticed only after two heartbeats.
+    const since = this.#options.now() - stall - 2000 * node.address.heartbeat;
     this.line = undefined;
     this.#nodes = [...this.#nodes.filter((other) => other !== node), node];
     this.#absence = `The connection to the broker at ${node.label} was lost (${reasonOf(reason)}).`;
@@ -147,6 +149,7 @@ export class Link {
     await this.#connect(() => true);
     this.#log('info', 'The connection to the broker is restored.');
     this.#options.onReconnect?.();
+    if (this.#purpose === 'consuming') this.#options.onConsumersBack?.(since);
   }
 
   #log(level: 'info' | 'warn', message: string): void {

@@ -3,6 +3,7 @@ import type {
   Consumer,
   Delivery,
   Health,
+  Lane,
   Outgoing,
   ParkedEntry,
   ParkedQuery,
@@ -119,6 +120,10 @@ export class RabbitTransport implements Transport {
     const queues = LANES.map((lane) => this.#topology.direct(interfaceName, lane).queue.name);
     const lanes = await Promise.all(queues.map((queue) => this.#count(queue)));
     return { waiting: lanes.reduce((sum, lane) => sum + lane.waiting, 0), consumers: lanes[0]?.consumers ?? 0 };
+  }
+
+  async hasWaiting(interfaceName: string, lane: Lane): Promise<boolean> {
+    return (await this.#count(this.#topology.direct(interfaceName, lane).queue.name)).waiting > 0;
   }
 
   async countDelayed(): Promise<number> {
