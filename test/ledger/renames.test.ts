@@ -23,12 +23,15 @@ describeEachLedger('where the contract is known', (site) => {
 
   test('a renamed service shares its rate limit with workers that have the old name', async () => {
     const times = [];
-    const [note, options] = [() => void times.push(Date.now()), { rateLimit: { calls: 25, per: '1s' } }];
+    const [note, options] = [
+      () => void times.push(Date.now()),
+      { concurrency: 1, prefetch: 1, rateLimit: { calls: 25, per: '1s' } },
+    ];
     const { bus, start } = await serve(site, [implement(Old, { pay: note }, options)]);
     await start([implement(New, { charge: note }, options)]);
     const before = Date.now();
-    const sends = Array.from({ length: 30 }, (_none, at) =>
-      at % 2 ? bus.send(Old, (one) => one.pay('o', 1n)) : bus.send(New, (one) => one.charge('o', 1n)),
+    const sends = Array.from({ length: 60 }, (_none, at) =>
+      at % 4 ? bus.send(Old, (one) => one.pay('o', 1n)) : bus.send(New, (one) => one.charge('o', 1n)),
     );
     await Promise.all(sends.map(async (sent) => (await sent).result()));
     // A busy machine can make a start late, but never early.
