@@ -1,6 +1,6 @@
 import { contract, fault, implement, method, param, t } from 'callbus';
 import { soapTarget } from 'callbus/targets';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { waitFor } from '../support/index.js';
 import { answered, certificate, envelope, failureOf, faulted, proxied, remote } from './harness.js';
 
@@ -166,4 +166,82 @@ test('what cannot work is refused at start', () => {
   expect(() => wcf(url, { credentials: { pasword: 'x' } })).toThrow(/Did you mean "password"/);
   expect(() => wcf(url, { credentials: { ca: 'ca.pem' } })).toThrow(/PEM, not a path/);
   expect(() => implement(Service1, wcf(url, { operations: { Sav: 'S' } }))).toThrow(/Did you mean "Save"/);
+});
+
+test('the WS-Security timestamp is sent unless it is turned off', async () => {
+  const { url, requests } = await remote(() => answered('ServiceMethod', 'ok'));
+  const options = { security: 'ws-security', credentials: { username: 'ann', password: 'pw' } };
+  for (const more of [{}, { timestamp: false }]) {
+    await (await proxied(Service1, wcf(url, { ...options, ...more }))).client.ServiceMethod('hi');
+  }
+  expect(requests.map(({ body }) => body.match(/(?<=<\w:)(Timestamp|UsernameToken)/g))).toEqual([
+    ['Timestamp', 'UsernameToken'],
+    ['UsernameToken'],
+  ]);
+  expect(() => wcf(url, { timestamp: 'no' })).toThrow(/"timestamp"/);
+});
+
+describe('a collection inside another', () => {
+  const dictionary = (values, options?) => t.Record(t.String(), values, options);
+  const taking = (schema) => contract('a.B', { m: method({ params: [param('x', schema)] }) });
+  const ints = t.Array(t.Union([t.Integer(), t.Null()]));
+
+  test.each([
+    ['KeyValueOfstringArrayOfstringty7Ep6D1', dictionary(t.Array(t.String())), { a: ['b'] }],
+    ['KeyValueOfstringArrayOfArrayOfintty7Ep6D1', dictionary(t.Array(t.Array(t.Integer()))), { a: [[1]] }],
+    ['KeyValueOfstringArrayOfKeyValueOfstringstringty7Ep6D1', dictionary(dictionary(t.String())), { a: { b: 'c' } }],
+    ['KeyValueOfstringbase64Binary', dictionary(t.Bytes()), { a: new Uint8Array(1) }],
+    ['ArrayOfKeyValueOfstringint', t.Array(dictionary(t.Integer(), { title: 'Stock' })), [{ a: 1 }]],
+    ['ArrayOfNullableOfint', t.Array(ints), [[1, null]]],
+  ])('is written as %s', async (name, schema, value) => {
+    const { url, requests } = await remote(() => answered('m', ''));
+    await (await proxied(taking(schema), wcf(url))).client.m(value);
+    expect(/<x><(\w+)/.exec(requests[0].body)[1]).toBe(name);
+  });
+
+  test('is refused at start where its name cannot be told', () => {
+    for (const schema of [dictionary(t.Array(Line)), dictionary(ints), t.Recursive((Self) => dictionary(Self))]) {
+      expect(() => implement(taking(schema), wcf('http://127.0.0.1/svc'))).toThrow(/Pass "wsdl"/);
+    }
+  });
+});
+
+describe("WCF's references", () => {
+  const Z = 'xmlns:z="http://schemas.microsoft.com/2003/10/Serialization/"';
+  const Person = t.Object({ Name: t.Optional(t.String()) });
+  const Tree = t.Recursive((Self) =>
+    t.Object({ ...Person.properties, Left: t.Optional(Self), Right: t.Optional(Self) }),
+  );
+  async function read(returns, result, outs = '') {
+    const { url } = await remote(() => answered('Get', result, outs).replace('<s:Body', `<s:Body ${Z}`));
+    return (await proxied(contract('a.B', { Get: method({ returns }) }), wcf(url))).client.Get();
+  }
+
+  test('give the object again, whether or not they are marked as nil', async () => {
+    const people = '<P z:Id="i1"><Name>Ann</Name><Self z:Ref="i1"/></P><P z:Ref="i1"/><P z:Ref="i1" i:nil="true"/>';
+    expect(await read(t.Array(Person), people)).toEqual(Array(3).fill({ Name: 'Ann' }));
+  });
+
+  test('reach strings and keys, and start again in each out parameter', async () => {
+    const returns = t.Object({ GetResult: t.Array(t.String()), names: t.Record(t.String(), t.String()) });
+    const names =
+      '<names><E><Key z:Id="1">b</Key><Value z:Id="2">c</Value></E><E><Key z:Ref="2"/><Value z:Ref="1"/></E></names>';
+    expect(await read(returns, '<string z:Id="1">a</string><string z:Ref="1"/>', names)).toEqual({
+      GetResult: ['a', 'a'],
+      names: { b: 'c', c: 'b' },
+    });
+  });
+
+  const doubling = (depth) =>
+    depth === 0
+      ? `<Name>${'x'.repeat(10_000)}</Name>`
+      : `<Left z:Id="${depth}">${doubling(depth - 1)}</Left><Right z:Ref="${depth}"/>`;
+
+  test.each([
+    ['which it does not define', '<Left z:Ref="9"/>'],
+    ['contains itself', '<Left z:Id="1"><Right z:Ref="1"/></Left>'],
+    ['repeat more than', doubling(40)],
+  ])('are refused: %s', async (cause, result) => {
+    expect((await failureOf(read(Tree, result))).message).toContain(cause);
+  });
 });

@@ -102,3 +102,66 @@ test('a WSDL is fetched once, gets no credentials from another origin, and impor
   expect(service.requests[0].headers.authorization).toBe('Bearer t0ken');
   expect(third.requests).toEqual([]);
 });
+
+/** A client of the greeter, whose WSDL has gone through `edit`. */
+async function greeter(edit, { types = schema, service = Greeter, answer = greeting, ...options } = {}) {
+  const { url, requests } = await remote(answer);
+  const folder = tempDir();
+  writeFileSync(join(folder, 'g.wsdl'), edit(rpcWsdl('g.xsd')));
+  writeFileSync(join(folder, 'g.xsd'), types);
+  const { client } = await proxied(service, soapTarget({ url, wsdl: join(folder, 'g.wsdl'), ...options }));
+  return { client, requests };
+}
+
+const WSAM = 'xmlns:m="http://www.w3.org/2007/05/addressing/metadata" m:Action="urn:stated"';
+const WSAW = 'xmlns:m="http://www.w3.org/2006/05/addressing/wsdl" m:Action="urn:stated"';
+
+test.each([
+  ['wsam:Action', WSAM, '', true, 'urn:stated'],
+  ['wsaw:Action, before the SOAP action', WSAW, 'urn:greet', true, 'urn:stated'],
+  ['the SOAP action, where no other is stated', '', 'urn:greet', true, 'urn:greet'],
+  ["the standard's default", '', '', true, 'urn:g:P:GreetRequest'],
+  ['the SOAP action, without addressing', WSAM, '', false, ''],
+])('the action is %s', async (_name, stated, soapAction, addressing, action) => {
+  const edit = (wsdl) => wsdl.replace('urn:greet', soapAction).replace('<input message', `<input ${stated} message`);
+  const { client, requests } = await greeter(edit, { addressing });
+  await client.greet('Ann');
+  expect(requests[0].headers.soapaction).toBe(`"${action}"`);
+  expect(/([^>]*)<\/a:Action>/.exec(requests[0].body)?.[1]).toBe(addressing ? action : undefined);
+});
+
+describe('an element with text and attributes', () => {
+  const simple = (name, how, base, inner) =>
+    `<x:complexType name="${name}"><x:simpleContent><x:${how} base="${base}">${inner}</x:${how}></x:simpleContent></x:complexType>`;
+  const types = `<x:schema ${XS} xmlns:g="urn:g" targetNamespace="urn:g">
+    ${simple('Money', 'extension', 'x:decimal', '<x:attribute name="currency" type="x:string"/>')}
+    ${simple('Fee', 'restriction', 'g:Money', '<x:minInclusive value="0"/>')}
+    ${simple('Option', 'extension', 'g:Money', '<x:attribute name="value" type="x:integer"/>')}
+  </x:schema>`;
+  const echo = ({ body }) =>
+    greeting().replace(/<return>.*<\/return>/, `<return${/<name(.*)<\/name>/.exec(body)[1]}</return>`);
+  const echoing = (type, taken, returns = taken) =>
+    greeter((wsdl) => wsdl.replace(/g:Name|x:string/g, `g:${type}`), {
+      types,
+      answer: echo,
+      service: contract('remote.Greeter', { greet: method({ params: [param('name', taken)], returns }) }),
+    });
+  const Money = t.Object({ value: t.Decimal(), currency: t.String() });
+  const Option = t.Object({ _value: t.Decimal(), value: t.Integer() });
+
+  test.each([
+    ['Money', Money, { value: '19.90', currency: 'EUR' }, ' currency="EUR">19.90'],
+    ['Fee', Money, { value: '19.90', currency: 'EUR' }, ' currency="EUR">19.90'],
+    ['Option', Option, { _value: '19.90', value: 2 }, ' value="2">19.90'],
+    ['Money', t.Decimal(), '19.90', '>19.90'],
+  ])('is carried both ways: %s %#', async (type, taken, value, written) => {
+    const { client, requests } = await echoing(type, taken);
+    expect(await client.greet(value)).toEqual(value);
+    expect(requests[0].body).toContain(`<name xmlns=""${written}</name>`);
+  });
+
+  test('is refused if the contract has no field for its text', async () => {
+    const { client } = await echoing('Money', Money, t.Object({ currency: t.String() }));
+    expect((await failureOf(client.greet({ value: '1', currency: 'EUR' }))).message).toContain('the field "value"');
+  });
+});

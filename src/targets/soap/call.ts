@@ -9,6 +9,8 @@ import { childOf } from './xml.js';
 export interface CallOptions {
   /** How the user name and password travel. Default: `basic`, in the HTTP header. */
   security?: 'basic' | 'ws-security';
+  /** False leaves the timestamp out of the WS-Security header, for a service that refuses one. Default: true. */
+  timestamp?: boolean;
   /** Reads a time without a zone as UTC. Default: it is refused. */
   assumeUtc?: boolean;
 }
@@ -20,10 +22,15 @@ const SECURITY_REFUSALS = ['FailedAuthentication', 'InvalidSecurity', 'InvalidSe
 /** @internal One SOAP call: write, send, and read the result or the fault. */
 export async function invoke(exchange: Exchange, operation: Operation, options: CallOptions): Promise<unknown> {
   const { codec, args, credentials } = exchange;
-  const { security, assumeUtc = false } = options;
+  const { security, timestamp = true, assumeUtc = false } = options;
   const inEnvelope = security === 'ws-security';
   const body = exchange.orGiveUp(() =>
-    writeEnvelope(operation, writeRequest(operation.request, codec.byName(args)), inEnvelope ? credentials : {}),
+    writeEnvelope(
+      operation,
+      writeRequest(operation.request, codec.byName(args)),
+      inEnvelope ? credentials : {},
+      timestamp,
+    ),
   );
   const response = await exchange.send({
     url: operation.url,

@@ -1,3 +1,4 @@
+import { LIMITS } from '../../call/limits.js';
 import { typeName, type JsonSchema } from '../../contract/json-schema.js';
 import type { Signature } from '../../contract/signature.js';
 import { isNullable, itemsOf, kindOf, soleKind, valuesOf, type Member } from './layout.js';
@@ -22,6 +23,12 @@ export interface Conventions {
 export const TEMPURI = 'http://tempuri.org/';
 const DATA_CONTRACTS = 'http://schemas.datacontract.org/2004/07/';
 const ARRAYS = 'http://schemas.microsoft.com/2003/10/Serialization/Arrays';
+const SYSTEM = `${DATA_CONTRACTS}System`;
+/**
+ * WCF ends a generic type's name with a hash of its arguments' namespaces, unless all of them are primitives. This is the
+ * hash for a string and a collection in `ARRAYS`. WCF skips an item under any other name, and reports no error.
+ */
+const COLLECTION_HASH = 'ty7Ep6D1';
 const PRIMITIVES: Readonly<Record<string, string>> = {
   string: 'string',
   boolean: 'boolean',
@@ -67,20 +74,29 @@ export function requestByConvention(signature: Signature, operation: string, con
   }
 
   function entry(values: JsonSchema, root: JsonSchema): Member {
-    const { ns, name } = itemName(values, root);
+    const name = entryName(values, root);
+    const pair = [{ ns: ARRAYS, name: 'Key', members: () => [] }, member({ ns: ARRAYS, name: 'Value' }, values, root)];
+    return { ns: ARRAYS, name, repeated: true, members: () => pair };
+  }
+
+  function entryName(values: JsonSchema, root: JsonSchema, depth = 0): string {
+    const { ns, name } = itemName(values, root, depth);
     if (ns !== ARRAYS || isNullableValue(values, root)) {
       throw new TypeError(`WCF's name for a dictionary of ${name} cannot be told from the contract. Pass "wsdl".`);
     }
-    const pair = [{ ns, name: 'Key', members: () => [] }, member({ ns, name: 'Value' }, values, root)];
-    return { ns, name: `KeyValueOfstring${name}`, repeated: true, members: () => pair };
+    return `KeyValueOfstring${name}${isCollection(soleKind(values, root)) ? COLLECTION_HASH : ''}`;
   }
 
-  function itemName(schema: JsonSchema, root: JsonSchema): XmlName {
+  function itemName(schema: JsonSchema, root: JsonSchema, depth = 0): XmlName {
+    if (depth > LIMITS.nesting) throw new TypeError('WCF has no name for a collection of itself. Pass "wsdl".');
     const kind = soleKind(schema, root);
     if (kind.type === 'array') {
-      const { ns, name } = itemName(itemsOf(kind), root);
-      return { ns, name: `ArrayOf${name}` };
+      const { ns, name } = itemName(itemsOf(kind), root, depth + 1);
+      const isNullablePrimitive = ns === SYSTEM && isNullableValue(itemsOf(kind), root);
+      return { ns, name: `ArrayOf${isNullablePrimitive ? 'NullableOf' : ''}${name}` };
     }
+    const values = valuesOf(kind);
+    if (values) return { ns: ARRAYS, name: `ArrayOf${entryName(values, root, depth + 1)}` };
     const primitive = FORMATS[kind.format ?? ''] ?? PRIMITIVES[kindOf(kind) ?? ''];
     const isEnum = kind.enum !== undefined || 'const' in kind;
     const title = primitive === undefined || isEnum ? (schema.title ?? kind.title) : undefined;
@@ -88,7 +104,7 @@ export function requestByConvention(signature: Signature, operation: string, con
     if (primitive === undefined) {
       throw new TypeError('The objects in an array need the name of their data contract. Give their schema a "title".');
     }
-    return { ns: isNullableValue(schema, root) ? `${DATA_CONTRACTS}System` : ARRAYS, name: primitive };
+    return { ns: isNullableValue(schema, root) ? SYSTEM : ARRAYS, name: primitive };
   }
 
   const params = signature.params.map(({ name, kind, schema }) =>
@@ -97,10 +113,14 @@ export function requestByConvention(signature: Signature, operation: string, con
   return { ...checked(namespace, operation), members: () => params };
 }
 
+function isCollection(kind: JsonSchema): boolean {
+  return kind.type === 'array' || valuesOf(kind) !== undefined;
+}
+
 /** Whether .NET has it as a `Nullable<T>`. */
 function isNullableValue(schema: JsonSchema, root: JsonSchema): boolean {
   const kind = soleKind(schema, root);
-  const isReference = ['string', 'bytes', 'array'].includes(kindOf(kind) ?? '') && kind.format !== 'uuid';
+  const isReference = ['string', 'bytes', 'array', 'object'].includes(kindOf(kind) ?? '') && kind.format !== 'uuid';
   return isNullable(schema, root) && !isReference;
 }
 

@@ -26,9 +26,9 @@ export function headersFor({ version, action }: Operation): Record<string, strin
     : { 'content-type': `application/soap+xml; charset=utf-8${action && `; action=${quoted}`}` };
 }
 
-/** `user` goes into a WS-Security header. */
-export function writeEnvelope(operation: Operation, body: string, user: Credentials): string {
-  const headers = (operation.addressing ? addressing(operation) : '') + security(user);
+/** `user` goes into a WS-Security header, with or without a timestamp. */
+export function writeEnvelope(operation: Operation, body: string, user: Credentials, withTimestamp: boolean): string {
+  const headers = (operation.addressing ? addressing(operation) : '') + security(user, withTimestamp);
   return (
     `<?xml version="1.0" encoding="utf-8"?><s:Envelope xmlns:s="${ENVELOPES[operation.version]}" xmlns:i="${XSI}">` +
     `${headers && `<s:Header>${headers}</s:Header>`}<s:Body>${body}</s:Body></s:Envelope>`
@@ -41,16 +41,21 @@ function addressing({ action, url }: Operation): string {
     .join('');
 }
 
-function security({ username, password = '' }: Credentials): string {
+function security({ username, password = '' }: Credentials, withTimestamp: boolean): string {
   if (username === undefined) return '';
-  const now = Date.now();
   return (
     `<o:Security s:mustUnderstand="1" xmlns:o="${WSS}-wssecurity-secext-1.0.xsd" ` +
-    `xmlns:u="${WSS}-wssecurity-utility-1.0.xsd"><u:Timestamp><u:Created>${new Date(now).toISOString()}</u:Created>` +
-    `<u:Expires>${new Date(now + TOKEN_LIFETIME).toISOString()}</u:Expires></u:Timestamp>` +
+    `xmlns:u="${WSS}-wssecurity-utility-1.0.xsd">${withTimestamp ? timestamp(Date.now()) : ''}` +
     `<o:UsernameToken><o:Username>${escapeText(username, 'The user name')}</o:Username>` +
     `<o:Password Type="${WSS}-username-token-profile-1.0#PasswordText">${escapeText(password, 'The password')}` +
     '</o:Password></o:UsernameToken></o:Security>'
+  );
+}
+
+function timestamp(now: number): string {
+  return (
+    `<u:Timestamp><u:Created>${new Date(now).toISOString()}</u:Created>` +
+    `<u:Expires>${new Date(now + TOKEN_LIFETIME).toISOString()}</u:Expires></u:Timestamp>`
   );
 }
 

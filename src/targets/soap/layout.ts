@@ -1,9 +1,11 @@
 import { branchesOf, typeName, type JsonSchema } from '../../contract/json-schema.js';
 import type { XmlName } from './xml.js';
 
-/** How a value is laid out in XML: an element or an attribute. WCF's conventions and a WSDL both come down to this. */
+/** How a value is laid out in XML: an element, an attribute or text. WCF's conventions and a WSDL both come down to this. */
 export interface Member extends XmlName {
   readonly isAttribute?: boolean;
+  /** It is the text of an element that may also have attributes, which XML Schema calls simple content. */
+  readonly isText?: boolean;
   /** An array is this element many times over, with nothing around it. */
   readonly repeated?: boolean;
   /** Absent means that null is written as nil. Otherwise it is left out. */

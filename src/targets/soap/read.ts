@@ -1,6 +1,7 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
 import { LongNumber, setField } from '../../wire/json.js';
 import { isNullable, itemsOf, kindOf, named, soleKind, valuesOf, type Member, type Operation } from './layout.js';
+import { References } from './references.js';
 import { childOf, childrenOf, XSI, type XmlElement } from './xml.js';
 
 const NUMBER = /^(?:\+|(-))?(?=\.?\d)(\d*)(?:\.(\d*))?([eE][+-]?\d+)?$/;
@@ -12,6 +13,8 @@ const BOOLEANS = new Map(Object.entries({ true: true, 1: true, false: false, 0: 
  * not fit is passed on as it is, for the codec to refuse by name.
  */
 export class Reader {
+  readonly #references = new References();
+
   constructor(
     private readonly root: JsonSchema,
     private readonly assumeUtc: boolean,
@@ -22,6 +25,7 @@ export class Reader {
     const schema = soleKind(this.root, this.root);
     const members = operation.response?.members();
     if (members?.length === 0 && schema.type !== 'object') return this.value(wrapper);
+    if (holdsText(operation.response)) return this.value(wrapper, operation.response);
     const { properties = {} } = schema;
     const fields = Object.keys(properties).map((name) => ({ name }));
     const only = members?.length === 1 ? members[0] : undefined;
@@ -45,15 +49,23 @@ export class Reader {
   }
 
   value(element: XmlElement, layout?: Member, given = this.root): unknown {
+    // A reference may be marked as nil too, so it is followed first.
+    return this.#references.follow(element, (target) => this.#content(target, layout, given));
+  }
+
+  #content(element: XmlElement, layout: Member | undefined, given: JsonSchema): unknown {
     if (isNil(element)) return null;
     const schema = soleKind(given, this.root);
-    const hasParts = schema.type === 'array' || schema.type === 'object';
+    const hasParts = schema.type === 'array' || (schema.type === 'object' && !holdsText(layout));
     // Text where elements should be must not pass for an empty array or object.
     if (hasParts && element.text.trim() !== '') return element.text;
     if (schema.type === 'array') {
       return element.children.map((item) => this.value(item, layout?.members()[0], itemsOf(schema)));
     }
-    if (schema.type === 'object') return this.object(element, schema, layout);
+    return schema.type === 'object' ? this.object(element, schema, layout) : this.#text(element, schema);
+  }
+
+  #text(element: XmlElement, schema: JsonSchema): unknown {
     // Elements where text should be must not pass for an empty string.
     return element.children.length > 0 ? {} : this.scalar(element.text, schema);
   }
@@ -62,12 +74,14 @@ export class Reader {
     const object: Record<string, unknown> = {};
     const members = layout?.members() ?? [];
     const values = valuesOf(schema);
+    if (holdsText(layout) && element.text.trim() !== '') checkTextIsDeclared(element, schema, members);
     if (values) {
       const valueLayout = named(members[0]?.members() ?? [], 'Value');
       for (const entry of element.children) {
         const key = named(entry.children, 'Key');
         if (!key) throw new Error(`The response's <${element.name}> is not a dictionary of keys and values.`);
-        setField(object, key.text, this.field(entry, 'Value', values, valueLayout));
+        const name = this.#references.follow(key, ({ text }) => text);
+        setField(object, name, this.field(entry, 'Value', values, valueLayout));
       }
     }
     for (const [name, field] of Object.entries(schema.properties ?? {})) {
@@ -83,6 +97,7 @@ export class Reader {
   private field(parent: XmlElement, name: string, given: JsonSchema, layout: Member | undefined): unknown {
     const schema = soleKind(given, this.root);
     const nothing = isNullable(given, this.root) ? null : undefined;
+    if (layout?.isText) return this.#text(parent, schema);
     if (layout?.isAttribute) {
       const text = parent.attributes.get(layout.ns ? `{${layout.ns}}${layout.name}` : layout.name);
       return text === undefined ? nothing : this.scalar(text, schema);
@@ -105,6 +120,17 @@ export class Reader {
     if (whole === undefined) return text;
     return new LongNumber(`${sign}${whole || '0'}${fraction ? `.${fraction}` : ''}${exponent}`);
   }
+}
+
+function holdsText(layout: Member | undefined): boolean {
+  return layout?.members().some(({ isText }) => isText) ?? false;
+}
+
+/** Without a field for it, the text would be lost and only the attributes would arrive. */
+function checkTextIsDeclared(element: XmlElement, { properties = {} }: JsonSchema, members: readonly Member[]): void {
+  if (Object.keys(properties).some((name) => named(members, name)?.isText)) return;
+  const field = members.find(({ isText }) => isText)?.name ?? '';
+  throw new Error(`The response's <${element.name}> has text. Give its type the field "${field}" for that.`);
 }
 
 function isNil({ attributes }: XmlElement): boolean {

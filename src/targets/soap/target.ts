@@ -39,10 +39,19 @@ const TEXTS = ['service', 'wsdl', 'namespace', 'dataNamespace'] as const;
  * ```
  */
 export function soapTarget(options: SoapOptions): RemoteTarget {
-  checkRemoteOptions(WHERE, options, [...TEXTS, 'version', 'addressing', 'security', 'assumeUtc', 'types']);
+  checkRemoteOptions(WHERE, options, [
+    ...TEXTS,
+    'version',
+    'addressing',
+    'security',
+    'timestamp',
+    'assumeUtc',
+    'types',
+  ]);
   checkChoice(`${WHERE}: "version"`, options.version, ['1.1', '1.2']);
   checkChoice(`${WHERE}: "security"`, options.security, ['basic', 'ws-security']);
   checkChoice(`${WHERE}: "addressing"`, options.addressing, [true, false]);
+  checkChoice(`${WHERE}: "timestamp"`, options.timestamp, [true, false]);
   checkChoice(`${WHERE}: "assumeUtc"`, options.assumeUtc, [true, false]);
   for (const name of TEXTS) {
     if (typeof (options[name] ?? '') !== 'string') throw new TypeError(`${WHERE}: "${name}" must be a string.`);

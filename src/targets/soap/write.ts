@@ -18,7 +18,7 @@ function writeElement(member: Member, value: unknown, inherited: string, path: s
   if (value === null) return member.omitsNull ? '' : `<${start} i:nil="true"/>`;
   const members = member.members();
   if (typeof value !== 'object') {
-    if (members.some((one) => !one.isAttribute)) throw mismatch(path, 'an object or an array');
+    if (members.some((one) => !one.isAttribute && !one.isText)) throw mismatch(path, 'an object or an array');
     return `<${start}>${escapeText(textOf(value), describe(path))}</${name}>`;
   }
 
@@ -29,11 +29,18 @@ function writeElement(member: Member, value: unknown, inherited: string, path: s
     if (field === undefined) continue;
     const at = part.repeated && members.length === 1 && path ? path : `${path}${path && '.'}${part.name}`;
     if (part.isAttribute) attributes += writeAttribute(part, field, `a${index}`, at);
+    else if (part.isText && field === null) attributes += ' i:nil="true"';
+    else if (part.isText) content += writeText(field, at);
     else if (!part.repeated || !Array.isArray(field)) content += writeElement(part, field, ns, at);
     else
       content += field.map((item, n) => writeElement({ ...part, omitsNull: false }, item, ns, `${at}[${n}]`)).join('');
   }
   return `<${start}${attributes}>${content}</${name}>`;
+}
+
+function writeText(value: unknown, path: string): string {
+  if (typeof value === 'object') throw mismatch(path, 'text');
+  return escapeText(textOf(value), describe(path));
 }
 
 function writeAttribute({ ns, name }: Member, value: unknown, prefix: string, path: string): string {

@@ -10,6 +10,12 @@ const VERSIONS = new Map<string | undefined, Operation['version']>([
   ['http://schemas.xmlsoap.org/wsdl/soap12/', '1.2'],
 ]);
 
+/** `wsam:Action`, and `wsaw:Action`, which came before it. */
+const ACTIONS = [
+  '{http://www.w3.org/2007/05/addressing/metadata}Action',
+  '{http://www.w3.org/2006/05/addressing/wsdl}Action',
+];
+
 /** What the options say of the port to use. They overrule the WSDL. */
 export interface PortChoice {
   readonly wsdl: URL;
@@ -83,12 +89,14 @@ export class Wsdl {
     };
     const request = message('input', name);
     if (!request) throw new Error(`The WSDL gives ${name} no input element.`);
+    const soapAction = soap?.get('soapAction') ?? '';
+    const addressing = this.choice.addressing ?? this.usesAddressing(port.binding);
     return {
       name,
       url: this.choice.url ?? this.addressOf(port),
       version: this.choice.version ?? port.version,
-      action: soap?.get('soapAction') ?? '',
-      addressing: this.choice.addressing ?? this.usesAddressing(port.binding),
+      action: addressing ? addressingAction(declared, soapAction) : soapAction,
+      addressing,
       request,
       response: message('output', `${name}Response`),
       faults: childrenOf(declared, 'fault').flatMap((fault) => this.partsOf(fault)),
@@ -139,6 +147,18 @@ export class Wsdl {
     const found = this.all(kind).filter((one) => nameOf(one) === wanted?.name);
     return found.find(({ parent }) => parent?.attributes.get('targetNamespace') === wanted?.ns) ?? found[0];
   }
+}
+
+/** The action by which WS-Addressing routes a request: the input's own, else the binding's, else the standard's default. */
+function addressingAction(operation: XmlElement | undefined, soapAction: string): string {
+  const input = childOf(operation, 'input');
+  const stated = [...ACTIONS.map((name) => input?.attributes.get(name)), soapAction].find(Boolean);
+  if (stated) return stated;
+  const portType = operation?.parent;
+  const namespace = portType?.parent?.attributes.get('targetNamespace') ?? '';
+  const inputName = nameOf(input) || `${nameOf(operation)}${childOf(operation, 'output') ? 'Request' : ''}`;
+  if (/^urn:/i.test(namespace)) return [namespace, nameOf(portType), inputName].join(':');
+  return [namespace.replace(/\/$/, ''), nameOf(portType), inputName].join('/');
 }
 
 function nameOf(element: XmlElement | undefined): string {

@@ -1,4 +1,4 @@
-import type { Member } from './layout.js';
+import { named, type Member } from './layout.js';
 import { childOf, nameIn, type XmlElement, type XmlName } from './xml.js';
 
 export const XSD = 'http://www.w3.org/2001/XMLSchema';
@@ -63,10 +63,21 @@ export class Schemas {
       if (reference && (reference.ns === XSD || node.name === 'attribute')) return [];
       if (node.name === 'element' || node.name === 'attribute') return [this.member(node, repeated)];
       if (node.name === 'annotation') return [];
+      if (node.name === 'simpleContent') return this.#simpleContentOf(node);
       const base = node.name === 'extension' ? this.typeIn(node, 'base') : undefined;
       const group = reference ? this.find(node.name, reference) : node;
       return [...(base ? this.contentOf(base, false) : []), ...this.contentOf(group, repeated || repeats(node))];
     });
+  }
+
+  /** The attributes, and one member for the text. A restriction inherits the attributes that it does not mention. */
+  #simpleContentOf(node: XmlElement): Member[] {
+    const restriction = childOf(node, 'restriction');
+    const base = restriction && this.typeIn(restriction, 'base');
+    const all = [...(base ? this.contentOf(base, false) : []), ...this.contentOf(node, false)];
+    const attributes = new Map(all.filter(({ isAttribute }) => isAttribute).map((one) => [one.name, one]));
+    const name = named([...attributes.values()], 'value') ? '_value' : 'value';
+    return [...attributes.values(), { ns: '', name, isText: true, members: () => [] }];
   }
 }
 
