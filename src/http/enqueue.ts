@@ -11,7 +11,8 @@ import { parseJson } from '../wire/json.js';
 import type { Reply } from '../wire/reply.js';
 import { decodeText } from '../wire/text.js';
 import { brokenBatch, checkBatch, prepareBatch, type Outcome } from './batch.js';
-import { problemOf, sendProblem } from './problem.js';
+import { problemOf, type ProblemDocument } from './problem.js';
+import { sendCallProblem } from './repeat.js';
 import { sendJson } from './route.js';
 import { traceRequest } from './spans.js';
 import type { Caller } from './tokens.js';
@@ -105,13 +106,18 @@ export class Enqueuer {
 
   private async sendOne(call: Call, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const ms = applyWait(request, reply);
-    const outcome = await (ms === 0
-      ? this.send(call)
-      : this.waits.during(reply, (signal) => this.send(call, ms, signal)));
+    let outcome: Outcome;
+    try {
+      outcome = await (ms === 0 ? this.send(call) : this.waits.during(reply, (signal) => this.send(call, ms, signal)));
+    } catch (error) {
+      if (!(error instanceof CallError && error.code === 'outcome_unknown')) throw error;
+      this.#fail(reply, problemOf(error), [call]);
+      return reply;
+    }
 
     this.hangUpIfDraining(reply);
     if (!hasReply(outcome)) locate(this.producer, reply, outcome.id);
-    if ('error' in outcome) sendProblem(reply, outcome.error);
+    if ('error' in outcome) this.#fail(reply, outcome.error, [call]);
     else sendJson(reply, hasReply(outcome) ? 200 : 202, outcome);
     return reply;
   }
@@ -124,16 +130,16 @@ export class Enqueuer {
 
     const outcomes = results.filter((result) => result.status === 'fulfilled').map(({ value }) => value);
     this.hangUpIfDraining(reply);
-    if (outcomes.length < calls.length)
-      sendProblem(
-        reply,
-        brokenBatch(
-          calls.map(({ prepared }) => prepared),
-          results,
-        ),
-      );
-    else sendJson(reply, ms > 0 && outcomes.every(hasReply) ? 200 : 202, outcomes);
+    if (outcomes.length < calls.length) {
+      const prepared = calls.map((call) => call.prepared);
+      this.#fail(reply, brokenBatch(prepared, results), calls);
+    } else sendJson(reply, ms > 0 && outcomes.every(hasReply) ? 200 : 202, outcomes);
     return reply;
+  }
+
+  #fail(reply: FastifyReply, problem: ProblemDocument, calls: readonly Call[]): void {
+    const identified = calls.every(({ repeatable }) => repeatable);
+    sendCallProblem(reply, problem, { hasLedger: this.producer.ledger !== undefined, identified });
   }
 
   private async send({ prepared, repeatable }: Call, ms = 0, signal?: AbortSignal): Promise<Outcome> {
@@ -152,7 +158,7 @@ export class Enqueuer {
   /** The status of a call that may be an earlier one. */
   private async statusOf(id: string): Promise<Status> {
     const { status } = await this.producer.tracker.record(id).catch((error: unknown) => {
-      const message = `The call is stored, but its status cannot be read. Repeat the request. ${messageOf(error)}`;
+      const message = `The call is stored, but its status cannot be read. ${messageOf(error)}`;
       throw new CallError('outcome_unknown', message, { id });
     });
     return status.status;

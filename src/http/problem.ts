@@ -68,9 +68,11 @@ export function problemOf(failure: Failure, status = STATUS[failure.code]): Prob
   return { title, status, code, detail: message, id, name: name === 'CallError' ? undefined : name, data, errors };
 }
 
-export function sendProblem(reply: FastifyReply, problem: ProblemDocument): void {
+export function sendProblem(reply: FastifyReply, problem: ProblemDocument, safeToRepeat = false): void {
   if (problem.status === 401) reply.header('www-authenticate', 'Bearer');
-  if (problem.status === 503) reply.header('retry-after', '1');
+  // Some clients repeat even a POST by themselves when they see Retry-After, so it must mean that nothing can run twice.
+  const isHarmless = problem.code === 'unavailable' || safeToRepeat;
+  if (problem.status === 503 && isHarmless) reply.header('retry-after', '1');
   reply.code(problem.status).headers(SAFE_HEADERS).type(PROBLEM_TYPE).send(stringifyJson(problem));
 }
 
@@ -95,7 +97,9 @@ export function errorHandler(logger: Logger): (error: unknown, request: FastifyR
     }
     const foreseen = error instanceof CallError ? problemOf(error) : fromFastify(error, request);
     if (!foreseen) logger.error({ err: error, route: request.routeOptions.url }, 'An HTTP request failed.');
-    const message = 'The endpoint failed, and a call may have been stored. The cause is in its log.';
+    const message =
+      'The endpoint failed, and a call may have been stored. The cause is in its log. ' +
+      'Repeat the request only if it had an idempotency key, or if the call may run twice.';
     sendProblem(reply, foreseen ?? problemOf({ code: 'outcome_unknown', message }, 500));
   };
 }
