@@ -7,6 +7,7 @@ import type { Prepared, Producer, Stored } from '../producer/producer.js';
 import { Catalog } from '../wire/catalog.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { parseJson } from '../wire/json.js';
+import { checkUnknownFields } from '../wire/near-miss.js';
 import { fromReplyError } from '../wire/reply.js';
 import { producerFor } from './bus.js';
 import { splitMethodName, type CallFlags } from './call-flags.js';
@@ -19,8 +20,9 @@ export class Caller {
     private readonly catalog: Catalog | undefined,
   ) {}
 
-  /** Checks a call against the app's contracts, if there are any. It needs no connection. */
+  /** Checks a call's fields, and holds it to the app's contracts if there are any. It needs no connection. */
   normalize(descriptor: Descriptor): Descriptor {
+    checkUnknownFields(descriptor, this.producer.settings.logger);
     return this.catalog?.normalize(descriptor) ?? descriptor;
   }
 

@@ -8,6 +8,7 @@ import type { Prepared, Producer } from '../producer/producer.js';
 import { methodsOf, normalized, type Catalog } from '../wire/catalog.js';
 import { checkSize, readDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { parseJson } from '../wire/json.js';
+import { checkUnknownFields } from '../wire/near-miss.js';
 import type { Reply } from '../wire/reply.js';
 import { decodeText } from '../wire/text.js';
 import { brokenBatch, checkBatch, prepareBatch, type Outcome } from './batch.js';
@@ -83,6 +84,7 @@ export class Enqueuer {
       throw new CallError('invalid_descriptor', 'The header Idempotency-Key and "idempotencyKey" differ. Give one.');
     }
     const resolved = this.catalog.resolve(given);
+    checkUnknownFields(given, this.producer.settings.logger);
     const descriptor = normalized(given, resolved);
     descriptor.principal = caller.name;
     inheritTrace(descriptor, request.headers);

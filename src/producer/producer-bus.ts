@@ -3,6 +3,7 @@ import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import { overloadsOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
+import { checkUnknownFields } from '../wire/near-miss.js';
 import { hasTypes, type Resolved } from '../wire/overloads.js';
 import { fromReplyError } from '../wire/reply.js';
 import type { Bus, CallHandle, ClientOptions } from './bus.js';
@@ -44,7 +45,9 @@ export class ProducerBus implements Bus {
   }
 
   async sendDescriptor(descriptor: Descriptor, options?: SendOptions): Promise<CallHandle> {
-    const prepared = this.#producer.prepare(plainDescriptor(descriptor), 'send', options);
+    const call = plainDescriptor(descriptor);
+    checkUnknownFields(call, this.#producer.settings.logger);
+    const prepared = this.#producer.prepare(call, 'send', options);
     const { id } = await this.#producer.send(prepared, options?.signal, options?.transaction);
     return new Handle(id, this.#producer.tracker, undefined);
   }
