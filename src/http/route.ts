@@ -59,8 +59,15 @@ export function mount(app: FastifyInstance, routes: readonly Route[], options: M
   }
 }
 
-export function idOf({ params }: FastifyRequest): string {
-  return (params as { id: string }).id;
+/**
+ * The id of the call that a route is about. Some ids cannot stand in a path: "groups" is a route, and clients resolve
+ * "." and ".." away. So the path may have "-" instead, with the id in the query.
+ */
+export function idOf({ params, query }: FastifyRequest): string {
+  const [{ id }, { callId }] = [params as { id: string }, query as { callId?: unknown }];
+  if (callId === undefined) return id;
+  if (id === '-' && typeof callId === 'string') return callId;
+  throw new CallError('invalid_descriptor', 'Give "callId" once, with "-" in place of the id in the path.');
 }
 
 export function sendJson(reply: FastifyReply, status: number, value: unknown): void {

@@ -42,7 +42,7 @@ export function trackingRoutes(producer: Producer): Route[] {
 export function locate(producer: Producer, reply: FastifyReply, id: string): void {
   if (!producer.ledger) return;
   // A lone surrogate cannot be put in a URL, and must not fail a request whose call is stored.
-  const segment = encodeURIComponent(Buffer.from(id).toString());
+  const segment = /^\.\.?$/.test(id) ? `-?callId=${id}` : encodeURIComponent(Buffer.from(id).toString());
   reply.header('location', `${reply.server.prefix.replace(/\/$/, '')}/v1/calls/${segment}`);
 }
 

@@ -112,6 +112,18 @@ describeBrowser('the dashboard', () => {
     expect(problems).toEqual([]);
   });
 
+  test.each(['groups', '..'])('opens and replays a parked call whose id is %s', async (id) => {
+    const { bus, world, problems, open, sees, press, parked } = await dashboard();
+    await bus.send(Pay, (pay) => pay.fail('Down'), { id });
+    await parked(1);
+    await open(`parked/${id}`);
+    await sees('Attempt 2 failed');
+    world.broken = false;
+    await press('Replay');
+    await sees('It returned nothing.');
+    expect(problems).toEqual([]);
+  });
+
   test('replays and discards only what it showed, and asks first', async () => {
     const { bus, world, page, problems, open, sees, press, parked } = await dashboard();
     const fail = (why, id) => bus.send(Pay, (pay) => pay.fail(why), { id });

@@ -84,3 +84,26 @@ test('parked calls are replayed and discarded, and the log says by whom', async 
     { principal: 'ops', action: 'discard', count: 1 },
   ]);
 });
+
+test('a call is reached by any id, also one that is a route or a step of a path', async () => {
+  const { get, post, url, park, worker, bus } = await endpoint();
+  const awkward = ['groups', 'replay', 'discard', '.', '..', '-'];
+  await park(awkward);
+  await worker.stop();
+  expect((await get('/v1/dead/groups', OPS)).json).toMatchObject({ total: 10 });
+  for (const id of ['replay', 'discard', '-']) expect((await get(`/v1/dead/${id}`, OPS)).json.id).toBe(id);
+  for (const id of ['groups', 'replay', 'discard']) {
+    expect((await post(`/v1/dead/${id}/check`, { args: ['a', '1'] }, OPS)).json).toEqual({ valid: true });
+  }
+  for (const id of awkward) {
+    expect((await get(`/v1/dead/-?callId=${id}`, OPS)).json.id).toBe(id);
+    const { headers } = await post(`/v1/dead/-/replay?callId=${id}`, {}, OPS);
+    expect((await get(headers.get('location'), OPS)).json).toMatchObject({ id, status: 'queued' });
+    expect((await post(`/v1/calls/-/cancel?callId=${id}`, {}, OPS)).json).toEqual({ id, status: 'cancelled' });
+  }
+  for (const path of ['a?callId=c', '-?callId=a&callId=c']) {
+    expectProblem(await get(`/v1/dead/${path}`, OPS), 400, 'invalid_descriptor');
+  }
+  await fetch(`${url}/v1/dead/-?callId=c`, { method: 'DELETE', headers: OPS });
+  expect(ids(await bus.dead.list())).toEqual(['a', 'b/1', 'note']);
+});

@@ -49,7 +49,13 @@ export const body = (schema: JsonSchema, required = true): object => ({
   requestBody: { required, content: json(schema) },
 });
 const oneOrMany = (name: string): JsonSchema => ({ anyOf: [component(name), list(component(name))] });
-export const BY_ID = { parameters: [inPath('id')] };
+const CALL_ID = {
+  name: 'callId',
+  in: 'query',
+  description: 'The id, where the path has `-` in its place. The ids `groups`, `.` and `..` need this form.',
+  schema: TEXT,
+};
+export const BY_ID = { parameters: [inPath('id'), CALL_ID] };
 const HEALTHY = { 200: answer('It is.', object({ status: words(['ok']) })) };
 
 export function operation(operationId: string, summary: string, responses: object, rest: object = {}): object {

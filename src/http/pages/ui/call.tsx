@@ -4,7 +4,7 @@ import { CallTree } from './call-tree.js';
 import { methodName } from './format.js';
 import { request, useLoad } from './load.js';
 import { Card, Facts, Heading, Loaded, Status, Time } from './parts.js';
-import { itemUrl, segment, viewUrl } from './place.js';
+import { callPath, itemUrl, viewUrl } from './place.js';
 import { useSession } from './session.js';
 import type { Call } from './shapes.js';
 import { CopyAsTest } from './test-button.js';
@@ -22,11 +22,13 @@ const CANCEL = {
 /** One call, followed until it ends. */
 export function CallView({ id }: { id: string }): VNode {
   const { say } = useSession();
-  const path = `v1/calls/${segment(id)}`;
-  const loading = useLoad<Call>(path, (call) => call !== undefined && call.endedAt === undefined && POLL_MS);
+  const loading = useLoad<Call>(
+    callPath('calls', id),
+    (call) => call !== undefined && call.endedAt === undefined && POLL_MS,
+  );
 
   async function cancel(): Promise<void> {
-    await request({ method: 'POST', path: `${path}/cancel` }).finally(loading.reload);
+    await request({ method: 'POST', path: callPath('calls', id, 'cancel') }).finally(loading.reload);
     say('The call is cancelled.');
   }
 

@@ -4,7 +4,7 @@ import { Editor } from './editor.js';
 import { methodName, plural } from './format.js';
 import { request, statusOf, useLoad } from './load.js';
 import { Card, Empty, Facts, Heading, Loaded, Time } from './parts.js';
-import { itemUrl, segment, viewUrl } from './place.js';
+import { callPath, itemUrl, viewUrl } from './place.js';
 import { useSession } from './session.js';
 import type { Call, Parked } from './shapes.js';
 import { CopyAsTest } from './test-button.js';
@@ -20,11 +20,11 @@ const DISCARD = {
 /** One parked call: why it failed, and the means to repair it. */
 export function ParkedCallView({ id }: { id: string }): VNode {
   const { say, overview } = useSession();
-  const path = `v1/dead/${segment(id)}`;
+  const path = callPath('dead', id);
   const loading = useLoad<Parked>(path);
 
   async function replay(body = '{}'): Promise<void> {
-    await request({ method: 'POST', path: `${path}/replay`, body });
+    await request({ method: 'POST', path: callPath('dead', id, 'replay'), body });
     say('The call is queued again.');
     location.replace(overview.ledger ? itemUrl('calls', id) : viewUrl('parked'));
   }
@@ -63,7 +63,7 @@ export function ParkedCallView({ id }: { id: string }): VNode {
             <div class="stack">
               <FailureView error={call.error} title="Why it is parked" />
               {call.descriptor ? (
-                <Editor args={call.args ?? {}} checkPath={`${path}/check`} replay={replay} />
+                <Editor args={call.args ?? {}} checkPath={callPath('dead', id, 'check')} replay={replay} />
               ) : (
                 <Unreadable call={call} replay={replay} />
               )}
@@ -104,7 +104,7 @@ function Details({ call: { id, failedAt, attempts, descriptor } }: { call: Parke
 }
 
 function History({ id }: { id: string }): VNode {
-  return <Loaded from={useLoad<Call>(`v1/calls/${segment(id)}`)}>{(call) => <Timeline call={call} />}</Loaded>;
+  return <Loaded from={useLoad<Call>(callPath('calls', id))}>{(call) => <Timeline call={call} />}</Loaded>;
 }
 
 function Unreadable({ call, replay }: { call: Parked; replay: () => Promise<void> }): VNode {

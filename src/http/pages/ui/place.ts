@@ -38,8 +38,15 @@ export function withQuery(path: string, query: Query): string {
   return given.length === 0 ? path : `${path}?${new URLSearchParams(given).toString()}`;
 }
 
+/** The endpoint's path for one call. An id that a browser or another route would take for its own goes in the query. */
+export function callPath(list: 'calls' | 'dead', id: string, action?: 'cancel' | 'check' | 'replay'): string {
+  const end = action === undefined ? '' : `/${action}`;
+  if (['groups', '.', '..'].includes(id)) return withQuery(`v1/${list}/-${end}`, { callId: id });
+  return `v1/${list}/${segment(id)}${end}`;
+}
+
 /** Any text as one part of a path. A lone surrogate has no such form. */
-export function segment(text: string): string {
+function segment(text: string): string {
   return encodeURIComponent(text.replace(/\p{Cs}/gu, '\uFFFD'));
 }
 
