@@ -2,7 +2,7 @@ import type { Contract } from '../contract/contract.js';
 import type { AttemptRecord, CallRecord, CallStatus } from '../ledger/status.js';
 import type { Status } from '../ledger/tables.js';
 import type { WireArgs } from '../wire/descriptor.js';
-import { shownArgs } from '../wire/sensitive.js';
+import { isVetted, shownArgs } from '../wire/sensitive.js';
 import { argumentsSection, codeOf, gistOf, jsonOf, nameOf } from './call-view.js';
 import { facts, paragraphs, section, table, type Column } from './table.js';
 import type { Screen, Tone } from './terminal.js';
@@ -17,9 +17,8 @@ const ATTEMPTS: readonly Column[] = [
 
 /** Nothing, unless the contract, the descriptor or a worker has said which arguments are sensitive. */
 export function vettedArgs({ descriptor, status }: CallRecord, contract: Contract | undefined): WireArgs | undefined {
-  const known =
-    contract !== undefined || status.parked || (descriptor?.sensitive ?? status.error?.sensitive) !== undefined;
-  return descriptor && known ? shownArgs(descriptor, contract, status.error) : undefined;
+  if (!descriptor || !isVetted(descriptor, contract, status.error)) return undefined;
+  return shownArgs(descriptor, contract, status.error);
 }
 
 export function statusDetails(call: CallStatus, args: WireArgs | undefined, screen: Screen): string {

@@ -17,9 +17,19 @@ export interface Knowledge {
   readonly names: readonly string[] | undefined;
 }
 
-/** Pools what the contract, the descriptor and the worker's record say. It is hidden if any of them hides it. */
+/**
+ * Whether anyone has said which arguments are sensitive. A worker's record of a failure has, even by marking none. The
+ * ledger records a cancellation or a conflict by itself, with no contract to ask.
+ */
+export function isVetted(descriptor: Descriptor, contract: Contract | undefined, error?: ErrorRecord): boolean {
+  if (contract !== undefined || (descriptor.sensitive ?? error?.sensitive) !== undefined) return true;
+  return error !== undefined && error.code !== 'cancelled' && error.code !== 'conflict';
+}
+
+/** Pools what the contract, the descriptor and the worker's record say. It is hidden if any hides it, or if none knows. */
 export function knowledgeOf(descriptor: Descriptor, contract: Contract | undefined, error?: ErrorRecord): Knowledge {
   const sources = [contract && contractMarks(contract, descriptor), error, descriptor];
+  if (!isVetted(descriptor, contract, error)) sources.push({ sensitive: true });
   return {
     hidden: hiddenKeys(descriptor.args ?? [], ...sources),
     names: sources.find((marks) => marks?.argNames)?.argNames,
@@ -50,7 +60,7 @@ export function shownDescriptor(
 ): Descriptor {
   const { hidden } = knowledgeOf(descriptor, contract, error);
   if (descriptor.args !== undefined) return { ...descriptor, args: masked(descriptor.args, hidden) };
-  if (!error?.sensitive) return descriptor;
+  if (!error?.sensitive && isVetted(descriptor, contract, error)) return descriptor;
   // The arguments may be there under a misspelt name.
   return masked(descriptor, new Set(Object.keys(descriptor).filter((name) => !isField(name)))) as Descriptor;
 }

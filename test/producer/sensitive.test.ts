@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { capture, contract, currentCall, fault, implement, method, param, resource, t } from 'callbus';
+import { capture, connect, contract, currentCall, fault, implement, method, param, resource, t } from 'callbus';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parkedDetails, parkedTable } from '../../src/cli/dead-view.js';
 import { startHttp } from '../../src/http/server.js';
@@ -11,6 +11,7 @@ import { outlineOf, shownArgs } from '../../src/wire/sensitive.js';
 import { client } from '../http/harness.js';
 import { failureOf, serve } from '../invoker/harness.js';
 import { collectingLogger, describeEachBroker, runCli, waitFor } from '../support/index.js';
+import { embeddedSite } from '../support/suites.js';
 
 const SECRET = 'Zq7-hunter "2" & co';
 const LEAK = /zq7|hunter/i;
@@ -175,6 +176,30 @@ describeEachBroker('a sensitive argument', (site) => {
     expect(error).toBeInstanceOf(Denied);
     expect(error.data).toEqual({ why: `not ${HIDDEN}`, left: 1, cents: 1n, at: new Date(1) });
   });
+});
+
+test('an endpoint without the contract shows no argument of an unmarked call that no worker has failed', async () => {
+  const { bus, place, park } = await safe(embeddedSite);
+  const stranger = await connect({ ...place, logger: collectingLogger().logger });
+  onTestFinished(() => stranger.close());
+  const options = { bus: stranger, contracts: [], tokens: [], host: '127.0.0.1', port: 0, api: true };
+  const server = await startHttp({ ...options, logger: collectingLogger().logger });
+  onTestFinished(() => server.close());
+  const { get } = client(server.url);
+
+  const send = (id, more?, options?) => bus.sendDescriptor(call('open', [7, SECRET], { id, ...more }), options);
+  await send('waiting', {}, { delay: '1h' });
+  await (await send('cancelled', {}, { delay: '1h' })).cancel();
+  await (await send('done', { idempotencyKey: 'k' })).result();
+  await send('marked', { sensitive: [1] }, { delay: '1h' });
+  await park(call('open', [8, SECRET], { idempotencyKey: 'k' }), call('knock', ['hello'], { id: 'plain' }));
+  expect(await bus.dead.count({ code: 'conflict' })).toBe(1);
+
+  const argsOf = async (id) => (await get(`/v1/calls/${id}`)).json.args;
+  for (const id of ['waiting', 'cancelled', 'done']) expect(await argsOf(id), id).toEqual([HIDDEN, HIDDEN]);
+  expect([await argsOf('marked'), await argsOf('plain')]).toEqual([[7, HIDDEN], ['hello']]);
+  for (const path of ['calls', 'dead']) expect((await get(`/v1/${path}`)).text).not.toMatch(LEAK);
+  expect((await get('/v1/calls?arg=hunter')).json.calls).toEqual([]);
 });
 
 describe('what is shown', () => {
