@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
-import { parseJson } from '../wire/json.js';
+import { parseValues } from '../wire/json.js';
 import { commentHint, decodeText, encodingOf, hasUtf8Mark, notText, withLineNumber } from '../wire/text.js';
 import { UsageError } from './failure.js';
 import { splitDocument, splitLines, type Chunks, type Piece } from './split-calls.js';
@@ -126,7 +126,7 @@ async function spool(source: AsyncIterable<Buffer>): Promise<FileHandle> {
 function parse({ bytes, line }: Piece, what: string): unknown {
   const text = decodeText(bytes, what, line);
   try {
-    return parseJson(text, what);
+    return parseValues(text, what);
   } catch (error) {
     const { code, message } = error as CallError;
     throw new CallError(

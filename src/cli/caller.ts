@@ -6,7 +6,7 @@ import type { Mode, RequestOptions, SendOptions } from '../producer/envelope.js'
 import type { Prepared, Producer, Stored } from '../producer/producer.js';
 import { Catalog } from '../wire/catalog.js';
 import { readDescriptor, type Descriptor } from '../wire/descriptor.js';
-import { parseJson } from '../wire/json.js';
+import { parseValues } from '../wire/json.js';
 import { checkUnknownFields } from '../wire/near-miss.js';
 import { fromReplyError } from '../wire/reply.js';
 import { producerFor } from './bus.js';
@@ -78,7 +78,7 @@ export async function withCaller<T>(flags: CallFlags, work: (caller: Caller) => 
 export function typedDescriptor(name: string, args: string | undefined, argTypes: string[] | undefined): Descriptor {
   const target = splitMethodName(name);
   try {
-    const parsed = parseJson(args ?? '[]', 'The list of arguments');
+    const parsed = parseValues(args ?? '[]', 'The list of arguments');
     return readDescriptor({ ...target, argTypes, args: parsed ?? refuseNull() });
   } catch (error) {
     if (error instanceof CallError && error.code === 'too_large') throw error;

@@ -7,7 +7,7 @@ import { parkedJson } from '../producer/parked-views.js';
 import type { ParkedCalls, ParkedFilter, ReplayOptions } from '../producer/parked.js';
 import { ParkingLot } from '../producer/parking-lot.js';
 import type { Producer } from '../producer/producer.js';
-import { isRecord, parseJson } from '../wire/json.js';
+import { isRecord, parseValues } from '../wire/json.js';
 import { learnApp } from './app-contracts.js';
 import { producerFor } from './bus.js';
 import { splitMethodName } from './call-flags.js';
@@ -111,7 +111,7 @@ function isEmpty(filter: ParkedFilter): boolean {
 
 function readArgs(text: string): ReplayOptions['args'] {
   try {
-    const args = parseJson(text, '--args');
+    const args = parseValues(text, '--args');
     if (Array.isArray(args) || isRecord(args)) return args;
   } catch (error) {
     if (error instanceof CallError && error.code === 'too_large') throw error;

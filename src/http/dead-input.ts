@@ -2,7 +2,7 @@ import { CallError } from '../call/errors.js';
 import { checkOptions } from '../call/options.js';
 import { checkFilter, INSTANT_FIELDS } from '../producer/parked-filter.js';
 import type { ParkedFilter, ParkedListOptions, ReplayOptions } from '../producer/parked.js';
-import { isRecord, parseJson } from '../wire/json.js';
+import { isRecord, parseValues } from '../wire/json.js';
 import { decodeText } from '../wire/text.js';
 import { readDate, readPage, refusing } from './input.js';
 
@@ -36,7 +36,7 @@ export function readBulkBody(body: unknown, query: unknown): ParkedFilter {
 
 function readFields(body: unknown, name: string): Record<string, unknown> {
   if (!Buffer.isBuffer(body) || body.length === 0) return {};
-  const json = parseJson(decodeText(body, 'The body'), 'The body');
+  const json = parseValues(decodeText(body, 'The body'), 'The body');
   if (!isRecord(json)) throw new TypeError(`The body must be an object, as in { "${name}": … }.`);
   checkOptions('The body', json, [name]);
   return json;

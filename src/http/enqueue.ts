@@ -7,7 +7,7 @@ import type { Status } from '../ledger/tables.js';
 import type { Prepared, Producer } from '../producer/producer.js';
 import { methodsOf, normalized, type Catalog } from '../wire/catalog.js';
 import { checkSize, readDescriptor, type Descriptor } from '../wire/descriptor.js';
-import { parseJson } from '../wire/json.js';
+import { parseValues } from '../wire/json.js';
 import { checkUnknownFields } from '../wire/near-miss.js';
 import type { Reply } from '../wire/reply.js';
 import { decodeText } from '../wire/text.js';
@@ -62,7 +62,7 @@ export class Enqueuer {
     const { maxBytes } = this.producer.settings;
     if (!/^\s*\[/.test(text)) checkSize('The descriptor', body.length, maxBytes);
     else if (body.length > maxBytes) checkBatch(text, maxBytes);
-    const json = parseJson(text, 'The body');
+    const json = parseValues(text, 'The body');
     const key = idempotencyKey(request);
     if (!Array.isArray(json)) return this.sendOne(this.prepare(json, request, caller, key), request, reply);
     const calls = prepareBatch(json, (item, index) => this.prepare(item, request, caller, key && `${key}#${index}`));
@@ -72,7 +72,7 @@ export class Enqueuer {
   private takeArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
     const body = request.body as Buffer | undefined;
     const { interface: name, method } = request.params as Pick<Descriptor, 'interface' | 'method'>;
-    const args = body?.length ? parseJson(decodeText(body, 'The body'), 'The body') : [];
+    const args = body?.length ? parseValues(decodeText(body, 'The body'), 'The body') : [];
     const call = this.prepare({ interface: name, method, args }, request, caller, idempotencyKey(request));
     return this.sendOne(call, request, reply);
   }

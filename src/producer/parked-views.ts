@@ -2,7 +2,7 @@ import type { Contract } from '../contract/contract.js';
 import { readable } from '../ledger/entry.js';
 import type { Parked } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor.js';
-import { LongNumber } from '../wire/json.js';
+import { LongNumber, withoutPadding } from '../wire/json.js';
 import { outlineOf, shownArgs, shownDescriptor } from '../wire/sensitive.js';
 import type { ParkedCall } from './parked.js';
 
@@ -16,7 +16,7 @@ export function parkedCallOf(entry: Parked): ParkedCall {
   const descriptor = readable(entry.body);
   if (!descriptor) return { ...call, descriptor, body: new Uint8Array(entry.body) };
   const asText = (_key: string, value: unknown): unknown => (value instanceof LongNumber ? value.text : value);
-  const parked = { ...call, descriptor: JSON.parse(JSON.stringify(descriptor, asText)) as Descriptor };
+  const parked = { ...call, descriptor: JSON.parse(JSON.stringify(withoutPadding(descriptor), asText)) as Descriptor };
   exactDescriptors.set(parked, descriptor);
   return parked;
 }

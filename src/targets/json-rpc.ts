@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { branchesOf, elementSchema, fieldSchema, literalsOf, type JsonSchema } from '../contract/json-schema.js';
 import type { RemoteTarget } from '../invoker/target.js';
-import { isRecord, LongNumber, parseJson, stringifyJson } from '../wire/json.js';
+import { isRecord, LongNumber, parseValues, stringifyJson, unpadded } from '../wire/json.js';
 import type { Exchange } from './exchange.js';
 import { checkChoice, checkRemoteOptions, httpUrl, type RemoteOptions } from './options.js';
 import { remoteTarget } from './proxy.js';
@@ -99,7 +99,7 @@ function withLiterals(value: unknown, schemas: readonly (JsonSchema | undefined)
 }
 
 function readReply(text: string, id: string): Record<string, unknown> {
-  const reply = parseJson(text, 'The response');
+  const reply = parseValues(text, 'The response');
   if (!isRecord(reply) || !(isRecord(reply.error) || ('result' in reply && reply.error == null))) {
     throw new Error('The response is not JSON-RPC: it has neither a result nor an error. Check the address.');
   }
@@ -111,9 +111,10 @@ function readReply(text: string, id: string): Record<string, unknown> {
 function failureOf(
   exchange: Exchange,
   response: Response,
-  { code, message, data }: Record<string, unknown>,
+  { code: written, message, data }: Record<string, unknown>,
   { faults = {} }: JsonRpcOptions,
 ): Error {
+  const code = unpadded(written);
   const text = typeof message === 'string' ? message : '';
   const fields = isRecord(data) ? data : {};
   const declared = exchange.codec.signature.faults;

@@ -1,5 +1,5 @@
 import type { CallText } from '../call/interceptor.js';
-import { isRecord, parseJson, stringifyJson } from './json.js';
+import { isRecord, parseJson, stringifyJson, unpadded } from './json.js';
 import type { Resolved } from './overloads.js';
 
 /** A resolved call's arguments and results as text. */
@@ -11,10 +11,10 @@ export function textOf({ codec, wire }: Resolved): CallText {
   };
 }
 
-/** JSON text that is the same whatever the order of an object's fields. */
+/** JSON text that is the same whatever the order of an object's fields, and however a number is padded. */
 export function sortedJson(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(sortedJson).join()}]`;
-  if (!isRecord(value)) return stringifyJson(value ?? null);
+  if (!isRecord(value)) return stringifyJson(unpadded(value) ?? null);
   const keys = Object.keys(value).filter((key) => value[key] !== undefined);
   return `{${keys
     .sort()

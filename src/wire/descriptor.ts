@@ -5,7 +5,7 @@ import { isInterfaceName } from '../contract/contract.js';
 import { DESCRIPTOR_SCHEMA } from './descriptor-schema.js';
 import { DOTNET_FIELDS, fromDotnet } from './dotnet.js';
 import { readInstant, writeInstant } from './instant.js';
-import { isRecord, parseJson, setField, stringifyJson } from './json.js';
+import { isRecord, parseValues, setField, stringifyJson, unpadded } from './json.js';
 import { startsAsPack } from './pack.js';
 import { PLAIN_JSON } from './shape.js';
 import { decodeText } from './text.js';
@@ -60,7 +60,7 @@ const FIELDS = new Map<string, string>(
 export function decodeDescriptor(body: Buffer, maxBytes: number): Descriptor {
   checkSize('The descriptor', body.length, maxBytes);
   if (startsAsPack(body)) throw unopenedPack(body);
-  const json = parseJson(decodeText(body, 'The descriptor'), 'The descriptor');
+  const json = parseValues(decodeText(body, 'The descriptor'), 'The descriptor');
   // What the SDK wrote needs no renaming, and so no copy.
   return isRecord(json) && isCanonical(json) ? validated(json) : readDescriptor(json);
 }
@@ -94,6 +94,8 @@ function isCanonical(json: Record<string, unknown>): boolean {
 }
 
 function validated(fields: Record<string, unknown>): Descriptor {
+  if (typeof fields.v === 'object') fields.v = unpadded(fields.v);
+  if (Array.isArray(fields.sensitive)) fields.sensitive = fields.sensitive.map(unpadded);
   if (typeof fields.v === 'number' && fields.v > 1) {
     throw invalid(`it has version ${fields.v}, and this callbus reads version 1. Upgrade callbus, then replay it`);
   }

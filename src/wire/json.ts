@@ -8,6 +8,17 @@ export class LongNumber {
   constructor(readonly text: string) {}
 }
 
+/** A number such as `19.90`, which JavaScript holds well enough but whose last zeros matter to a decimal. */
+export class PaddedNumber extends LongNumber {}
+
+/** The plain number in place of a `PaddedNumber`, and anything else as it is. */
+export function unpadded(value: unknown): unknown {
+  return value instanceof PaddedNumber ? Number(value.text) : value;
+}
+
+/** Where a number's text starts and ends, and the class that keeps that text. */
+type Literal = readonly [start: number, end: number, kind: typeof LongNumber];
+
 type Fields = Record<string, unknown>;
 
 /** Room for a batch, a descriptor and its argument list around a value that is nested to the limit. */
@@ -21,24 +32,40 @@ const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
  * twice is an error. `what` starts the sentence of an error, which never quotes a value.
  */
 export function parseJson(text: string, what: string): unknown {
-  const { keys, longNumbers } = survey(text, what);
-  let value = parseOrExplain(text, what);
+  return parse(text, what, false);
+}
+
+/** `parseJson` for text whose values a contract will read. A fraction that ends in zero becomes a `PaddedNumber`. */
+export function parseValues(text: string, what: string): unknown {
+  return parse(text, what, true);
+}
+
+function parse(text: string, what: string, keepsZeros: boolean): unknown {
+  const { keys, literals } = survey(text, what, keepsZeros);
+  const value = parseOrExplain(text, what);
   if (countKeys(value) !== keys) {
     throw new CallError('invalid_descriptor', `${what} gives the field ${quote(repeatedKey(text))} twice. Keep one.`);
   }
-  if (longNumbers.length > 0) {
-    const mark = randomUUID();
-    let marked = '';
-    let from = 0;
-    for (const [start, end] of longNumbers) {
-      marked += `${text.slice(from, start)}"${mark}${text.slice(start, end)}"`;
-      from = end;
-    }
-    value = JSON.parse(marked + text.slice(from), (_key, part: unknown) =>
-      typeof part === 'string' && part.startsWith(mark) ? new LongNumber(part.slice(mark.length)) : part,
-    );
+  if (literals.length === 0) return value;
+  let quoted = '';
+  let from = 0;
+  for (const [start, end, kind] of literals) {
+    quoted += `${text.slice(from, start)}"${kind === PaddedNumber ? 'p' : 'l'}${text.slice(start, end)}"`;
+    from = end;
   }
-  return value;
+  return withLiterals(value, JSON.parse(quoted + text.slice(from)));
+}
+
+/** `twin` is the same JSON with some numbers in quotes, each after a letter for its class. They replace the rounded ones. */
+function withLiterals(value: unknown, twin: unknown): unknown {
+  if (typeof value === 'number' && typeof twin === 'string') {
+    return twin.startsWith('p') ? new PaddedNumber(twin.slice(1)) : new LongNumber(twin.slice(1));
+  }
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map((part, at) => withLiterals(part, (twin as unknown[])[at]));
+  const fields = value as Fields;
+  for (const key of Object.keys(fields)) setField(fields, key, withLiterals(fields[key], (twin as Fields)[key]));
+  return fields;
 }
 
 /** `JSON.stringify`, except that a `LongNumber` keeps its digits and negative zero its sign. */
@@ -48,6 +75,13 @@ export function stringifyJson(value: unknown, indent?: number): string {
   const replace = (_key: string, part: unknown): unknown =>
     part instanceof LongNumber ? mark + part.text : Object.is(part, -0) ? `${mark}-0` : part;
   return JSON.stringify(value, replace, indent).replace(new RegExp(`"${mark}([^"]*)"`, 'g'), '$1');
+}
+
+/** A copy of parsed JSON with plain numbers in place of each `PaddedNumber`, for a reader that knows no decimals. */
+export function withoutPadding(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutPadding);
+  if (!isPlainObject(value)) return unpadded(value);
+  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, withoutPadding(part)]));
 }
 
 /** Whether a value is an object with fields, as JSON has them. */
@@ -90,9 +124,9 @@ function parseOrExplain(text: string, what: string): unknown {
   }
 }
 
-/** One pass over text that may not be JSON: it bounds the depth, counts the keys and finds the long numbers. */
-function survey(text: string, what: string): { keys: number; longNumbers: [number, number][] } {
-  const longNumbers: [number, number][] = [];
+/** One pass over text that may not be JSON: it bounds the depth, counts the keys and finds the numbers to keep as text. */
+function survey(text: string, what: string, keepsZeros: boolean): { keys: number; literals: Literal[] } {
+  const literals: Literal[] = [];
   let keys = 0;
   let depth = 0;
   for (let at = 0; at < text.length; at++) {
@@ -104,18 +138,27 @@ function survey(text: string, what: string): { keys: number; longNumbers: [numbe
       if (++depth > MAX_DEPTH) throw new CallError('too_large', `${what} is nested deeper than ${LIMITS.nesting}.`);
     } else if (char === 0x2d || isDigit(char)) {
       const start = at;
+      while (isDigit(text.charCodeAt(at + 1))) at++;
+      let isPadded = false;
+      if (text.charCodeAt(at + 1) === 0x2e) {
+        do at++;
+        while (isDigit(text.charCodeAt(at + 1)));
+        isPadded = keepsZeros && text.charCodeAt(at) === 0x30;
+      }
       while (isNumberPart(text.charCodeAt(at + 1))) at++;
       // A short literal can still leave a double's range, with an exponent of three digits or more.
-      if (at + 1 - start < LONG_LITERAL && (at - start < 4 || !/e[+-]?\d{3}/i.test(text.slice(start, at + 1))))
+      if (at + 1 - start < LONG_LITERAL && (at - start < 4 || !/e[+-]?\d{3}/i.test(text.slice(start, at + 1)))) {
+        if (isPadded) literals.push([start, at + 1, PaddedNumber]);
         continue;
+      }
       if (at - start > LIMITS.digits) {
         throw new CallError('too_large', `${what} holds a number of more than ${LIMITS.digits} digits.`);
       }
       const literal = text.slice(start, at + 1);
-      if (String(Number(literal)) !== literal && NUMBER.test(literal)) longNumbers.push([start, at + 1]);
+      if (String(Number(literal)) !== literal && NUMBER.test(literal)) literals.push([start, at + 1, LongNumber]);
     }
   }
-  return { keys, longNumbers };
+  return { keys, literals };
 }
 
 /** Where the string that opens at `start` closes. */

@@ -1,6 +1,7 @@
 import { MARKS_BYTES } from '../call/error-record.js';
 import type { Param } from '../contract/signature.js';
 import type { WireArgs } from './descriptor.js';
+import { withoutPadding } from './json.js';
 import type { SignatureCodec } from './signature-codec.js';
 import { isOversized } from './size.js';
 import { hasTypes } from './type-names.js';
@@ -117,8 +118,10 @@ function fits(param: Param, value: unknown): boolean {
   const validate = validators.get(param) ?? validatorFor(param.schema);
   validators.set(param, validate);
   try {
+    if (isOversized(value)) return false;
+    const json = withoutPadding(value);
     // A recursive type's validator remembers its verdicts, and a program may change its own value.
-    return !isOversized(value) && !validate(param.schema.$defs ? structuredClone(value) : value);
+    return !validate(param.schema.$defs ? structuredClone(json) : json);
   } catch {
     // A program's own value may be circular.
     return false;

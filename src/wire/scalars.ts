@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { LIMITS } from '../call/limits.js';
 import type { JsonSchema } from '../contract/json-schema.js';
 import { isWritableInstant, readInstant } from './instant.js';
-import { LongNumber } from './json.js';
+import { LongNumber, PaddedNumber } from './json.js';
 import { OVERSIZED } from './size.js';
 import type { Walk } from './walk.js';
 
@@ -21,6 +21,7 @@ const SHORT_EXPONENT = 40;
 const number: Scalar = {
   toWire(value, walk) {
     if (!(value instanceof LongNumber)) return Number.isFinite(value) ? value : walk.expected('a number', value);
+    if (value instanceof PaddedNumber) return Number(value.text);
     // A fraction is an approximation already, but a whole number may be an id or an amount.
     const nearest = Number(value.text);
     const whole = wholeDigits(value);

@@ -9,7 +9,7 @@ import {
   type Class,
   type JsonSchema,
 } from '../contract/json-schema.js';
-import { isPlainObject, isRecord, LongNumber } from './json.js';
+import { isPlainObject, isRecord, LongNumber, unpadded } from './json.js';
 import type { Shape } from './shape.js';
 import { listLiterals, validatorFor, type Validator } from './validator.js';
 import type { Mismatch, Verdict, Walk } from './walk.js';
@@ -120,7 +120,7 @@ function candidates(branches: readonly Branch[], value: unknown): Branch[] {
 
 function resembles({ schema, tags }: Branch, value: unknown): boolean {
   const literals = literalsOf(schema);
-  if (literals && schema.type !== undefined) return literals.includes(value);
+  if (literals && schema.type !== undefined) return literals.includes(unpadded(value));
   const isNumber = typeof value === 'number' || value instanceof LongNumber;
   const isBuiltIn = types.isDate(value) || types.isUint8Array(value);
   switch (schema.type) {
@@ -133,7 +133,7 @@ function resembles({ schema, tags }: Branch, value: unknown): boolean {
     case 'object':
       if (!isRecord(value) || isBuiltIn) return false;
       if (schema[CLASS] && !isPlainObject(value)) return Object.getPrototypeOf(value) === schema[CLASS].prototype;
-      return tags.every(([key, allowed]) => allowed.includes(value[key]));
+      return tags.every(([key, allowed]) => allowed.includes(unpadded(value[key])));
     case 'integer':
     case 'number':
       return isNumber;
@@ -155,7 +155,7 @@ function explainNoBranch(
   const tagsAt = (key: string): (readonly unknown[] | undefined)[] =>
     objects.map(({ tags }) => tags.find(([name]) => name === key)?.[1]);
   for (const [key] of isRecord(value) ? (objects[0]?.tags ?? []) : []) {
-    const [allowed, given] = [tagsAt(key), (value as Record<string, unknown>)[key]];
+    const [allowed, given] = [tagsAt(key), unpadded((value as Record<string, unknown>)[key])];
     if (allowed.includes(undefined) || allowed.flat().includes(given)) continue;
     walk.path.push(key);
     walk.expected(listLiterals([...new Set(allowed.flat())]), given);

@@ -8,6 +8,14 @@ export type Testable = Pick<Parked, 'id' | 'interface' | 'method' | 'args' | 'de
   readonly error?: Parked['error'] | undefined;
 };
 
+/**
+ * JavaScript would round a long number, and the wire reads a bigint or a decimal from text just as well. One that only
+ * ends in zeros, such as `2.0`, stays a number, since its parameter may take no text.
+ */
+function literalOf({ text }: LongNumber): number | string {
+  return String(Number(text)) === text.replace(/(\.\d*[1-9])0+$|\.0+$/, '$1') ? Number(text) : text;
+}
+
 /** A file for `node:test` that runs the call on the app, and fails for as long as the call does. */
 export function testCase(call: Testable): string {
   const { argTypes = call.argTypes, principal = call.principal, typeArgs, headers } = call.descriptor ?? {};
@@ -20,8 +28,9 @@ export function testCase(call: Testable): string {
     principal,
     headers,
   };
-  // JavaScript would round a long number, and the wire reads a bigint or a decimal from text just as well.
-  const json = JSON.stringify(descriptor, (_key, value: unknown) => (value instanceof LongNumber ? value.text : value));
+  const json = JSON.stringify(descriptor, (_key, value: unknown) =>
+    value instanceof LongNumber ? literalOf(value) : value,
+  );
   const literal = indentJson(json)
     .replace(/^ {2}"argTypes": \[\n.*?^ {2}\]/ms, (list) =>
       list.replace(/(,?)\n */g, (_all, comma) => (comma ? ', ' : '')),
