@@ -25,7 +25,7 @@ test.each([
 ])('the decimal literal %s keeps its digits', (literal, text) => {
   expect(wireFor(t.Decimal()).post(literal)).toBe(text);
   const nested = t.Record(t.String(), t.Array(t.Union([t.Decimal(), t.Null()])));
-  expect(wireFor(nested).post(`{"b":[null,${literal}],"1":["p1"]}`)).toEqual({ b: [null, text], 1: ['p1'] });
+  expect(wireFor(nested).post(`{"b":[null,${literal}],"1":["2.0"]}`)).toEqual({ b: [null, text], 1: ['2.0'] });
 });
 
 test('to every other type, a last zero changes nothing', () => {

@@ -1,6 +1,8 @@
+import { Ajv2020 } from 'ajv/dist/2020.js';
 import { param, t } from 'callbus';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { compileSchema } from '../../src/wire/ajv.js';
 import { refusal, wireFor, wireOf } from './carry.js';
 
 const [at, big, raw] = [new Date('2026-03-04T09:30:00.123Z'), 12345678901234567890n, new Uint8Array([0, 255, 7])];
@@ -135,6 +137,51 @@ describe('a recursive union is judged once at each level', () => {
     expect(wire.pass(chain(fields, at))).toStrictEqual(chain(fields, at));
     expect(refusal(() => wire.pass(chain(fields, null)))).toMatch(/^invalid_arguments/);
     expect(refusal(() => wire.post(JSON.stringify(chain(fields, 'soon'))))).toMatch(/^invalid_arguments/);
+  });
+
+  const fields = (Self, n) => t.Object({ next: Self, n });
+  const closed = (schema) => t.Intersect([schema, t.Object({ id: t.Integer() })], { unevaluatedProperties: false });
+
+  test.each([
+    [
+      'in each branch',
+      (Self) => t.Union([t.Null(), closed(fields(Self, t.Boolean())), closed(fields(Self, t.Integer()))]),
+    ],
+    [
+      'around it',
+      (Self) => closed(t.Union([t.Boolean(), t.Integer()].map((n) => fields(t.Union([t.Null(), Self]), n)))),
+    ],
+  ])('with unevaluatedProperties %s', (_name, define) => {
+    const [wire, link] = [wireFor(t.Recursive(define)), { n: 1, id: 2 }];
+    expect(wire.pass(chain(link, null))).toStrictEqual(chain(link, null));
+    const stray = chain(link, { ...link, next: null, stray: 1 });
+    expect(refusal(() => wire.post(JSON.stringify(stray)))).toMatch(/^invalid_arguments/);
+  });
+
+  test("and leaves unevaluated what ajv's own unions do", () => {
+    const self = { $ref: '#/$defs/Self' };
+    const branches = [
+      { properties: { a: self }, required: ['a'] },
+      { properties: { b: { type: 'integer' } }, required: ['b'] },
+      { patternProperties: { '^c': self }, required: ['c'] },
+      { type: 'array', prefixItems: [self], minItems: 1 },
+    ].map((branch) => ({ type: 'object', ...branch }));
+    const { value } = fc.letrec((tie) => ({
+      value: fc.oneof(
+        { maxDepth: 3 },
+        fc.constant(1),
+        fc.dictionary(fc.constantFrom('a', 'b', 'c', 'd', 'e'), tie('value'), { maxKeys: 3, noNullPrototype: true }),
+        fc.array(tie('value'), { maxLength: 2 }),
+      ),
+    }));
+    for (const keyword of ['anyOf', 'oneOf']) {
+      const closing = { properties: { d: self }, unevaluatedProperties: false, unevaluatedItems: false };
+      const $defs = { Self: { [keyword]: [{ type: 'integer' }, ...branches], ...closing } };
+      const [ours, theirs] = [compileSchema(self, $defs), new Ajv2020({ strict: false }).compile({ ...self, $defs })];
+      const values = fc.sample(value, { seed: 3, numRuns: 2000 });
+      expect(values.filter((one) => ours(one) !== theirs(one))).toEqual([]);
+      expect(values.filter((one) => one !== 1 && ours(one)).length).toBeGreaterThan(50);
+    }
   });
 
   test('and anew when the value has changed', () => {
