@@ -17,6 +17,12 @@ const beyondPages = (inside) => ({
 });
 const worker = { regex: '^(\\.\\./)+worker/', message: 'Callers import contracts, so these cannot need the worker.' };
 
+const uncheckedTypes = {
+  name: 'vitest',
+  importNames: ['expectTypeOf', 'assertType'],
+  message: 'No compiler reads the tests, so this could never fail. Add a case to test/contract/types.test.ts.',
+};
+
 function laterThan(layer) {
   const later = LAYERS.slice(LAYERS.indexOf(layer) + 1);
   const message = `src/${layer} may import only from the folders before it in: ${LAYERS.join(', ')}.`;
@@ -72,4 +78,5 @@ export default defineConfig(
   forbid('src/http/pages/**', [beyondPages('\\./')]),
   forbid('src/http/pages/ui/**', [beyondPages('\\.\\.?/\\w|preact($|/hooks$)')]),
   forbid('contracts/**', [worker]),
+  { files: ['test/**'], rules: { 'no-restricted-imports': ['error', { paths: [uncheckedTypes] }] } },
 );

@@ -37,7 +37,10 @@ declare class Half { charge: typeof good.charge; find: typeof good.find }
 type Receipt = { id: string; at: Date };
 `;
 
+const TRANSACTION = `import pg from 'pg'; import { postgresTransaction, type Resource } from 'callbus'; const transaction = postgresTransaction(new pg.Pool());`;
+
 const RIGHT = {
+  transaction: `${TRANSACTION} typeOf(transaction).is<Resource<pg.PoolClient>>();`,
   send: `typeOf(await bus.send(Billing, (b) => b.charge('o', 1n))).is<CallHandle<Receipt>>();`,
   request: `typeOf(await bus.request(Billing, (b) => b.tag('a', 'b'))).is<void>();`,
   client: `typeOf(await bus.client(Billing).charge('o', 1n, new Date())).is<Receipt>();`,
@@ -54,6 +57,7 @@ const RIGHT = {
 };
 
 const WRONG = {
+  transactionClient: [`${TRANSACTION} typeOf(transaction).is<Resource<pg.Pool>>();`, 'Expected 1 arguments'],
   assertion: [`typeOf(1n as bigint).is<string>();`, 'Expected 1 arguments'],
   methodName: [`bus.send(Billing, (b) => b.chrage('o', 1n));`, "'chrage' does not exist"],
   argument: [`bus.client(Billing).charge('o', 12);`, "'bigint'"],

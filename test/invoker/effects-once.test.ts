@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { postgresTransaction, type Resource } from 'callbus';
+import { postgresTransaction } from 'callbus';
 import fc from 'fast-check';
 import pg from 'pg';
-import { expect, expectTypeOf, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { describeEachBroker, describePostgres, freshDatabase, spawnNode, tcpProxy, waitFor } from '../support/index.js';
 import { embeddedSite } from '../support/suites.js';
 import { failureOf, latch, serve, traced } from './harness.js';
@@ -17,7 +17,6 @@ async function books(url, act = () => {}, options = {}) {
   onTestFinished(() => pool.end());
   await pool.query('create table effects (name text)');
   const transaction = postgresTransaction(pool);
-  expectTypeOf(transaction).toEqualTypeOf<Resource<pg.PoolClient>>();
   const paying = jobs(async (name, call, scope) => {
     if (name.startsWith('untidy')) await scope.use(traced(name, [], { close: () => Promise.reject(new Error('no')) }));
     const client = await scope.use(transaction);
