@@ -41,7 +41,7 @@ export interface CallErrorDetails {
   cause?: unknown;
 }
 
-/** Every failure that callbus reports. Switch on `code`; `message` gives the cause and the remedy. */
+/** Why a call was refused or failed. Switch on `code`; `message` gives the cause and the remedy. */
 export class CallError extends Error {
   readonly code: ErrorCode;
   /** The call's id, once it has one. */

@@ -42,6 +42,10 @@ test("the types compile with nodenext and with bundler, given only the package's
   expect(complaints).toEqual({ nodenext: '', bundler: '' });
 });
 
+test.each(['descriptor.schema.json', 'contracts/descriptor.schema.json'])('callbus/%s is exported', async (path) => {
+  expect(await run(['--print', `require('callbus/${path}').title`]).succeeded()).toContain('Descriptor');
+});
+
 test('importing callbus loads no Fastify, SOAP, compiler or database driver', async () => {
   const script = `
     import 'callbus';
