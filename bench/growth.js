@@ -2,22 +2,29 @@
 // Usage: node bench/growth.js [part of a shape's name]
 import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
-import { SHAPES } from './growth-shapes.js';
+import { PLANTED_QUADRATIC, SHAPES } from './growth-shapes.js';
 import { percentile } from './statistics.js';
 
-/** Linear is 10 and quadratic 100. Allocation keeps close to that, while linear code has been timed at up to 35. */
-const WORST = { time: 50, memory: 15 };
-/** In microseconds. A sample repeats its work until it is well above the clock's step. */
-const SAMPLE = 30_000;
+/** At ten times the input, linear work grows by 10 and quadratic work by 100. */
+const SCALE = 10;
+/** How many times faster than its baseline a shape's time may grow. Quadratic work is near 10. */
+const MAX_EXCESS = 2;
+const MAX_MEMORY_GROWTH = 15;
+/** A sample repeats its work until it spans many of the ticks by which the kernel tells user time from its own. */
+const SAMPLE_MS = 50;
 /** A young generation that no work fills, so that nothing is collected meanwhile. It would distort the times. */
 const UNCOLLECTED = ['--expose-gc', '--min-semi-space-size=256', '--max-semi-space-size=256'];
 
+/**
+ * User time only. V8 maps fresh pages for each large object and reuses those of small ones, so only the larger size pays
+ * for page faults, and what they cost the kernel depends on the machine and not on the code.
+ */
 function milliseconds(work) {
   const start = process.cpuUsage();
   for (let runs = 1; ; runs++) {
     work();
-    const { user, system } = process.cpuUsage(start);
-    if (user + system >= SAMPLE) return (user + system) / runs / 1000;
+    const spent = process.cpuUsage(start).user / 1000;
+    if (spent >= SAMPLE_MS) return spent / runs;
   }
 }
 
@@ -30,28 +37,63 @@ function kibibytes(work) {
   return (used() - before) / 1024;
 }
 
-/** After a round that warms up, the sizes take turns, so that a busy moment falls on both. */
-function measure({ size, prepare }, gauge, count) {
-  const works = [prepare(size), prepare(size * 10)];
+/** Plainly linear work on the same bytes, which meets the same caches and the same collector: Node's own JSON. */
+function baselineOf({ input }) {
+  const bytes = Buffer.from(input);
+  return () => Buffer.from(JSON.stringify(JSON.parse(bytes.toString())));
+}
+
+/** The median of each work. After a round that warms up they take turns, so that a busy moment falls on all. */
+function medians(works, gauge, count) {
   const rounds = Array.from({ length: count + 1 }, () => works.map(gauge)).slice(1);
-  const [usual, tenfold] = works.map((_, at) => rounds.map((round) => round[at])).map((all) => percentile(all, 0.5));
-  return { usual, ratio: tenfold / usual };
+  return works.map((_, at) => rounds.map((round) => round[at])).map((all) => percentile(all, 0.5));
+}
+
+const bothSizes = ({ size, prepare }) => [prepare(size), prepare(size * SCALE)];
+
+function memoryOf(shape) {
+  const works = bothSizes(shape).map(({ work }) => work);
+  const [usual, tenfold] = medians(works, kibibytes, 3);
+  return { usual, growth: tenfold / usual };
+}
+
+function timeOf(shape) {
+  const cases = bothSizes(shape);
+  const works = [...cases.map(({ work }) => work), ...cases.map(baselineOf)];
+  const [usual, tenfold, usualBaseline, tenfoldBaseline] = medians(works, milliseconds, 5);
+  const [growth, baseline] = [tenfold / usual, tenfoldBaseline / usualBaseline];
+  // A baseline grows by less than its input only through its fixed costs, which a shape need not share.
+  return { usual, growth, baseline, excess: growth / Math.max(baseline, SCALE) };
+}
+
+const growsTooFast = ({ excess }) => excess > MAX_EXCESS;
+
+function fail(message) {
+  console.error(message);
+  process.exitCode = 1;
+}
+
+function printRow(name, { size }, { usual, growth, baseline, excess }, memory) {
+  const time = [`${usual.toFixed(2)} ms`, ...[growth, baseline, excess].map((ratio) => ratio.toFixed(1))];
+  const allocated = memory ? [`${memory.usual.toFixed(0)} KiB`, memory.growth.toFixed(1)] : ['', ''];
+  console.log(`| ${[name, size.toLocaleString('en-US'), ...time, ...allocated].join(' | ')} |`);
 }
 
 function report(shapes) {
   const allocations = JSON.parse(execFileSync(process.execPath, [...UNCOLLECTED, ...process.argv.slice(1)]));
   console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
-  console.log('| shape | usual size | time | × at tenfold | allocated | × at tenfold |\n|---|--:|--:|--:|--:|--:|');
+  console.log('| shape | usual size | time | × at tenfold | baseline × | excess | allocated | × at tenfold |');
+  console.log('|---|--:|--:|--:|--:|--:|--:|--:|');
   for (const [at, [name, shape]] of shapes.entries()) {
-    const [time, memory] = [measure(shape, milliseconds, 5), allocations[at]];
-    const figures = [`${time.usual.toFixed(2)} ms`, time.ratio.toFixed(1), `${memory.usual.toFixed(0)} KiB`];
-    console.log(`| ${[name, shape.size.toLocaleString('en-US'), ...figures, memory.ratio.toFixed(1)].join(' | ')} |`);
-    if (time.ratio <= WORST.time && memory.ratio <= WORST.memory) continue;
-    console.error(`"${name}" grows faster than its input.`);
-    process.exitCode = 1;
+    const [time, memory] = [timeOf(shape), allocations[at]];
+    printRow(name, shape, time, memory);
+    if (growsTooFast(time) || memory.growth > MAX_MEMORY_GROWTH) fail(`"${name}" grows faster than its input.`);
   }
+  const planted = timeOf(PLANTED_QUADRATIC);
+  printRow('a planted quadratic, which must be caught', PLANTED_QUADRATIC, planted);
+  if (!growsTooFast(planted)) fail('The planted quadratic was not caught, so this run proves nothing.');
 }
 
 const shapes = Object.entries(SHAPES).filter(([name]) => name.includes(process.argv[2] ?? ''));
-if (globalThis.gc) console.log(JSON.stringify(shapes.map(([, shape]) => measure(shape, kibibytes, 3))));
+if (globalThis.gc) console.log(JSON.stringify(shapes.map(([, shape]) => memoryOf(shape))));
 else report(shapes);
