@@ -11,7 +11,9 @@ export async function install() {
   const project = realpathSync(mkdtempSync(join(tmpdir(), 'callbus-package-')));
   const installed = join(project, 'node_modules/callbus');
   cpSync(join(root, 'dist'), join(installed, 'dist'), { recursive: true, filter: (file) => !file.endsWith('.d.ts') });
-  cpSync(join(root, 'package.json'), join(installed, 'package.json'));
+  for (const file of ['package.json', 'contracts/descriptor.schema.json']) {
+    cpSync(join(root, file), join(installed, file));
+  }
   for (const name of Object.keys(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).dependencies)) {
     const link = join(project, 'node_modules', name);
     mkdirSync(dirname(link), { recursive: true });
