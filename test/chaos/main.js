@@ -16,6 +16,8 @@ const USAGE = `Usage: npm run chaos -- [options]
   --broker URL     a RabbitMQ to use instead of private ones; no node is killed
   --verbose        tells of each fault as it strikes
 
+Private nodes come from the system's RabbitMQ, or from the one that CALLBUS_TEST_RABBITMQ_PREFIX names.
+
 Exit code: 0 if every promise held, 1 if not, 2 for wrong usage.`;
 
 function readOptions() {

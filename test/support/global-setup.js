@@ -1,7 +1,7 @@
 import { build } from './build.js';
 import { dockerAnswers, startPostgresContainer, startRabbitContainer } from './containers.js';
 import { postgresInstalled, startPostgres } from './postgres-server.js';
-import { rabbitInstalled, startRabbit } from './rabbit-node.js';
+import { rabbitInstalled, rabbitPrefix, startRabbit } from './rabbit-node.js';
 
 const inCi = process.env.CI === 'true';
 
@@ -10,6 +10,7 @@ const RABBIT = {
   variable: 'CALLBUS_TEST_BROKER',
   packageName: 'rabbitmq-server',
   installed: rabbitInstalled,
+  chosen: rabbitPrefix !== undefined,
   startContainer: startRabbitContainer,
   startPrivate: startRabbit,
 };
@@ -40,10 +41,10 @@ export default async function setup(project) {
   return teardown;
 }
 
-async function find({ name, variable, packageName, installed, startContainer, startPrivate }) {
+async function find({ name, variable, packageName, installed, chosen, startContainer, startPrivate }) {
   const url = process.env[variable];
   if (url === 'none') return complain(`The ${name} suites are SKIPPED, because ${variable} is "none".`);
-  const useDocker = !url && (await dockerAnswers());
+  const useDocker = !url && !chosen && (await dockerAnswers());
   if (!url && !useDocker) {
     if (installed) return startPrivate();
     return complain(`The ${name} suites are SKIPPED. Set ${variable}, start Docker, or install ${packageName}.`);

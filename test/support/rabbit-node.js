@@ -1,12 +1,28 @@
 import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { delimiter, dirname, join, resolve } from 'node:path';
 import { freePort } from './ports.js';
 import { Child, findExecutable } from './processes.js';
 
-// The package's own script comes first: the one on a Linux PATH is a wrapper that switches user.
-const serverScript = findExecutable('rabbitmq-server', ['/usr/lib/rabbitmq/bin']);
+/** A folder with RabbitMQ in lib/rabbitmq and its Erlang in bin, such as a conda environment. Unset, the system's is used. */
+export const rabbitPrefix = process.env.CALLBUS_TEST_RABBITMQ_PREFIX || undefined;
+
+const { serverScript, PATH } = rabbitPrefix ? installationIn(resolve(rabbitPrefix)) : systemInstallation();
+
+function installationIn(prefix) {
+  const script = join(prefix, 'lib/rabbitmq/sbin/rabbitmq-server');
+  if (!existsSync(script)) {
+    throw new Error(`There is no ${script}. Correct CALLBUS_TEST_RABBITMQ_PREFIX, or unset it to use the system's.`);
+  }
+  return { serverScript: script, PATH: join(prefix, 'bin') + delimiter + process.env.PATH };
+}
+
+function systemInstallation() {
+  // The package's own script comes first: the one on a Linux PATH is a wrapper that switches user.
+  return { serverScript: findExecutable('rabbitmq-server', ['/usr/lib/rabbitmq/bin']), PATH: process.env.PATH };
+}
 
 /** Whether private nodes can be started here. */
 export const rabbitInstalled = serverScript !== undefined;
@@ -18,8 +34,8 @@ const DEAD_LETTER_RETRY = '-rabbit dead_letter_worker_publisher_confirm_timeout 
 const ON_LOOPBACK = '-kernel inet_dist_use_interface {127,0,0,1}';
 
 /**
- * Starts a RabbitMQ node of our own on free loopback ports. `config` holds more rabbitmq.conf settings, and `tls` is
- * `{ ca, cert, key }` (paths), which opens `tlsUrl` too.
+ * Starts a RabbitMQ node of our own on free loopback ports. `config` holds more rabbitmq.conf settings, `plugins`
+ * names those to enable, and `tls` is `{ ca, cert, key }` (paths), which opens `tlsUrl` too.
  */
 export async function startRabbit(options) {
   const { nodes, close } = await startRabbitCluster({ ...options, size: 1 });
@@ -27,12 +43,12 @@ export async function startRabbit(options) {
 }
 
 /** Starts `size` clustered nodes. `url` lists them all, as callbus's `broker` takes them. */
-export async function startRabbitCluster({ size = 3, config = {}, tls } = {}) {
+export async function startRabbitCluster({ size = 3, config = {}, plugins = [], tls } = {}) {
   if (!rabbitInstalled) throw new Error('A private RabbitMQ node needs the rabbitmq-server package. Install it.');
   const home = await mkdtemp(join(tmpdir(), 'callbus-rabbit-'));
   await writeFile(join(home, '.erlang.cookie'), randomBytes(16).toString('hex'), { mode: 0o400 });
   const epmdPort = String(await freePort());
-  const env = { HOME: home, ERL_EPMD_ADDRESS: '127.0.0.1', ERL_EPMD_PORT: epmdPort };
+  const env = { PATH, HOME: home, ERL_EPMD_ADDRESS: '127.0.0.1', ERL_EPMD_PORT: epmdPort };
   // Left to itself Erlang starts epmd as a daemon that nobody stops.
   const epmd = new Child('epmd', ['-port', epmdPort], { env, detached: true });
   const nodes = Array.from({ length: size }, (_, index) => new RabbitNode(`node${index + 1}`, home, env));
@@ -46,7 +62,7 @@ export async function startRabbitCluster({ size = 3, config = {}, tls } = {}) {
   try {
     await epmd.waitUntil(() => new Child('epmd', ['-names'], { env }).succeeded(), { what: 'its port' });
     const clustering = size > 1 ? peerDiscovery(nodes) : {};
-    for (const node of nodes) await node.configure({ ...clustering, ...config }, tls);
+    for (const node of nodes) await node.configure({ ...clustering, ...config }, plugins, tls);
     await Promise.all(nodes.map((node) => node.start()));
   } catch (error) {
     await close();
@@ -81,7 +97,7 @@ class RabbitNode {
     return this.#server?.output ?? '';
   }
 
-  async configure(config, tls) {
+  async configure(config, plugins, tls) {
     const file = (name) => join(this.#folder, name);
     this.port = await freePort();
     this.url = `amqp://guest:guest@127.0.0.1:${this.port}`;
@@ -99,7 +115,7 @@ class RabbitNode {
     await mkdir(this.#folder);
     await writeFile(file('rabbitmq.conf'), lines.join(''));
     await writeFile(file('rabbitmq-env.conf'), '');
-    await writeFile(file('enabled_plugins'), '[].\n');
+    await writeFile(file('enabled_plugins'), `[${plugins.join(',')}].\n`);
     this.#env = {
       ...this.#env,
       RABBITMQ_NODENAME: this.name,
