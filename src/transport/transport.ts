@@ -182,7 +182,7 @@ export interface Transport {
   close(): Promise<void>;
 }
 
-/** TLS settings for an `amqps://` broker, as `tls.connect` takes them. */
+/** TLS settings for an `amqps://` broker, as `tls.connect` takes them. Each wins over its parameter in the URL. */
 export interface TlsOptions {
   ca?: string | Buffer | (string | Buffer)[];
   cert?: string | Buffer;

@@ -1,5 +1,6 @@
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
+import type { CloseReason } from './open-refusal.js';
 import type { BrokerNode } from './urls.js';
 
 /** The AMQP reply codes with which the broker closes a channel. */
@@ -7,6 +8,8 @@ export const ACCESS_REFUSED = 403;
 export const NOT_FOUND = 404;
 export const RESOURCE_LOCKED = 405;
 export const PRECONDITION_FAILED = 406;
+/** The reply code with which the broker closes a connection that it does not allow. */
+const NOT_ALLOWED = 530;
 
 /** A failure that waiting cannot mend. */
 export class Refusal extends CallError {}
@@ -56,21 +59,45 @@ export function mismatch(kind: 'queue' | 'exchange', name: string, error: unknow
   );
 }
 
+/** Whether the broker accepted the login and then refused `connection.open`. */
+export function refusedToOpen(error: unknown): boolean {
+  return messageOf(error).startsWith('Expected ConnectionOpenOk');
+}
+
+/**
+ * The broker's reason for refusing `connection.open`, as an error. A missing virtual host or permission is a `Refusal`.
+ * A virtual host that is down on this node (541), or a connection limit of the host, user or node, can pass.
+ */
+export function openFailure({ label, username, address }: BrokerNode, reason: CloseReason | undefined): Error {
+  if (!reason) return new Error('it refused to open the virtual host');
+  if (reason.code !== NOT_ALLOWED || /connection limit .*reached/.test(reason.text)) return new Error(reason.text);
+  const what = `The broker at ${label} refused the user "${username}" the virtual host "${address.vhost || '/'}"`;
+  return new Refusal(
+    'forbidden',
+    `${what} (${reason.text}). Check that it exists, and that the user has permissions in it.`,
+  );
+}
+
 /** The failure of a login that no retry would mend, if this is one. */
-export function loginRefusal({ label, username, address }: BrokerNode, error: unknown): Refusal | undefined {
+export function loginRefusal({ label, username, mechanism }: BrokerNode, error: unknown): Refusal | undefined {
+  if (error instanceof Refusal) return error;
   const message = messageOf(error);
-  if (/^Handshake terminated by server: 403|^SASL mechanism/.test(message)) {
-    const what = `The broker at ${label} refused the login of the user "${username}".`;
-    return new Refusal('unauthenticated', `${what} Check the user and the password in CALLBUS_BROKER.`);
+  if (message.startsWith('SASL mechanism')) {
+    const what = `The broker at ${label} does not offer the login mechanism ${mechanism.toUpperCase()}.`;
+    return new Refusal('unauthenticated', `${what} Enable it there, or change "auth_mechanism" in CALLBUS_BROKER.`);
   }
-  if (message.startsWith('Expected ConnectionOpenOk')) {
-    const what = `The broker at ${label} refused the user "${username}" the virtual host "${address.vhost || '/'}".`;
-    return new Refusal('forbidden', `${what} Check that it exists, and that the user has permissions in it.`);
+  if (message.startsWith('Handshake terminated by server: 403')) {
+    const [whose, remedy] =
+      mechanism === 'external'
+        ? ['by certificate', 'Check that "certfile" is given, and that it names a user of the broker.']
+        : [`of the user "${username}"`, 'Check the user and the password in CALLBUS_BROKER.'];
+    return new Refusal('unauthenticated', `The broker at ${label} refused the login ${whose}. ${remedy}`);
   }
   const { code } = Object(error) as { code?: unknown };
   if (typeof code === 'string' && /CERT|^ERR_O?SSL_|^UNABLE_TO_/.test(code)) {
     const what = `TLS with the broker at ${label} failed: ${reasonOf(error)}.`;
-    return new Refusal('unavailable', `${what} Check that the port speaks TLS, and the "tls" option (ca, cert, key).`);
+    const settings = 'cacertfile, certfile, keyfile and password in its URL, or the "tls" option';
+    return new Refusal('unavailable', `${what} Check that the port speaks TLS, and check ${settings}.`);
   }
   return undefined;
 }

@@ -1,10 +1,12 @@
 import type { Socket } from 'node:net';
-import { connect, credentials } from 'amqplib';
+import { connect } from 'amqplib';
 import type { Channel, ChannelModel, ConfirmChannel, Replies } from 'amqplib';
 import { formatDuration, settlesWithin } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
 import type { TlsOptions } from '../transport.js';
-import { closedError, loginRefusal, NOT_FOUND, reasonOf, replyCode } from './errors.js';
+import { closedError, loginRefusal, NOT_FOUND, openFailure, reasonOf, refusedToOpen, replyCode } from './errors.js';
+import { loginFor } from './login.js';
+import { askWhyRefused } from './open-refusal.js';
 import { endOnSilence } from './silence.js';
 import type { BrokerNode } from './urls.js';
 
@@ -26,6 +28,8 @@ export class Session {
   /** Why the broker has stopped reading from this connection, while it has. */
   blocked: string | undefined;
   ended = false;
+  /** Why it ended, in the broker's words if it gave any. */
+  endReason: string | undefined;
   onUnblocked: () => void = ignore;
   onBlocked: (reason: string) => void = ignore;
   onEnd: (reason: string) => void = ignore;
@@ -85,7 +89,8 @@ export class Session {
       this.ended = true;
       // amqplib only half-closes its socket, which a silent peer would keep open for ever.
       socket.abort();
-      this.onEnd(error ? reasonOf(error) : 'it was closed');
+      this.endReason = error ? reasonOf(error) : 'it was closed';
+      this.onEnd(this.endReason);
     });
   }
 
@@ -135,15 +140,20 @@ export async function closeChannel(amqpChannel: Channel): Promise<void> {
   await settlesWithin(amqpChannel.close(), CLOSE_TIMEOUT);
 }
 
-function handshake(node: BrokerNode, { name, tls }: DialOptions, signal: AbortSignal): Promise<ChannelModel> {
+async function handshake(node: BrokerNode, { name, tls }: DialOptions, signal: AbortSignal): Promise<ChannelModel> {
+  const login = loginFor(node, tls);
   const socketOptions = {
-    ...tls,
+    ...login.tls,
     signal,
     noDelay: true,
-    credentials: credentials.plain(node.username, node.password),
+    credentials: login.credentials,
     clientProperties: { connection_name: name },
   };
-  return connect(node.address, socketOptions);
+  try {
+    return await connect(node.address, socketOptions);
+  } catch (error) {
+    throw refusedToOpen(error) ? openFailure(node, await askWhyRefused(node, login, signal)) : error;
+  }
 }
 
 /** amqplib writes each message by itself. Gathering a tick's writes saves a system call for all but one of them. */

@@ -23,7 +23,7 @@ import { Scan } from './scan.js';
 import { ignore } from './session.js';
 import { LANES, Topology } from './topology.js';
 import { Upkeep } from './upkeep.js';
-import { parseNodes } from './urls.js';
+import { parseNodes, warningsAbout } from './urls.js';
 
 /**
  * The transport over RabbitMQ. It publishes on one connection and consumes on another, because a broker that is short
@@ -45,6 +45,7 @@ export class RabbitTransport implements Transport {
   constructor(options: TransportOptions) {
     const { broker, namespace, logger, declare } = options;
     const nodes = parseNodes(broker);
+    for (const warning of nodes.flatMap(warningsAbout)) logger.warn(warning);
     this.#options = options;
     this.#topology = new Topology(namespace);
     this.#publishing = new Link('publishing', nodes, options);

@@ -1,5 +1,9 @@
+import { quote } from '../../call/text.js';
+import { readParameters } from './url-parameters.js';
+import type { UrlParameters } from './url-parameters.js';
+
 /** One node of the broker, read from an AMQP URL. */
-export interface BrokerNode {
+export interface BrokerNode extends Pick<UrlParameters, 'mechanism' | 'tls' | 'unused'> {
   /** `host:port`. It is all that messages and logs may show of the URL. */
   readonly label: string;
   readonly username: string;
@@ -17,11 +21,18 @@ export interface BrokerNode {
   };
 }
 
-const DEFAULT_HEARTBEAT = 10;
-
 /** Reads AMQP URLs separated by commas. Its errors never repeat them, since they may hold a password. */
 export function parseNodes(broker: string): BrokerNode[] {
   return broker.split(/,\s*(?=amqps?:\/\/)/i).map((url) => parseNode(url.trim()));
+}
+
+/** What a node's URL asks for that its author may not expect. */
+export function warningsAbout({ label, tls, unused }: BrokerNode): string[] {
+  const url = `The URL of the broker at ${label}`;
+  const warnings = unused.map((name) => `${url} has the parameter ${quote(name)}, which has no effect. Remove it.`);
+  if (tls.unverified)
+    warnings.push(`${url} has "verify_none", so anyone could pose as it. Give a "cacertfile" instead.`);
+  return warnings;
 }
 
 function parseNode(text: string): BrokerNode {
@@ -34,7 +45,9 @@ function parseNode(text: string): BrokerNode {
   const protocol = url.protocol.slice(0, -1);
   const port = Number(url.port) || (protocol === 'amqps' ? 5671 : 5672);
   const anonymous = url.username === '' && url.password === '';
+  const { heartbeat, frameMax, channelMax, ...parameters } = readParameters(url);
   return {
+    ...parameters,
     label: `${url.hostname}:${port}`,
     username: anonymous ? 'guest' : decode(url.username),
     password: anonymous ? 'guest' : decode(url.password),
@@ -43,9 +56,9 @@ function parseNode(text: string): BrokerNode {
       hostname: url.hostname.replace(/^\[|\]$/g, ''),
       port,
       vhost: url.pathname.slice(1),
-      heartbeat: setting(url, 'heartbeat', 0xffff) ?? DEFAULT_HEARTBEAT,
-      frameMax: setting(url, 'frameMax', 0xffffffff),
-      channelMax: setting(url, 'channelMax', 0xffff),
+      heartbeat,
+      frameMax,
+      channelMax,
     },
   };
 }
@@ -56,13 +69,6 @@ function decode(text: string): string {
   } catch {
     throw unreadable();
   }
-}
-
-function setting(url: URL, name: string, max: number): number | undefined {
-  const text = url.searchParams.get(name);
-  if (text === null) return undefined;
-  if (/^\d+$/.test(text) && Number(text) <= max) return Number(text);
-  throw new TypeError(`In the broker's URL (CALLBUS_BROKER), "${name}" must be a whole number from 0 to ${max}.`);
 }
 
 function unreadable(): TypeError {

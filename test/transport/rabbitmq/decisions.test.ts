@@ -6,7 +6,7 @@ import { Acks } from '../../../src/transport/rabbitmq/acks.js';
 import { readTrail } from '../../../src/transport/rabbitmq/headers.js';
 import { entryLevel, ladderKey, LEVELS, STEP, stepsFor } from '../../../src/transport/rabbitmq/ladder.js';
 import { Topology } from '../../../src/transport/rabbitmq/topology.js';
-import { parseNodes } from '../../../src/transport/rabbitmq/urls.js';
+import { parseNodes, warningsAbout } from '../../../src/transport/rabbitmq/urls.js';
 
 describe('a broker URL', () => {
   test('lists nodes, with defaults for what it leaves out', () => {
@@ -28,6 +28,28 @@ describe('a broker URL', () => {
   test('refuses a bare list of hosts, and a heartbeat that is no number', () => {
     expect(() => parseNodes('amqp://one,two')).toThrow(/a whole URL for each node/);
     expect(() => parseNodes('amqp://one?heartbeat=10s')).toThrow(/"heartbeat" must be a whole number/);
+  });
+
+  test.each([
+    ['amqp://one?cacertfile=ca.pem', /"cacertfile" needs TLS/],
+    ['amqp://one?ssl=true', /"ssl" is not supported/],
+    ['amqps://one?depth=2', /"depth" is not supported/],
+    ['amqps://one?caCertFile=ca.pem', /"caCertFile" is not supported/],
+    ['amqps://one?customize_hostname_check=x', /"customize_hostname_check" is not supported/],
+    ['amqps://one?server_name_indication=disable', /cannot be disabled/],
+    ['amqps://one?verify=false', /"verify" must be one of/],
+    ['amqps://one?auth_mechanism=kerberos', /"auth_mechanism" must be one of/],
+    ['amqps://one?certfile=', /"certfile" must have exactly one value/],
+    ['amqps://one?password=secret&password=secret', /^(?!.*secret).*"password" must have exactly one value/],
+  ])('%s is refused, since it cannot be honoured', (url, words) => {
+    expect(() => parseNodes(url)).toThrow(words);
+  });
+
+  test('gets a warning for each other parameter that has no effect', () => {
+    const [node] = parseNodes('amqps://one?heartbeat=5&connection_timeout=9&fail_if_no_peer_cert=true');
+    expect(warningsAbout(node)).toEqual(
+      ['connection_timeout', 'fail_if_no_peer_cert'].map((name) => expect.stringContaining(name)),
+    );
   });
 });
 
