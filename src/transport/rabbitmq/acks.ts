@@ -17,7 +17,7 @@ export class Acks {
   readonly #window: { readonly size: number };
   #settled: number[] = [];
   #timer: NodeJS.Timeout | undefined;
-  #holding = false;
+  #holds = 0;
 
   /** No acknowledgement waits once a quarter of the `window` does, since the broker sends nothing in their place. */
   constructor(amqpChannel: Pick<Channel, 'ack'>, window: { readonly size: number } = { size: 1 }) {
@@ -55,17 +55,17 @@ export class Acks {
 
   /** Sends nothing unasked while `work` runs. */
   async holdDuring(work: () => Promise<void>): Promise<void> {
-    this.#holding = true;
+    this.#holds++;
     try {
       await work();
     } finally {
-      this.#holding = false;
-      this.send();
+      this.#holds--;
+      this.#sendUnlessHeld();
     }
   }
 
   readonly #sendUnlessHeld = (): void => {
-    if (!this.#holding) this.send();
+    if (this.#holds === 0) this.send();
   };
 
   /** Sends what has been settled: one frame for all that lies below every unsettled tag, and one each for the rest. */

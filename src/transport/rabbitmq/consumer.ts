@@ -91,6 +91,8 @@ export class RabbitConsumer implements Consumer {
     if (!this.#subscription) return;
     this.#nextFlush ??= this.#inTurn(async () => {
       this.#nextFlush = undefined;
+      // A flush that was already waiting when the consumer was closed is ahead of the cancel in turn.
+      if (this.#ending.signal.aborted) await this.#subscription?.stop().catch(ignore);
       await this.#subscription?.flush();
     });
     await this.#nextFlush;
@@ -99,10 +101,15 @@ export class RabbitConsumer implements Consumer {
   close(): Promise<void> {
     this.#ending.abort();
     this.#context.upkeep.release(this.#bindings);
-    this.#closing ??= Promise.resolve(this.#subscription?.close()).then(
-      () => void this.#context.consumers.delete(this),
-    );
+    this.#closing ??= this.#close();
     return this.#closing;
+  }
+
+  /** The cancel takes its turn too, so that neither a flush nor the last acknowledgements can overtake it. */
+  async #close(): Promise<void> {
+    const subscription = this.#subscription;
+    await subscription?.close(this.#inTurn(() => subscription.stop()));
+    this.#context.consumers.delete(this);
   }
 
   get #wanting(): boolean {

@@ -53,6 +53,7 @@ export class Subscription implements Origin {
   #firstTag = 1;
   #lastTag = 0;
   #flowing = false;
+  #closing = false;
   /** How many of the acknowledgements' frames the last flush covered. */
   #flushed = 0;
 
@@ -76,6 +77,7 @@ export class Subscription implements Origin {
   async start(): Promise<void> {
     const { queue } = this.#options;
     await this.#amqpChannel.prefetch(this.#window.size);
+    if (this.#closing) return;
     this.#flowing = true;
     this.#firstTag = this.#lastTag + 1;
     const { consumerTag } = await this.#amqpChannel.consume(queue, (message) => this.#receive(message));
@@ -133,9 +135,13 @@ export class Subscription implements Origin {
     void closeChannel(this.#amqpChannel);
   }
 
-  async close(): Promise<void> {
+  /** Hands over no more deliveries from now on. `stopping` is a `stop` that its consumer has put in turn. */
+  async close(stopping: Promise<void>): Promise<void> {
+    this.#closing = true;
     this.#flowing = false;
-    await settlesWithin(Promise.allSettled([this.stop(), ...this.#settling.keys()]), CLOSE_TIMEOUT);
+    // An acknowledgement that left while the cancel waited for its turn would bring deliveries that nobody takes.
+    const cancelled = this.#acks.holdDuring(() => stopping);
+    await settlesWithin(Promise.allSettled([cancelled, ...this.#settling.keys()]), CLOSE_TIMEOUT);
     if (this.gone.aborted) return;
     this.#acks.send();
     this.#end(undefined);
