@@ -21,12 +21,19 @@ export type Headers = Readonly<Record<string, unknown>>;
 
 /**
  * A message's AMQP properties. Nothing of an earlier delivery is among them: no `user_id`, `expiration` or `x-death`.
- * Nor is a content type or an id, which the body tells and which cost the broker a twentieth of its speed.
+ * The content type and the id are for other clients and for the broker's tools; callbus reads both from the body.
+ * Together they add 4 to 9% to the broker's work for a small message, though either alone adds little.
  */
-export function propertiesOf({ trail, notBefore = 0, replyToken, replyTo }: Outgoing, now: number): Options.Publish {
+export function propertiesOf(
+  { id, trail, notBefore = 0, replyToken, replyTo }: Outgoing,
+  now: number,
+): Options.Publish {
   return {
     persistent: true,
     mandatory: true,
+    contentType: JSON_TYPE,
+    messageId: shortString(id),
+    // AMQP means seconds here, but workers of 0.1.0 measure the time in queue only from milliseconds.
     timestamp: Math.ceil(Math.max(now, notBefore)),
     replyTo: replyToken === undefined ? replyTo?.queue : DIRECT_REPLY_TO,
     correlationId: replyToken === undefined ? replyTo?.token : READS_PACKS + replyToken,
@@ -34,9 +41,9 @@ export function propertiesOf({ trail, notBefore = 0, replyToken, replyTo }: Outg
   };
 }
 
-/** The properties of a pack of fresh calls, of which all or none await a reply. */
+/** The properties of a pack of fresh calls, of which all or none await a reply. No one call's id stands for it. */
 export function packProperties(messages: readonly Outgoing[], now: number): Options.Publish {
-  const properties = propertiesOf(messages[0] as Outgoing, now);
+  const properties = { ...propertiesOf(messages[0] as Outgoing, now), messageId: undefined };
   if (properties.replyTo === undefined) return properties;
   const tokens = messages.map(({ replyToken = '' }) => READS_PACKS + replyToken);
   return { ...properties, correlationId: undefined, headers: tokensHeader(tokens) };
