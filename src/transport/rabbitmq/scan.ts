@@ -18,6 +18,8 @@ const LOCK_TIMEOUT = 30_000;
 const FIRST_PAGE = 32;
 const LARGEST_PAGE = 2000;
 const PAGE_BYTES = 16 * 1024 * 1024;
+/** Hosted brokers end a connection with such words as "Too many unacked messages (max 1000)". */
+const TOO_MANY_UNACKNOWLEDGED = /\bunack(ed|nowledged)\b/i;
 
 /**
  * One walk over the dead queue, on a connection of its own. It holds what it has read, without the bodies, and gives
@@ -71,7 +73,7 @@ export class Scan {
         }
       }
     } catch (error) {
-      throw failedTo('read the parked calls', error);
+      throw this.#explain(error);
     } finally {
       // Whatever fails here, closing the connection gives everything back and frees the lock.
       await this.#finish().catch(ignore);
@@ -86,6 +88,19 @@ export class Scan {
   abort(): Promise<void> {
     this.#over = true;
     return this.#session.close();
+  }
+
+  /** amqplib fails a command with "Channel closed". The cause is in the reason for which the connection ended. */
+  #explain(error: unknown): CallError {
+    const { endReason } = this.#session;
+    if (endReason !== undefined && TOO_MANY_UNACKNOWLEDGED.test(endReason)) {
+      return new CallError(
+        'unavailable',
+        `The broker limits unacknowledged messages (${endReason}), and reading the parked calls holds each one that ` +
+          'is read. None is lost. Set CALLBUS_STORE, so that workers move them to the ledger, or raise that limit.',
+      );
+    }
+    return failedTo('read the parked calls', error instanceof CallError ? error : (endReason ?? error));
   }
 
   async #lock(): Promise<void> {

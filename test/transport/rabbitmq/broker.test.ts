@@ -74,6 +74,30 @@ describePrivateRabbit('a broker', () => {
     expect(texts(await (await collect(transport)).until(100))).toEqual(numbers(100));
   });
 
+  test('that ends a scan for holding too many messages is quoted, and loses none', async () => {
+    const transport = await opened(place);
+    await Promise.all(numbers(100).map((n) => transport.publish(message(n))));
+    const error = { code: 'target_failed', message: 'It failed.' };
+    const held = await (await collect(transport, { hold: true })).until(100);
+    const parked = (body) => ({ id: `${body}`, interface: NAME, method: 'run', body, attempts: 1, failedAt: 1, error });
+    await Promise.all(held.map((delivery) => delivery.settle({ park: [parked(delivery.body)] })));
+
+    const scan = transport.scanParked({});
+    await scan.next();
+    // RabbitMQ has no such limit. Its hosts watch each connection, and close it from outside as this does.
+    const connections = await node.ctl('list_connections', 'pid', 'client_properties');
+    const [pid] = connections.match(new RegExp(`^\\S+(?=.*${place.namespace} scanning)`, 'm'));
+    await node.ctl('close_connection', pid, 'Too many unacked messages (max 32)');
+    const readOn = async () => {
+      while (!(await scan.next()).done);
+    };
+    await expect(readOn()).rejects.toMatchObject({
+      code: 'unavailable',
+      message: expect.stringMatching(/Too many unacked messages \(max 32\).*CALLBUS_STORE/),
+    });
+    await expect.poll(async () => (await parkedIn(transport)).length, { timeout: 20_000 }).toBe(100);
+  });
+
   test('that is short of memory is named as blocked, while consuming goes on', async () => {
     const worker = await opened(place);
     await Promise.all(numbers(20).map((n) => worker.publish(message(n, { replyToken: n }))));
