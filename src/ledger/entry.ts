@@ -4,6 +4,7 @@ import { sortedJson, textOf } from '../wire/call-text.js';
 import { catalogOf } from '../wire/catalog.js';
 import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
 import { instantOf } from '../wire/instant.js';
+import { hasTypes } from '../wire/overloads.js';
 import { encodingOf } from '../wire/text.js';
 import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Flag, type NewRow } from './tables.js';
 
@@ -91,11 +92,17 @@ export function isSameCall(column: string, { descriptor, body, contract }: Entry
   if (!contract || descriptor.principal !== other.principal) return false;
   try {
     // The contract sees through former names, arguments by name or by position, and other spellings of a value.
-    const meaning = (call: Descriptor): string => textOf(catalogOf(contract).resolve(call)).key();
-    return meaning(descriptor) === meaning(other);
+    const meaning = meaningOf(descriptor, contract);
+    return meaning !== undefined && meaning === meaningOf(other, contract);
   } catch {
     return false;
   }
+}
+
+/** It has none if the caller meant a signature that this contract lacks. */
+function meaningOf(call: Descriptor, contract: Contract): string | undefined {
+  const resolved = catalogOf(contract).resolve(call);
+  return call.argTypes && !hasTypes(resolved.codec, call.argTypes) ? undefined : textOf(resolved).key();
 }
 
 function isWrittenAlike(one: Descriptor, other: Descriptor): boolean {

@@ -12,7 +12,8 @@ describeEachBroker('callbus send', (site) => {
   test('carries exact numbers and its flags, and streams more lines than may be in flight', async () => {
     const app = await deployment(site);
     const numbers = Array.from({ length: 300 }, (_, index) => String(index));
-    const flags = '--id mine --correlation-id run-7 -H a=1 -H b=x=y --delay 1s --deadline 2099-01-01T00:00:00Z --json';
+    // The delay must outlast connecting and declaring the ladder, or the call is rightly reported as queued.
+    const flags = '--id mine --correlation-id run-7 -H a=1 -H b=x=y --delay 5s --deadline 2099-01-01T00:00:00Z --json';
     const before = Date.now();
     const [one, many] = await Promise.all([
       app.run(['send', 'cli.Gated.echo', '[12345678901234567891]', ...flags.split(' ')]),
@@ -26,7 +27,7 @@ describeEachBroker('callbus send', (site) => {
     const amount = '12345678901234567891';
     expect(seen).toEqual({ id: 'mine', correlationId: 'run-7', headers: { a: '1', b: 'x=y' }, amount });
     expect(deadline).toBe('2099-01-01T00:00:00.000Z');
-    expect(at).toBeGreaterThanOrEqual(before + 1000);
+    expect(at).toBeGreaterThanOrEqual(before + 5000);
     await worker.waitUntil(() => amounts(worker).length >= 301);
     expect(amounts(worker).sort()).toEqual([...numbers, amount].sort());
   });
