@@ -13,7 +13,7 @@ const entryPoint = {
 };
 const beyondPages = (inside) => ({
   regex: `^(?!${inside})`,
-  message: 'Pages run in a browser: they import only from src/http/pages, and the dashboard also from Preact.',
+  message: 'Pages run in a browser: they import only from src/dashboard, and the dashboard also from Preact.',
 });
 const worker = { regex: '^(\\.\\./)+worker/', message: 'Callers import contracts, so these cannot need the worker.' };
 
@@ -75,8 +75,8 @@ export default defineConfig(
   LAYERS.map((layer) => forbid(`src/${layer}/**`, [...laterThan(layer), amqplib, fastify])),
   forbid('src/transport/rabbitmq/**', [...laterThan('transport'), fastify]),
   forbid('src/http/**', [...laterThan('http'), amqplib]),
-  forbid('src/http/pages/**', [beyondPages('\\./')]),
-  forbid('src/http/pages/ui/**', [beyondPages('\\.\\.?/\\w|preact($|/hooks$)')]),
+  forbid('src/dashboard/**', [beyondPages('\\./')]),
+  forbid('src/dashboard/ui/**', [beyondPages('\\.\\.?/\\w|preact($|/hooks$)')]),
   forbid('contracts/**', [worker]),
   { files: ['test/**'], rules: { 'no-restricted-imports': ['error', { paths: [uncheckedTypes] }] } },
 );

@@ -14,7 +14,7 @@ const pages = await buildPages();
 
 // The output of a source that is gone would otherwise stay, and be packed.
 for (const file of readdirSync('dist', { recursive: true }).filter((name) => /\.(ts|js|css|html|svg)$/.test(name))) {
-  const isCurrent = file.startsWith(join('http', 'pages'))
+  const isCurrent = file.startsWith('dashboard')
     ? pages.includes(resolve('dist', file))
     : existsSync(join('src', file.replace(/\.(d\.ts|js)$/, '.ts')));
   if (!isCurrent) rmSync(join('dist', file));

@@ -1,4 +1,4 @@
-// Builds the pages for browsers into dist/http/pages: a script and a stylesheet for each, and nothing from elsewhere.
+// Builds the pages for browsers into dist/dashboard: a script and a stylesheet for each, and nothing from elsewhere.
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -15,9 +15,9 @@ const ENTRIES = {
 /** Resolves to the files that it has written. */
 export async function buildPages() {
   const { outputFiles } = await build({
-    absWorkingDir: join(root, 'src/http/pages'),
+    absWorkingDir: join(root, 'src/dashboard'),
     entryPoints: Object.entries(ENTRIES).flatMap(([out, files]) => files.map((file) => ({ in: `./${file}`, out }))),
-    outdir: join(root, 'dist/http/pages'),
+    outdir: join(root, 'dist/dashboard'),
     loader: { '.html': 'copy', '.svg': 'copy' },
     bundle: true,
     format: 'esm',

@@ -5,7 +5,7 @@ export type { Duration } from './call/duration.js';
 export { CallError, type ErrorCode, type Problem } from './call/errors.js';
 export type { ErrorRecord, ThrownRecord } from './call/error-record.js';
 export { intercept, type Around, type InterceptedCall, type Interceptor } from './call/interceptor.js';
-export type { Logger } from './call/logger.js';
+export type { Logger } from './util/logger.js';
 
 export {
   contract,
@@ -20,16 +20,16 @@ export { method, param, type MethodDefinition, type ParamDefinition } from './co
 export type { Infer, Schema } from './contract/schema.js';
 export { t } from './contract/t.js';
 
-export type { Descriptor } from './wire/descriptor.js';
+export type { Descriptor } from './wire/descriptor/descriptor.js';
 export type { Health, TlsOptions } from './transport/transport.js';
 
 export type { AttemptRecord, CallStatus } from './ledger/status.js';
-export type { Status } from './ledger/tables.js';
-export type { Transaction } from './ledger/transaction.js';
+export type { Status } from './ledger/sql/tables.js';
+export type { Transaction } from './storage/postgres/user-transaction.js';
 
-export type { Bus, CallHandle, ClientOptions } from './producer/bus.js';
-export { capture, type Recording } from './producer/capture.js';
-export { connect, type ConnectOptions } from './producer/connect.js';
+export type { Bus, CallHandle, ClientOptions } from './client/bus.js';
+export { capture, type Recording } from './client/send/capture.js';
+export { connect, type ConnectOptions } from './client/connect.js';
 export type {
   BulkOptions,
   ParkedCall,
@@ -37,19 +37,19 @@ export type {
   ParkedFilter,
   ParkedListOptions,
   ReplayOptions,
-} from './producer/parked.js';
-export type { RequestOptions, SendOptions } from './producer/envelope.js';
-export type { ResultOptions } from './producer/tracker.js';
+} from './client/parked/types.js';
+export type { RequestOptions, SendOptions } from './client/send/envelope.js';
+export type { ResultOptions } from './client/tracker.js';
 
-export { defineApp, type App, type AppOptions } from './invoker/app.js';
-export type { BreakerOptions } from './invoker/breaker.js';
-export { postgresTransaction } from './invoker/postgres-transaction.js';
-export { resource, type Resource, type Scope } from './invoker/resource.js';
-export { permanent, retryAfter, type RetryOptions } from './invoker/retry.js';
-export { schedule, type Schedule, type ScheduleOptions } from './invoker/schedule.js';
-export { implement, type MethodSettings, type Service, type ServiceOptions } from './invoker/service.js';
-export type { RemoteTarget } from './invoker/target.js';
-export { startWorker, type Worker, type WorkerOptions } from './invoker/worker.js';
+export { defineApp, type App, type AppOptions } from './worker/define/app.js';
+export type { BreakerOptions } from './worker/policy/breaker.js';
+export { postgresTransaction } from './worker/define/postgres-transaction.js';
+export { resource, type Resource, type Scope } from './worker/define/resource.js';
+export { permanent, retryAfter, type RetryOptions } from './worker/define/retry.js';
+export { schedule, type Schedule, type ScheduleOptions } from './worker/define/schedule.js';
+export { implement, type MethodSettings, type Service, type ServiceOptions } from './worker/define/service.js';
+export type { RemoteTarget } from './worker/define/target.js';
+export { startWorker, type Worker, type WorkerOptions } from './worker/worker.js';
 
-export { servicesFromFile } from './targets/registration/file.js';
-export { servicesFromFolder, type FolderOptions } from './targets/registration/folder.js';
+export { servicesFromFile } from './loader/file.js';
+export { servicesFromFolder, type FolderOptions } from './loader/folder.js';

@@ -1,4 +1,4 @@
-import { VARIABLES } from '../../dist/cli/environment.js';
+import { VARIABLES } from '../../dist/cli/config/environment.js';
 import { createProgram } from '../../dist/cli/program.js';
 import { code, table } from './markdown.js';
 

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Logger } from './logger.js';
+import type { Logger } from '../util/logger.js';
 
 /** The call that is being served. */
 export interface CurrentCall {

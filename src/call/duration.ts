@@ -1,4 +1,4 @@
-import { quote } from './text.js';
+import { quote } from '../util/text.js';
 
 const UNITS = { d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000, ms: 1 } as const;
 type Unit = keyof typeof UNITS;

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { CallError, ErrorCode, Problem } from './errors.js';
-import { truncate } from './text.js';
+import { truncate } from '../util/text.js';
 
 /** Anything that was thrown, as bounded plain JSON. */
 export interface ThrownRecord {

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import type { Logger } from './logger.js';
+import type { Logger } from '../util/logger.js';
 import { isPattern, matcherOf, type NameMatcher } from './pattern.js';
 
 /** A call as an interceptor sees it, on its way out of a producer or into a target. */

@@ -2,20 +2,20 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../call/error-record.js';
-import { plural } from '../call/text.js';
+import { plural } from '../util/text.js';
 import type { Contract } from '../contract/contract.js';
-import { compareSnapshots } from '../generate/check/compare.js';
-import { isBreak } from '../generate/check/finding.js';
-import type { QueuedReport } from '../generate/check/queued.js';
-import { readSnapshot, takeSnapshot, writeSnapshot, type Snapshot } from '../generate/check/snapshot.js';
-import { openProducer } from '../producer/connect.js';
-import { decodeText } from '../wire/text.js';
-import { producerFor } from './bus.js';
-import { findingLines, queuedLines } from './check-view.js';
+import { compareSnapshots } from '../compat/compare.js';
+import { isBreak } from '../compat/finding.js';
+import type { QueuedReport } from '../compat/queued.js';
+import { readSnapshot, takeSnapshot, writeSnapshot, type Snapshot } from '../compat/snapshot.js';
+import { openProducer } from '../client/connect.js';
+import { decodeText } from '../wire/descriptor/encoding.js';
+import { producerFor } from './config/bus.js';
+import { findingLines, queuedLines } from './render/check.js';
 import { UsageError, withJsonFailure } from './failure.js';
-import type { BusFlags } from './flags.js';
-import { loadApp } from './load-app.js';
-import { print, printable, printJson } from './output.js';
+import type { BusFlags } from './config/flags.js';
+import { loadApp } from './app/load.js';
+import { print, printable, printJson } from './render/output.js';
 
 export interface CheckFlags extends BusFlags {
   snapshot: string;
@@ -84,7 +84,7 @@ async function waiting(
   deployed: Snapshot | undefined,
   flags: CheckFlags,
 ): Promise<QueuedReport> {
-  const { checkQueued } = await import('../generate/check/queued.js');
+  const { checkQueued } = await import('../compat/queued.js');
   const producer = await producerFor(flags, 'stderr');
   try {
     await openProducer(producer, { patient: false });

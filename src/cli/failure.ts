@@ -2,8 +2,8 @@ import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
-import { withoutPasswords } from '../call/printable.js';
-import { printableLines, printJson } from './output.js';
+import { withoutPasswords } from '../util/printable.js';
+import { printableLines, printJson } from './render/output.js';
 
 /** The command line or a setting is wrong. */
 export class UsageError extends Error {}

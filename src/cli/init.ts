@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, relative, resolve, sep } from 'node:path';
 import { UsageError } from './failure.js';
-import { print } from './output.js';
+import { print } from './render/output.js';
 import { settingsFor, SOURCES } from './starter.js';
 
 /** Writes the starter project. Settings that exist are kept; a source file that exists stops it before it writes. */

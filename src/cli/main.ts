@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { loadEnvironment, mistypedVariables } from './environment.js';
+import { loadEnvironment, mistypedVariables } from './config/environment.js';
 import { reportFailure } from './failure.js';
 import { createProgram } from './program.js';
 

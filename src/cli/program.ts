@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
-import { didYouMean } from '../call/text.js';
+import { didYouMean } from '../util/text.js';
 import { addCall } from './commands/call.js';
 import { addCancel } from './commands/cancel.js';
 import { addCheck } from './commands/check.js';
@@ -12,9 +12,9 @@ import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
 import { addWorker } from './commands/worker.js';
-import { exportFlags } from './environment.js';
+import { exportFlags } from './config/environment.js';
 import { withoutValue } from './failure.js';
-import { examples } from './flags.js';
+import { examples } from './config/flags.js';
 
 /** In the order of `--help`. Each only declares its command, and imports what does the work when it runs. */
 const COMMANDS = [

@@ -1,15 +1,15 @@
 import { CallError } from '../call/errors.js';
-import { quote } from '../call/text.js';
-import { statusJson } from '../http/status-json.js';
-import { openProducer } from '../producer/connect.js';
-import type { Producer } from '../producer/producer.js';
-import { learnApp } from './app-contracts.js';
-import { producerFor } from './bus.js';
+import { quote } from '../util/text.js';
+import { statusJson } from '../http/routes/status-json.js';
+import { openProducer } from '../client/connect.js';
+import type { Producer } from '../client/producer.js';
+import { learnApp } from './app/contracts.js';
+import { producerFor } from './config/bus.js';
 import { withJsonFailure } from './failure.js';
-import type { BusFlags } from './flags.js';
-import { print, printable, printJson } from './output.js';
-import { statusDetails, vettedArgs } from './status-view.js';
-import { screenOf } from './terminal.js';
+import type { BusFlags } from './config/flags.js';
+import { print, printable, printJson } from './render/output.js';
+import { statusDetails, vettedArgs } from './render/status.js';
+import { screenOf } from './render/terminal.js';
 
 /** The flags of `callbus status` and `callbus cancel`. */
 export interface TrackingFlags extends BusFlags {

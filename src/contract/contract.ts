@@ -1,6 +1,6 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
 import { LIMITS } from '../call/limits.js';
-import { checkOptions } from '../call/options.js';
+import { checkOptions } from '../util/options.js';
 import type { ClientOf, MethodDefinitions, TargetOf } from './infer.js';
 import type { InterfaceClient, InterfaceTarget } from './interface.js';
 import { describeSignature, toSignatures, type Signature } from './signature.js';

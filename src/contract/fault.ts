@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { CallError } from '../call/errors.js';
-import { truncate } from '../call/text.js';
+import { truncate } from '../util/text.js';
 import type { JsonSchema } from './json-schema.js';
 import { toJsonSchema, type Infer, type Schema } from './schema.js';
 

@@ -1,7 +1,7 @@
 import { Kind, TransformKind, type Static, type TSchema } from '@sinclair/typebox';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { formatNames } from 'ajv-formats/dist/formats.js';
-import { didYouMean } from '../call/text.js';
+import { didYouMean } from '../util/text.js';
 import { classSchema, FIELDS } from './class.js';
 import { mergeIntersection } from './intersection.js';
 import {

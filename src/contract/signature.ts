@@ -1,4 +1,4 @@
-import { checkOptions } from '../call/options.js';
+import { checkOptions } from '../util/options.js';
 import type { AnyFaultClass } from './fault.js';
 import type { GenericMethodDefinition } from './generic.js';
 import { typeName, type JsonSchema } from './json-schema.js';

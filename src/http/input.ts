@@ -1,6 +1,6 @@
 import { CallError } from '../call/errors.js';
-import { wholeNumber } from '../call/options.js';
-import { readInstant } from '../wire/instant.js';
+import { wholeNumber } from '../util/options.js';
+import { readInstant } from '../wire/codec/instant.js';
 
 const MAX_PAGE = 1000;
 

@@ -1,10 +1,10 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { CallError, type ErrorCode } from '../call/errors.js';
-import type { Logger } from '../call/logger.js';
-import { quote } from '../call/text.js';
-import { stringifyJson } from '../wire/json.js';
-import type { ReplyError } from '../wire/reply.js';
+import type { Logger } from '../util/logger.js';
+import { quote } from '../util/text.js';
+import { stringifyJson } from '../wire/codec/json.js';
+import type { ReplyError } from '../wire/descriptor/reply.js';
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8';
 

@@ -1,22 +1,22 @@
 import type { FastifyInstance } from 'fastify';
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
-import type { Logger } from '../call/logger.js';
+import type { Logger } from '../util/logger.js';
 import type { Contract } from '../contract/contract.js';
-import type { Bus } from '../producer/bus.js';
-import { ProducerBus } from '../producer/producer-bus.js';
+import type { Bus } from '../client/bus.js';
+import { ProducerBus } from '../client/producer-bus.js';
 import type { Health } from '../transport/transport.js';
 import { Catalog } from '../wire/catalog.js';
-import { deadRoutes } from './dead.js';
+import { deadRoutes } from './routes/parked.js';
 import { descriptionRoutes } from './describe/routes.js';
-import { Enqueuer } from './enqueue.js';
-import { monitoringRoutes } from './monitoring.js';
+import { Enqueuer } from './routes/enqueue.js';
+import { monitoringRoutes } from './routes/monitoring.js';
 import { sendJson, type Route } from './route.js';
-import { warnOfIdleScopes } from './services.js';
-import { pageRoutes } from './static-pages.js';
-import type { Tokens } from './tokens.js';
-import { trackingRoutes } from './tracking.js';
-import { Waits } from './waits.js';
+import { warnOfIdleScopes } from './routes/services.js';
+import { pageRoutes } from './routes/static-pages.js';
+import type { Tokens } from './auth/tokens.js';
+import { trackingRoutes } from './routes/tracking.js';
+import { Waits } from './routes/waits.js';
 
 export interface ApiOptions {
   readonly bus: Bus;

@@ -1,6 +1,6 @@
-import type { EmbeddedTransport } from '../transport/embedded/transport.js';
+import type { EmbeddedTransport } from '../transport/sql/transport.js';
 import type { Transport, TransportOptions } from '../transport/transport.js';
-import type { Database } from './database.js';
+import type { Database } from '../storage/database.js';
 import type { Ledger } from './ledger.js';
 
 /** What node-postgres reads: a URL, or a socket's folder and a database. A path with an extension is meant as a file. */
@@ -25,7 +25,8 @@ async function databaseFor(
     if (!('store' in transport)) return undefined;
     return (await import('./sqlite.js')).SqliteDatabase.beside((transport as EmbeddedTransport).store);
   }
-  if (POSTGRES_ADDRESS.test(store)) return new (await import('./postgres.js')).PostgresDatabase(store);
+  if (POSTGRES_ADDRESS.test(store))
+    return new (await import('../storage/postgres/database.js')).PostgresDatabase(store);
   if (store.startsWith('file:')) return (await import('./sqlite.js')).SqliteDatabase.at(store, options);
   // The address may hold a password, so it is not repeated.
   throw new TypeError('The store (CALLBUS_STORE) must be "postgres://host/database" or "file:path/to/ledger.db".');

@@ -2,11 +2,11 @@ import type { Contract } from '../contract/contract.js';
 import type { Outgoing, ReplyAddress } from '../transport/transport.js';
 import { sortedJson, textOf } from '../wire/call-text.js';
 import { catalogOf } from '../wire/catalog.js';
-import { decodeDescriptor, type Descriptor } from '../wire/descriptor.js';
-import { instantOf } from '../wire/instant.js';
-import { hasTypes } from '../wire/overloads.js';
-import { encodingOf } from '../wire/text.js';
-import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Flag, type NewRow } from './tables.js';
+import { decodeDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';
+import { instantOf } from '../wire/codec/instant.js';
+import { hasTypes } from '../wire/overloads/overloads.js';
+import { encodingOf } from '../wire/descriptor/encoding.js';
+import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Flag, type NewRow } from './sql/tables.js';
 
 /** A call as it is handed to the ledger. */
 export interface Entry {

@@ -2,21 +2,21 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { settlesWithin } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import type { Health, Transport, TransportOptions } from '../transport/transport.js';
-import { Batcher, isOutage } from './batcher.js';
-import type { Change, Verdict } from './change.js';
-import { applyChanges } from './apply.js';
-import { Courier } from './courier.js';
-import type { Access, Database, RunLimits } from './database.js';
-import { noteErrand, type Work } from './errands.js';
-import { readEndings } from './lookups.js';
+import { Batcher, isOutage } from '../storage/batcher.js';
+import type { Change, Verdict } from './calls/command.js';
+import { applyChanges } from './calls/apply.js';
+import { Courier } from './outbox/relay.js';
+import type { Access, Database, RunLimits } from '../storage/database.js';
+import { noteErrand, type Work } from './outbox/entries.js';
+import { readEndings } from './calls/search.js';
 import { lockMark } from './marks.js';
-import { currentId, migrate } from './migrations.js';
-import { ParkedRows } from './parked.js';
-import { Recorder } from './recorder.js';
-import { readRows } from './rows.js';
-import type { Site, Steps } from './sql.js';
-import { toColumn, type CallRow } from './tables.js';
-import { Watch } from './watch.js';
+import { currentId, migrate } from './sql/schema.js';
+import { ParkedRows } from './parked/store.js';
+import { Recorder } from './calls/recorder.js';
+import { readRows } from './sql/rows.js';
+import type { Site, Steps } from './sql/dialect.js';
+import { toColumn, type CallRow } from './sql/tables.js';
+import { Watch } from './calls/result-poller.js';
 
 /** What became of each call. One implementation serves SQLite and PostgreSQL. */
 export class Ledger {

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { statement, type Site, type Steps } from './sql.js';
+import { statement, type Site, type Steps } from './sql/dialect.js';
 
 /** The update changes nothing, but locks the row and returns it. */
 const lock = statement(({ db, now }, namespace, name: string, initial: number) =>

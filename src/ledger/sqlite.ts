@@ -1,8 +1,8 @@
 import type { Statement } from 'better-sqlite3';
-import { Store, type SharedStore } from '../transport/embedded/store.js';
+import { Store, type SharedStore } from '../storage/sqlite/database.js';
 import type { TransportOptions } from '../transport/transport.js';
-import type { Access, Database } from './database.js';
-import { SQLITE, type Steps } from './sql.js';
+import type { Access, Database } from '../storage/database.js';
+import { SQLITE, type Steps } from './sql/dialect.js';
 
 /** Searches make statements of many shapes. */
 const MOST_STATEMENTS = 200;

@@ -1,10 +1,10 @@
 import type { ErrorRecord } from '../call/error-record.js';
-import type { Descriptor } from '../wire/descriptor.js';
-import { parseJson, stringifyJson } from '../wire/json.js';
-import { encodeFailure, encodeSuccess } from '../wire/reply.js';
+import type { Descriptor } from '../wire/descriptor/descriptor.js';
+import { parseJson, stringifyJson } from '../wire/codec/json.js';
+import { encodeFailure, encodeSuccess } from '../wire/descriptor/reply.js';
 import { bodyOf, readable } from './entry.js';
-import { fromColumn, type CallRow, type Status } from './tables.js';
-import { triesOf } from './transitions.js';
+import { fromColumn, type CallRow, type Status } from './sql/tables.js';
+import { triesOf } from './calls/state-machine.js';
 
 /** One attempt at a call. It has no end while it runs, or if its worker died. */
 export interface AttemptRecord {

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
-import { hasExited, hostOfThisProcess } from '../call/host.js';
-import { run, statement, type Site, type Steps } from './sql.js';
+import { hasExited, hostOfThisProcess } from '../storage/leases.js';
+import { run, statement, type Site, type Steps } from './sql/dialect.js';
 
 /** A worker says every `HEARTBEAT` milliseconds that it lives, and counts as dead after `LEASE` of silence. */
 export const HEARTBEAT = 2000;

@@ -1,4 +1,4 @@
-import { checkOptions } from '../call/options.js';
+import { checkOptions } from '../util/options.js';
 
 /** Who the worker is to a remote service, and whom it trusts. Keys and certificates are contents, not paths. */
 export interface Credentials {

@@ -1,7 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { CurrentCall } from '../call/current-call.js';
-import { checkOptions, wholeNumber } from '../call/options.js';
-import { quote } from '../call/text.js';
+import { checkOptions, wholeNumber } from '../util/options.js';
+import { quote } from '../util/text.js';
 import { checkCredentials, type Credentials } from './credentials.js';
 
 /** What every remote target takes. */

@@ -1,5 +1,5 @@
 import type { Dispatcher } from 'undici';
-import { charsetIn, decodeDeclared } from '../wire/charset.js';
+import { charsetIn, decodeDeclared } from '../wire/descriptor/charset.js';
 
 export interface Response {
   readonly url: URL;

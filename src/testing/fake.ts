@@ -1,6 +1,6 @@
 import { assertContract, type Contract } from '../contract/contract.js';
-import { permanent } from '../invoker/retry.js';
-import { implement, type Service } from '../invoker/service.js';
+import { permanent } from '../worker/define/retry.js';
+import { implement, type Service } from '../worker/define/service.js';
 
 /**
  * A stand-in for a service, with only the methods that the test cares about. Of the others, one that returns nothing

@@ -3,22 +3,22 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { pino } from 'pino';
 import { milliseconds, type Duration } from '../call/duration.js';
 import type { Interceptor } from '../call/interceptor.js';
-import type { Logger } from '../call/logger.js';
-import { checkOptions } from '../call/options.js';
+import type { Logger } from '../util/logger.js';
+import { checkOptions } from '../util/options.js';
 import type { Contract } from '../contract/contract.js';
-import { isApp, type App } from '../invoker/app.js';
-import { Scheduler } from '../invoker/scheduler.js';
-import type { Service } from '../invoker/service.js';
-import { startWorker, type Worker } from '../invoker/worker.js';
-import type { Bus } from '../producer/bus.js';
-import { connect } from '../producer/connect.js';
-import type { ParkedCall } from '../producer/parked.js';
-import type { Producer } from '../producer/producer.js';
-import { ProducerBus } from '../producer/producer-bus.js';
-import { EmbeddedTransport } from '../transport/embedded/transport.js';
+import { isApp, type App } from '../worker/define/app.js';
+import { Scheduler } from '../worker/maintenance/scheduler.js';
+import type { Service } from '../worker/define/service.js';
+import { startWorker, type Worker } from '../worker/worker.js';
+import type { Bus } from '../client/bus.js';
+import { connect } from '../client/connect.js';
+import type { ParkedCall } from '../client/parked/types.js';
+import type { Producer } from '../client/producer.js';
+import { ProducerBus } from '../client/producer-bus.js';
+import { EmbeddedTransport } from '../transport/sql/transport.js';
 import { Catalog, catalogOf } from '../wire/catalog.js';
-import { plainDescriptor, type Descriptor } from '../wire/descriptor.js';
-import { fromReplyError } from '../wire/reply.js';
+import { plainDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';
+import { fromReplyError } from '../wire/descriptor/reply.js';
 
 /** The options of `createHarness`. */
 export interface HarnessOptions {

@@ -7,7 +7,7 @@ export async function createTransport(options: TransportOptions): Promise<Transp
     return new RabbitTransport(options);
   }
   if (options.broker === ':memory:' || options.broker.startsWith('file:')) {
-    const { EmbeddedTransport } = await import('./embedded/transport.js');
+    const { EmbeddedTransport } = await import('./sql/transport.js');
     return new EmbeddedTransport(options);
   }
   // The address may hold a password, so it is not repeated.

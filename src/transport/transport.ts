@@ -1,5 +1,5 @@
 import type { ErrorRecord } from '../call/error-record.js';
-import type { Logger } from '../call/logger.js';
+import type { Logger } from '../util/logger.js';
 
 /** Each interface has three queues: ordinary calls, calls that pass a backlog, and calls that were held in a crash. */
 export type Lane = 'normal' | 'high' | 'suspect';

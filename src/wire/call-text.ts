@@ -1,6 +1,6 @@
 import type { CallText } from '../call/interceptor.js';
-import { isRecord, parseJson, stringifyJson, unpadded } from './json.js';
-import type { Resolved } from './overloads.js';
+import { isRecord, parseJson, stringifyJson, unpadded } from './codec/json.js';
+import type { Resolved } from './overloads/overloads.js';
 
 /** A resolved call's arguments and results as text. */
 export function textOf({ codec, wire }: Resolved): CallText {

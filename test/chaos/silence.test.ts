@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { endOnSilence } from '../../src/transport/rabbitmq/silence.js';
+import { endOnSilence } from '../../src/transport/rabbitmq/connection/heartbeat-watchdog.js';
 
 test.each([100, 5000, 9900, 10_100])('a broker that falls silent at %i ms is given up two heartbeats later', (last) => {
   vi.useFakeTimers();

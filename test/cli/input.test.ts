@@ -4,13 +4,13 @@ import { setImmediate } from 'node:timers/promises';
 import { CallError } from 'callbus';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { withCaller } from '../../src/cli/caller.js';
+import { withCaller } from '../../src/cli/calls/caller.js';
 import { check } from '../../src/cli/check.js';
-import { readEnvFile } from '../../src/cli/env-file.js';
-import { mistypedVariables } from '../../src/cli/environment.js';
-import { sendFile } from '../../src/cli/send-file.js';
-import { findSources } from '../../src/cli/sources.js';
-import { splitDocument } from '../../src/cli/split-calls.js';
+import { readEnvFile } from '../../src/cli/config/env-file.js';
+import { mistypedVariables } from '../../src/cli/config/environment.js';
+import { sendFile } from '../../src/cli/calls/send-file.js';
+import { findSources } from '../../src/cli/calls/sources.js';
+import { splitDocument } from '../../src/cli/calls/split-calls.js';
 import { tempDir } from '../support/index.js';
 
 const ENCODINGS = {

@@ -1,6 +1,6 @@
 import { contract, method, param, t } from 'callbus';
 import { expect, test } from 'vitest';
-import { sampleCall } from '../../src/cli/sample.js';
+import { sampleCall } from '../../src/cli/calls/sample.js';
 
 const taking = (schema) => method({ params: [param('value', schema)] });
 

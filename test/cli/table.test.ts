@@ -1,8 +1,8 @@
 import stringWidth from 'string-width';
 import { expect, test, vi } from 'vitest';
-import { ProgressBar } from '../../src/cli/progress.js';
-import { table } from '../../src/cli/table.js';
-import { screenOf } from '../../src/cli/terminal.js';
+import { ProgressBar } from '../../src/cli/render/progress.js';
+import { table } from '../../src/cli/render/table.js';
+import { screenOf } from '../../src/cli/render/terminal.js';
 
 const COLUMNS = [{ title: 'ID' }, { title: 'WHEN', spare: true }, { title: 'CODE', tone: 'red' }, { title: 'TEXT' }];
 const LONG = '失敗 👩‍👩‍👧 '.repeat(20).trim();

@@ -1,11 +1,11 @@
 import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { VARIABLES } from '../../src/cli/environment.js';
+import { VARIABLES } from '../../src/cli/config/environment.js';
 import { reportFailure } from '../../src/cli/failure.js';
-import { createLogger } from '../../src/cli/logger.js';
+import { createLogger } from '../../src/cli/config/logger.js';
 import { createProgram } from '../../src/cli/program.js';
-import { welcome } from '../../src/cli/welcome.js';
+import { welcome } from '../../src/cli/render/welcome.js';
 import { freePort, root, runCli, spawnCli, tempDir, waitFor } from '../support/index.js';
 import { EXAMPLE } from './harness.js';
 

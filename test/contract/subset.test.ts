@@ -4,8 +4,8 @@ import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { toJsonSchema } from '../../src/contract/schema.js';
 import { isSubset } from '../../src/contract/subset.js';
-import { ValueCodec } from '../../src/wire/value-codec.js';
-import { Walk } from '../../src/wire/walk.js';
+import { ValueCodec } from '../../src/wire/codec/value-codec.js';
+import { Walk } from '../../src/wire/codec/walk.js';
 
 const [int, num, text] = [t.Integer(), t.Number(), t.String()];
 const closed = { additionalProperties: false };

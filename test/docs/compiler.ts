@@ -6,7 +6,7 @@ import { Billing } from '../../contracts/billing.js';
 import { generate } from '../../src/generate/generate.js';
 import { offeredTo } from '../../src/http/describe/offer.js';
 import { openApi } from '../../src/http/describe/openapi.js';
-import { ANYONE } from '../../src/http/tokens.js';
+import { ANYONE } from '../../src/http/auth/tokens.js';
 import { Catalog } from '../../src/wire/catalog.js';
 import { tempDir } from '../support/fixtures.js';
 import { root } from '../support/processes.js';

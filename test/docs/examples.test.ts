@@ -3,9 +3,9 @@ import { Billing } from '../../contracts/billing.js';
 import { Mailer } from '../../contracts/mailer.contract.js';
 import { LIMITS } from '../../src/call/limits.js';
 import { Catalog } from '../../src/wire/catalog.js';
-import { decodeDescriptor } from '../../src/wire/descriptor.js';
-import { decodePack } from '../../src/wire/pack.js';
-import { decodeReply } from '../../src/wire/reply.js';
+import { decodeDescriptor } from '../../src/wire/descriptor/descriptor.js';
+import { decodePack } from '../../src/wire/descriptor/pack.js';
+import { decodeReply } from '../../src/wire/descriptor/reply.js';
 import { compile } from './compiler.js';
 import { blocksOf, DOCS, README, type Block } from './pages.js';
 

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import amqp from 'amqplib';
 import { connect, contract, defineApp, schedule, startWorker } from 'callbus';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { compareSnapshots } from '../../src/generate/check/compare.js';
-import { readSnapshot, takeSnapshot } from '../../src/generate/check/snapshot.js';
-import { parkedJson } from '../../src/producer/parked-views.js';
-import { ProducerBus } from '../../src/producer/producer-bus.js';
+import { compareSnapshots } from '../../src/compat/compare.js';
+import { readSnapshot, takeSnapshot } from '../../src/compat/snapshot.js';
+import { parkedJson } from '../../src/client/parked/views.js';
+import { ProducerBus } from '../../src/client/producer-bus.js';
 import { query } from '../support/postgres-server.js';
 import {
   collectingLogger,

@@ -1,5 +1,5 @@
-import { LEVELS } from '../../src/transport/rabbitmq/ladder.js';
-import { LANES, Topology } from '../../src/transport/rabbitmq/topology.js';
+import { LEVELS } from '../../src/transport/rabbitmq/topology/ladder.js';
+import { LANES, Topology } from '../../src/transport/rabbitmq/topology/topology.js';
 
 /** All that callbus may declare for one interface, in the form of topology.json. */
 export function topologyOf(namespace, interfaceName) {

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { ProducerBus } from '../../src/producer/producer-bus.js';
+import { ProducerBus } from '../../src/client/producer-bus.js';
 import { describeEachBroker, describeRabbit, spawnChild, tcpProxy, waitFor } from '../support/index.js';
 import { charge, expectProblem, serve, WAIT } from './harness.js';
 

@@ -1,8 +1,8 @@
 import { connect, contract, currentCall, defineApp, fault, implement, method, param, startWorker, t } from 'callbus';
 import { expect, onTestFinished } from 'vitest';
 import { startHttp } from '../../src/http/server.js';
-import { Producer } from '../../src/producer/producer.js';
-import { ProducerBus } from '../../src/producer/producer-bus.js';
+import { Producer } from '../../src/client/producer.js';
+import { ProducerBus } from '../../src/client/producer-bus.js';
 import { collectingLogger } from '../support/index.js';
 
 export const Declined = fault('Declined', t.Object({ reason: t.String() }));

@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { callbusHttp } from 'callbus/http';
 import { fastify } from 'fastify';
 import { expect, onTestFinished, test } from 'vitest';
-import { ProducerBus } from '../../src/producer/producer-bus.js';
+import { ProducerBus } from '../../src/client/producer-bus.js';
 import { collectingLogger, waitFor } from '../support/index.js';
 import { charge, client, embedded, expectProblem, serve, Till } from './harness.js';
 

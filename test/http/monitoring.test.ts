@@ -1,8 +1,8 @@
 import { connect, contract, currentCall, defineApp, implement, method, param, schedule, startWorker, t } from 'callbus';
 import { expect, onTestFinished, test } from 'vitest';
 import { startHttp } from '../../src/http/server.js';
-import { pruneActivity } from '../../src/ledger/activity.js';
-import { latch } from '../invoker/harness.js';
+import { pruneActivity } from '../../src/ledger/stats/activity.js';
+import { latch } from '../worker/harness.js';
 import { Declined, describeEachLedger, producerOf, sqlIn } from '../ledger/harness.js';
 import { collectingLogger, describeRabbit, tcpProxy, waitFor } from '../support/index.js';
 import { client, embedded, expectProblem, serve, withoutLedger } from './harness.js';

@@ -3,7 +3,7 @@ import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@
 import { connect, contract, currentCall, defineApp, implement, method, param, startWorker, t } from 'callbus';
 import { expect, onTestFinished, test } from 'vitest';
 import { startHttp } from '../../src/http/server.js';
-import { ProducerBus } from '../../src/producer/producer-bus.js';
+import { ProducerBus } from '../../src/client/producer-bus.js';
 import { collectingLogger, describeEachBroker, describeRabbit, embeddedSite } from '../support/index.js';
 import { tcpProxy, waitFor } from '../support/index.js';
 import { client } from './harness.js';

@@ -2,7 +2,7 @@ import { fastify } from 'fastify';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { matcherOf } from '../../src/call/pattern.js';
 import { mount, sendJson } from '../../src/http/route.js';
-import { Tokens } from '../../src/http/tokens.js';
+import { Tokens } from '../../src/http/auth/tokens.js';
 import { collectingLogger } from '../support/index.js';
 import { charge, client, embedded, expectProblem, serve, WAIT } from './harness.js';
 

@@ -1,8 +1,8 @@
 import Database from 'better-sqlite3';
 import { contract, currentCall, fault, implement, method, param, t } from 'callbus';
 import { describe } from 'vitest';
-import { ProducerBus } from '../../src/producer/producer-bus.js';
-import { latch, serve } from '../invoker/harness.js';
+import { ProducerBus } from '../../src/client/producer-bus.js';
+import { latch, serve } from '../worker/harness.js';
 import { describePostgres, describeRabbit, embeddedSite, freshDatabase, query } from '../support/index.js';
 
 export const Declined = fault('Declined', t.Object({ cents: t.BigInt() }));

@@ -1,8 +1,8 @@
 import { contract, implement, method, retryAfter } from 'callbus';
 import { expect, test } from 'vitest';
-import { latch, serve } from '../invoker/harness.js';
-import { Jobs, jobs, names, send, stats } from '../invoker/jobs.js';
-import { reaches } from '../invoker/ledgers.js';
+import { latch, serve } from '../worker/harness.js';
+import { Jobs, jobs, names, send, stats } from '../worker/jobs.js';
+import { reaches } from '../worker/ledgers.js';
 import { waitFor } from '../support/index.js';
 import { plain } from '../transport/rabbitmq/harness.js';
 import { describePostgresLedger, ring, sqlIn, Till, till } from './harness.js';

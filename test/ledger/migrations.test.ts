@@ -1,6 +1,6 @@
 import { connect, defineApp, startWorker } from 'callbus';
 import { expect, test } from 'vitest';
-import { failureOf } from '../invoker/harness.js';
+import { failureOf } from '../worker/harness.js';
 import { collectingLogger, spawnNode } from '../support/index.js';
 import { describeEachLedger, ring, sqlIn, Till, till } from './harness.js';
 
@@ -10,9 +10,9 @@ describeEachLedger("a ledger's tables", (site) => {
     // Each loads all that it needs and then waits, so that they really do meet.
     const program = `
       import { connect } from 'callbus';
-      import { ProducerBus } from './dist/producer/producer-bus.js';
+      import { ProducerBus } from './dist/client/producer-bus.js';
       import './dist/ledger/ledger.js';
-      import './dist/ledger/${site.kind}.js';
+      import './dist/storage/${site.kind}/database.js';
       const alive = setInterval(() => {}, 1000);
       await new Promise((go) => { process.once('SIGUSR2', go); console.log('ready'); });
       const bus = await connect(${JSON.stringify(place.store ? { ...place, broker: ':memory:' } : place)});

@@ -1,8 +1,8 @@
 import { Kysely, CamelCasePlugin, PostgresDialect } from 'kysely';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
-import { failureOf } from '../invoker/harness.js';
-import { connected } from '../producer/harness.js';
+import { failureOf } from '../worker/harness.js';
+import { connected } from '../client/harness.js';
 import { freshDatabase } from '../support/index.js';
 import { describePostgresLedger, ring, sqlIn, Till, till } from './harness.js';
 

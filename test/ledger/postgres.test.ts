@@ -7,10 +7,10 @@ import { defineApp, postgresTransaction, startWorker } from 'callbus';
 import { Kysely, PostgresDialect } from 'kysely';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
-import { failureOf, serve } from '../invoker/harness.js';
-import { Jobs, jobs, names, parked, send, verdicts } from '../invoker/jobs.js';
-import { withPostgres } from '../invoker/ledgers.js';
-import { connected } from '../producer/harness.js';
+import { failureOf, serve } from '../worker/harness.js';
+import { Jobs, jobs, names, parked, send, verdicts } from '../worker/jobs.js';
+import { withPostgres } from '../worker/ledgers.js';
+import { connected } from '../client/harness.js';
 import * as support from '../support/index.js';
 
 const { collectingLogger, describePostgres, describePrivatePostgres, query, tcpProxy, tempDir, waitFor } = support;

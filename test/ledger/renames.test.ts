@@ -1,8 +1,8 @@
 import { contract, implement, method, param, t } from 'callbus';
 import { expect, test } from 'vitest';
-import { failureOf, serve } from '../invoker/harness.js';
-import { describeEachLedger } from '../invoker/ledgers.js';
-import { connected } from '../producer/harness.js';
+import { failureOf, serve } from '../worker/harness.js';
+import { describeEachLedger } from '../worker/ledgers.js';
+import { connected } from '../client/harness.js';
 
 const params = [param('order', t.String()), param('cents', t.BigInt())];
 const Old = contract('renames.Old', { pay: method({ params }) });

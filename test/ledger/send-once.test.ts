@@ -1,7 +1,7 @@
 import { CallError } from 'callbus';
 import { expect, test, vi } from 'vitest';
-import { failureOf, latch } from '../invoker/harness.js';
-import { connected } from '../producer/harness.js';
+import { failureOf, latch } from '../worker/harness.js';
+import { connected } from '../client/harness.js';
 import { spawnNode, tcpProxy, waitFor } from '../support/index.js';
 import { describeEachLedger, describePostgresLedger, producerOf, ring, sqlIn, Till, till } from './harness.js';
 
@@ -52,7 +52,7 @@ describeEachLedger('a call that is sent once', (site) => {
     const { bus, place, ran, work } = await till(site, { idle: true });
     const program = `
       import { connect } from 'callbus';
-      import { ProducerBus } from './dist/producer/producer-bus.js';
+      import { ProducerBus } from './dist/client/producer-bus.js';
       const bus = await connect({ ...${JSON.stringify(place)}, sendTimeout: 1 });
       ProducerBus.producerOf(bus).transport.publish = () => process.kill(process.pid, 'SIGKILL');
       const send = (id, key) => bus.sendDescriptor({ interface: 'ledger.Till', method: 'ring', args: [id] }, { id, key });

@@ -1,7 +1,7 @@
 import { contract, defineApp, implement, method, startWorker } from 'callbus';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { failureOf } from '../invoker/harness.js';
-import { connected, ids } from '../producer/harness.js';
+import { failureOf } from '../worker/harness.js';
+import { connected, ids } from '../client/harness.js';
 import { collectingLogger, describeRabbit, waitFor } from '../support/index.js';
 import {
   Declined,

@@ -1,6 +1,6 @@
 import { connect, implement, retryAfter } from 'callbus';
 import { expect, onTestFinished, test } from 'vitest';
-import { serve } from '../invoker/harness.js';
+import { serve } from '../worker/harness.js';
 import { embeddedSite, waitFor } from '../support/index.js';
 import { producerOf, ring, sqlIn, till, Till } from './harness.js';
 

@@ -6,7 +6,7 @@ import amqp from 'amqplib';
 import { CallError, connect, startWorker } from 'callbus';
 import { createProgram } from '../../dist/cli/program.js';
 import { startHttp } from '../../dist/http/server.js';
-import { ProducerBus } from '../../dist/producer/producer-bus.js';
+import { ProducerBus } from '../../dist/client/producer-bus.js';
 import { collectingLogger } from '../support/logger.js';
 import { waitFor } from '../support/wait.js';
 import app, { Box, received } from './app.js';

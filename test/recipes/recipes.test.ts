@@ -7,7 +7,7 @@ import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { startHttp } from '../../src/http/server.js';
 import { client, WAIT } from '../http/harness.js';
-import { failureOf, latch, serve } from '../invoker/harness.js';
+import { failureOf, latch, serve } from '../worker/harness.js';
 import { collectingLogger, describePostgres, freshDatabase, waitFor } from '../support/index.js';
 import { embeddedSite } from '../support/suites.js';
 import { ownersOnly } from './authorization.js';

@@ -9,7 +9,7 @@ const modified = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ??
 export async function build() {
   await buildPages();
   const stale = readdirSync(join(root, 'src'), { recursive: true })
-    .filter((file) => file.endsWith('.ts') && !file.startsWith(join('http', 'pages')))
+    .filter((file) => file.endsWith('.ts') && !file.startsWith('dashboard'))
     .map((file) => ({ source: join(root, 'src', file), output: join(root, 'dist', file.replace(/ts$/, 'js')) }))
     .filter(({ source, output }) => modified(source) >= modified(output));
   if (stale.length === 0) return;

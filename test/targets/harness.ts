@@ -9,7 +9,7 @@ import { connect, defineApp, implement, startWorker } from 'callbus';
 import { onTestFinished } from 'vitest';
 import { collectingLogger, tempDir, waitFor } from '../support/index.js';
 
-export { failureOf } from '../invoker/harness.js';
+export { failureOf } from '../worker/harness.js';
 
 /** A server on loopback. `answer` gives a body, or `{ status, headers, body }`, or nothing to keep the client waiting. */
 export async function remote(answer, tls?) {

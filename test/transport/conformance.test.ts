@@ -18,7 +18,7 @@ import {
   quietSpell,
   texts,
   unopened,
-} from './embedded/harness.js';
+} from './sql/harness.js';
 
 const OTHER = 'seam.Other';
 

@@ -1,6 +1,6 @@
 import { CallError, capture, contract, method, param } from 'callbus';
 import { Catalog } from '../../src/wire/catalog.js';
-import { decodeDescriptor, encodeDescriptor } from '../../src/wire/descriptor.js';
+import { decodeDescriptor, encodeDescriptor } from '../../src/wire/descriptor/descriptor.js';
 
 export const MAX_BYTES = 1024 * 1024;
 

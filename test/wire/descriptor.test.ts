@@ -2,8 +2,8 @@ import { CallError, param, t } from 'callbus';
 import fc from 'fast-check';
 import { format, resolveConfig } from 'prettier';
 import { expect, test } from 'vitest';
-import { DESCRIPTOR_SCHEMA } from '../../src/wire/descriptor-schema.js';
-import { decodeDescriptor } from '../../src/wire/descriptor.js';
+import { DESCRIPTOR_SCHEMA } from '../../src/wire/descriptor/schema.js';
+import { decodeDescriptor } from '../../src/wire/descriptor/descriptor.js';
 import { MAX_BYTES, refusal, wireOf } from './carry.js';
 
 const decode = (body) => decodeDescriptor(Buffer.from(body), MAX_BYTES);

@@ -5,10 +5,10 @@ import { contract, currentCall, implement, method, param, t } from 'callbus';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { startHttp } from '../../src/http/server.js';
-import { decodeDescriptor } from '../../src/wire/descriptor.js';
-import { clrElementType, clrMatches } from '../../src/wire/dotnet-types.js';
+import { decodeDescriptor } from '../../src/wire/descriptor/descriptor.js';
+import { clrElementType, clrMatches } from '../../src/wire/dotnet/types.js';
 import { client, WAIT } from '../http/harness.js';
-import { serve } from '../invoker/harness.js';
+import { serve } from '../worker/harness.js';
 import { collectingLogger, describeRabbit, runCli, tempDir, waitFor } from '../support/index.js';
 import { embeddedSite } from '../support/suites.js';
 

@@ -3,8 +3,8 @@ import amqp from 'amqplib';
 import { connect, contract, currentCall, defineApp, implement, method, param, startWorker, t } from 'callbus';
 import { expect, onTestFinished, test } from 'vitest';
 import { decode as decodeResponse } from '../../src/targets/response.js';
-import { decodeDescriptor } from '../../src/wire/descriptor.js';
-import { readInstant } from '../../src/wire/instant.js';
+import { decodeDescriptor } from '../../src/wire/descriptor/descriptor.js';
+import { readInstant } from '../../src/wire/codec/instant.js';
 import { embedded, expectProblem, serve, WAIT } from '../http/harness.js';
 import { collectingLogger, describeRabbit, waitFor } from '../support/index.js';
 

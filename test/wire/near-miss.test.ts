@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { ProducerBus } from '../../src/producer/producer-bus.js';
+import { ProducerBus } from '../../src/client/producer-bus.js';
 import { charge, embedded, expectProblem, serve } from '../http/harness.js';
-import { failureOf } from '../invoker/harness.js';
+import { failureOf } from '../worker/harness.js';
 import { runCli, tempDir, waitFor } from '../support/index.js';
 
 const LATER = new Date(Date.now() + 3_600_000).toISOString();

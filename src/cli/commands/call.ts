@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../call-flags.js';
+import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../config/call-flags.js';
 import { withJsonFailure } from '../failure.js';
-import { addBusFlags, examples, parseDuration } from '../flags.js';
-import { printJson } from '../output.js';
+import { addBusFlags, examples, parseDuration } from '../config/flags.js';
+import { printJson } from '../render/output.js';
 
 interface Flags extends CallFlags {
   timeout?: number;
@@ -32,7 +32,7 @@ export function addCall(program: Command): void {
 }
 
 async function call(name: string, args: string | undefined, flags: Flags): Promise<void> {
-  const { withCaller, typedDescriptor } = await import('../caller.js');
+  const { withCaller, typedDescriptor } = await import('../calls/caller.js');
   const descriptor = typedDescriptor(name, args, flags.argTypes);
   const options = { ...callOptions(flags), timeout: flags.timeout };
   await withCaller(flags, async (caller) => {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addBusFlags, examples } from '../flags.js';
+import { addBusFlags, examples } from '../config/flags.js';
 import type { TrackingFlags } from '../tracking.js';
 
 /** `callbus cancel` */

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { CheckFlags } from '../check.js';
-import { addBusFlags, examples } from '../flags.js';
+import { addBusFlags, examples } from '../config/flags.js';
 
 /** `callbus check` */
 export function addCheck(program: Command): void {

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import type * as Actions from '../dead.js';
+import type * as Actions from '../parked.js';
 import { withJsonFailure } from '../failure.js';
-import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../flags.js';
+import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
 
 /** `callbus dead list`, `show`, `replay` and `discard` */
 export function addDead(program: Command): void {
@@ -43,7 +43,7 @@ export function addDead(program: Command): void {
 }
 
 async function run(command: Command): Promise<void> {
-  const actions = await import('../dead.js');
+  const actions = await import('../parked.js');
   const flags = command.opts<Actions.DeadFlags>();
   await withJsonFailure(flags.json, () => actions[command.name() as keyof typeof Actions](flags, command.args[0]));
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { ChildFailed } from '../failure.js';
-import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../flags.js';
+import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../config/flags.js';
 
 /** `callbus dev` */
 export function addDev(program: Command): void {
@@ -14,13 +14,13 @@ export function addDev(program: Command): void {
     .addHelpText('after', examples('callbus dev worker/app.ts', 'callbus dev worker/app.ts --broker amqp://localhost'))
     .action(async (file: string, flags: ProcessFlags & { watch: boolean }) => {
       if (flags.watch) {
-        const code = await (await import('../reloader.js')).runAndReload(file);
+        const code = await (await import('../app/reloader.js')).runAndReload(file);
         if (code !== 0) throw new ChildFailed(code);
         return;
       }
       // The process that reloads this one may be killed outright.
       if (process.connected) process.once('disconnect', () => process.exit(1));
-      const [{ runApp }, { welcome }] = await Promise.all([import('../run-app.js'), import('../welcome.js')]);
+      const [{ runApp }, { welcome }] = await Promise.all([import('../app/run.js'), import('../render/welcome.js')]);
       await runApp(file, flags, { worker: true, api: true, onReady: welcome });
     });
   addProcessFlags(command, { worker: true, api: true });

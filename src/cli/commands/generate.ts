@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
 import { UsageError } from '../failure.js';
-import { examples } from '../flags.js';
-import { print, printableLines } from '../output.js';
-import { stopSignal } from '../signals.js';
+import { examples } from '../config/flags.js';
+import { print, printableLines } from '../render/output.js';
+import { stopSignal } from '../app/signals.js';
 
 interface GenerateFlags {
   out?: string;

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { examples } from '../flags.js';
+import { examples } from '../config/flags.js';
 
 /** `callbus init` */
 export function addInit(program: Command): void {

@@ -1,11 +1,11 @@
 import { Option, type Command } from 'commander';
-import { plural } from '../../call/text.js';
-import type { SendOptions } from '../../producer/envelope.js';
-import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../call-flags.js';
+import { plural } from '../../util/text.js';
+import type { SendOptions } from '../../client/send/envelope.js';
+import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../config/call-flags.js';
 import { UsageError, withJsonFailure } from '../failure.js';
-import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../flags.js';
-import { print, printable, printJson } from '../output.js';
-import { stopSignal } from '../signals.js';
+import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
+import { print, printable, printJson } from '../render/output.js';
+import { stopSignal } from '../app/signals.js';
 
 interface Flags extends CallFlags {
   file?: string;
@@ -55,7 +55,7 @@ function send(name: string | undefined, args: string | undefined, flags: Flags):
 
 async function sendOne(name: string, args: string | undefined, options: SendOptions, flags: Flags): Promise<void> {
   if (flags.skip !== undefined) throw new UsageError('--skip is for a file of calls. Give --file.');
-  const { withCaller, typedDescriptor } = await import('../caller.js');
+  const { withCaller, typedDescriptor } = await import('../calls/caller.js');
   const descriptor = typedDescriptor(name, args, flags.argTypes);
   await withCaller(flags, async (caller) => {
     const prepared = await caller.prepareOne(descriptor, 'send', options);
@@ -69,7 +69,10 @@ async function sendMany(path: string, options: SendOptions, flags: Flags): Promi
   if ((flags.id ?? flags.idempotencyKey ?? flags.argTypes) !== undefined) {
     throw new UsageError('--id, --idempotency-key and --arg-types are for one call. Put them in each descriptor.');
   }
-  const [{ withCaller }, { sendFile }] = await Promise.all([import('../caller.js'), import('../send-file.js')]);
+  const [{ withCaller }, { sendFile }] = await Promise.all([
+    import('../calls/caller.js'),
+    import('../calls/send-file.js'),
+  ]);
   const order = { path, skip: flags.skip ?? 0, options, stopSignal };
   const sent = await withCaller(flags, (caller) => sendFile(caller, order));
   if (flags.json) printJson({ sent });

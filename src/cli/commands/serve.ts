@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../flags.js';
+import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../config/flags.js';
 
 /** `callbus serve` */
 export function addServe(program: Command): void {
@@ -12,7 +12,7 @@ export function addServe(program: Command): void {
       examples('callbus serve worker/app.ts', 'CALLBUS_TOKENS="ops:$SECRET:admin" callbus serve app.ts --host 0.0.0.0'),
     )
     .action(async (file: string, flags: ProcessFlags) => {
-      const { runApp } = await import('../run-app.js');
+      const { runApp } = await import('../app/run.js');
       await runApp(file, flags, { worker: false, api: true });
     });
   addProcessFlags(command, { worker: false, api: true });

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { addBusFlags, examples, parseDuration } from '../flags.js';
+import { addBusFlags, examples, parseDuration } from '../config/flags.js';
 import type { TrackingFlags } from '../tracking.js';
 
 /** `callbus status` */

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../flags.js';
+import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../config/flags.js';
 
 /** `callbus worker` */
 export function addWorker(program: Command): void {
@@ -12,7 +12,7 @@ export function addWorker(program: Command): void {
       examples('callbus worker worker/app.ts', 'callbus worker worker/app.ts --port 9090 --grace 2m'),
     )
     .action(async (file: string, flags: ProcessFlags) => {
-      const { runApp } = await import('../run-app.js');
+      const { runApp } = await import('../app/run.js');
       await runApp(file, flags, { worker: true, api: false });
     });
   addProcessFlags(command, { worker: true, api: false });

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Contract } from '../../contract/contract.js';
 import { describeSignature, type Signature } from '../../contract/signature.js';
 import type { Catalog } from '../../wire/catalog.js';
-import type { Caller } from '../tokens.js';
+import type { Caller } from '../auth/tokens.js';
 
 /** A method with its overloads. */
 export interface OfferedMethod {

@@ -1,7 +1,7 @@
 import { ERROR_CODES } from '../../call/errors.js';
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { STATUSES } from '../../ledger/tables.js';
-import { DESCRIPTOR_SCHEMA } from '../../wire/descriptor-schema.js';
+import { STATUSES } from '../../ledger/sql/tables.js';
+import { DESCRIPTOR_SCHEMA } from '../../wire/descriptor/schema.js';
 import { component } from './components.js';
 
 type Fields = Record<string, JsonSchema>;

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { messageOf } from '../../call/error-record.js';
-import { permanent } from '../../invoker/retry.js';
+import { permanent } from '../../worker/define/retry.js';
 import type { Exchange } from '../exchange.js';
 import { showUrl } from '../options.js';
 import { decode, isSuccess } from '../response.js';

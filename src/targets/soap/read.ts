@@ -1,5 +1,5 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { LongNumber, setField } from '../../wire/json.js';
+import { LongNumber, setField } from '../../wire/codec/json.js';
 import { isNullable, itemsOf, kindOf, named, soleKind, valuesOf, type Member, type Operation } from './layout.js';
 import { References } from './references.js';
 import { childOf, childrenOf, XSI, type XmlElement } from './xml.js';

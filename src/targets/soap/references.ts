@@ -1,5 +1,5 @@
 import { LIMITS } from '../../call/limits.js';
-import { quote } from '../../call/text.js';
+import { quote } from '../../util/text.js';
 import type { XmlElement } from './xml.js';
 
 const SERIALIZATION = '{http://schemas.microsoft.com/2003/10/Serialization/}';

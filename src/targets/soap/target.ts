@@ -1,7 +1,7 @@
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../call/error-record.js';
 import type { Signature } from '../../contract/signature.js';
-import type { RemoteTarget } from '../../invoker/target.js';
+import type { RemoteTarget } from '../../worker/define/target.js';
 import type { Exchange } from '../exchange.js';
 import { checkChoice, checkRemoteOptions, httpUrl, type RemoteOptions } from '../options.js';
 import { remoteTarget } from '../proxy.js';

@@ -1,5 +1,5 @@
-import { quote } from '../../call/text.js';
-import { isRecord } from '../../wire/json.js';
+import { quote } from '../../util/text.js';
+import { isRecord } from '../../wire/codec/json.js';
 import { named, type Member } from './layout.js';
 import { escapeAttribute, escapeText } from './xml.js';
 

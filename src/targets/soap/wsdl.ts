@@ -1,4 +1,4 @@
-import { didYouMean, quote } from '../../call/text.js';
+import { didYouMean, quote } from '../../util/text.js';
 import { httpUrl } from '../options.js';
 import { schemasIn } from './documents.js';
 import { named, type Member, type Operation } from './layout.js';

@@ -1,8 +1,8 @@
 import type { Message } from 'amqplib';
 import { messageOf } from '../../call/error-record.js';
 import { LIMITS } from '../../call/limits.js';
-import type { Logger } from '../../call/logger.js';
-import { charsetIn, isCharset, withoutCharset } from '../../wire/charset.js';
+import type { Logger } from '../../util/logger.js';
+import { charsetIn, isCharset, withoutCharset } from '../../wire/descriptor/charset.js';
 import { shortString } from './headers.js';
 
 /**

@@ -13,17 +13,17 @@ import type {
   Transport,
   TransportOptions,
 } from '../transport.js';
-import { RabbitConsumer } from './consumer.js';
-import type { ConsumerContext } from './consumer.js';
-import { closedError, failedTo } from './errors.js';
-import { Link } from './link.js';
-import { Publisher } from './publisher.js';
-import { Replier } from './replier.js';
-import { Scan } from './scan.js';
-import { ignore } from './session.js';
-import { LANES, Topology } from './topology.js';
-import { Upkeep } from './upkeep.js';
-import { parseNodes, warningsAbout } from './urls.js';
+import { RabbitConsumer } from './consume/consumer.js';
+import type { ConsumerContext } from './consume/consumer.js';
+import { closedError, failedTo } from './connection/errors.js';
+import { Link } from './connection/link.js';
+import { Publisher } from './publish/publisher.js';
+import { Replier } from './publish/replier.js';
+import { Scan } from './parked/scan.js';
+import { ignore } from './connection/session.js';
+import { LANES, Topology } from './topology/topology.js';
+import { Upkeep } from './topology/recovery.js';
+import { parseNodes, warningsAbout } from './connection/urls.js';
 
 /**
  * The transport over RabbitMQ. It publishes on one connection and consumes on another, because a broker that is short

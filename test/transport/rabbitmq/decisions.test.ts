@@ -2,11 +2,11 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../../src/call/limits.js';
 import { FRESH_TRAIL } from '../../../src/transport/transport.js';
-import { Acks } from '../../../src/transport/rabbitmq/acks.js';
+import { Acks } from '../../../src/transport/rabbitmq/consume/acks.js';
 import { readTrail } from '../../../src/transport/rabbitmq/headers.js';
-import { entryLevel, ladderKey, LEVELS, STEP, stepsFor } from '../../../src/transport/rabbitmq/ladder.js';
-import { Topology } from '../../../src/transport/rabbitmq/topology.js';
-import { parseNodes, warningsAbout } from '../../../src/transport/rabbitmq/urls.js';
+import { entryLevel, ladderKey, LEVELS, STEP, stepsFor } from '../../../src/transport/rabbitmq/topology/ladder.js';
+import { Topology } from '../../../src/transport/rabbitmq/topology/topology.js';
+import { parseNodes, warningsAbout } from '../../../src/transport/rabbitmq/connection/urls.js';
 
 describe('a broker URL', () => {
   test('lists nodes, with defaults for what it leaves out', () => {

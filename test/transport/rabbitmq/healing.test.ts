@@ -1,7 +1,7 @@
 import { connect, contract, defineApp, implement, method, param, startWorker, t } from 'callbus';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startHttp } from '../../../src/http/server.js';
-import { failureOf, serve } from '../../invoker/harness.js';
+import { failureOf, serve } from '../../worker/harness.js';
 import {
   collectingLogger,
   describePrivateRabbit,

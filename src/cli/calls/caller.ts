@@ -1,0 +1,97 @@
+import { messageOf } from '../../call/error-record.js';
+import { CallError } from '../../call/errors.js';
+import type { Status } from '../../ledger/sql/tables.js';
+import { openProducer } from '../../client/connect.js';
+import type { Mode, RequestOptions, SendOptions } from '../../client/send/envelope.js';
+import type { Prepared, Producer, Stored } from '../../client/producer.js';
+import { Catalog } from '../../wire/catalog.js';
+import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
+import { parseValues } from '../../wire/codec/json.js';
+import { checkUnknownFields } from '../../wire/descriptor/near-miss.js';
+import { fromReplyError } from '../../wire/descriptor/reply.js';
+import { producerFor } from '../config/bus.js';
+import { splitMethodName, type CallFlags } from '../config/call-flags.js';
+import { UsageError } from '../failure.js';
+
+/** Makes calls that are plain JSON. */
+export class Caller {
+  constructor(
+    private readonly producer: Producer,
+    private readonly catalog: Catalog | undefined,
+  ) {}
+
+  /** Checks a call's fields, and holds it to the app's contracts if there are any. It needs no connection. */
+  normalize(descriptor: Descriptor): Descriptor {
+    checkUnknownFields(descriptor, this.producer.settings.logger);
+    return this.catalog?.normalize(descriptor) ?? descriptor;
+  }
+
+  connect(): Promise<void> {
+    return openProducer(this.producer, { patient: false });
+  }
+
+  /**
+   * Applies the remaining checks, once connected: a call names its ledger. A flag overrules the descriptor's field, and
+   * adds to its headers.
+   */
+  prepare(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Prepared {
+    const headers = options.headers && { ...descriptor.headers, ...options.headers };
+    return this.producer.prepare(descriptor, mode, { ...options, headers });
+  }
+
+  /** Connects, unless the app's contracts refuse the call. */
+  async prepareOne(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Promise<Prepared> {
+    const normal = this.normalize(descriptor);
+    await this.connect();
+    return this.prepare(normal, mode, options);
+  }
+
+  send(prepared: Prepared): Promise<Stored> {
+    return this.producer.send(prepared);
+  }
+
+  /** The status of a call that was just sent. One that repeats an earlier call has that one's. */
+  async statusOf({ message }: Prepared, { id, repeated }: Stored): Promise<Status> {
+    if (repeated) return (await this.producer.tracker.record(id)).status.status;
+    return (message.notBefore ?? 0) > this.producer.settings.now() ? 'scheduled' : 'queued';
+  }
+
+  /** Resolves with the id of the call that ran and its result as JSON, or throws the call's failure. */
+  async request(prepared: Prepared): Promise<{ id: string; result: unknown }> {
+    const reply = await this.producer.requester.request(prepared);
+    if (!reply.ok) throw fromReplyError(reply.id, reply.error);
+    return { id: reply.id, result: reply.result };
+  }
+}
+
+/** Lends a caller to `work`. */
+export async function withCaller<T>(flags: CallFlags, work: (caller: Caller) => Promise<T>): Promise<T> {
+  const producer = await producerFor(flags, 'stderr');
+  try {
+    return await work(new Caller(producer, flags.app === undefined ? undefined : await catalogOf(flags.app)));
+  } finally {
+    await producer.close();
+  }
+}
+
+/** The call that was typed on the command line. */
+export function typedDescriptor(name: string, args: string | undefined, argTypes: string[] | undefined): Descriptor {
+  const target = splitMethodName(name);
+  try {
+    const parsed = parseValues(args ?? '[]', 'The list of arguments');
+    return readDescriptor({ ...target, argTypes, args: parsed ?? refuseNull() });
+  } catch (error) {
+    if (error instanceof CallError && error.code === 'too_large') throw error;
+    throw new UsageError(`${messageOf(error)} A call is written as shop.Billing.charge '["o-1","1200"]'.`);
+  }
+}
+
+/** In a descriptor, null would stand for no arguments. */
+function refuseNull(): never {
+  throw new TypeError('The arguments must be an array or an object, but got null.');
+}
+
+async function catalogOf(file: string): Promise<Catalog> {
+  const { loadApp } = await import('../app/load.js');
+  return new Catalog((await loadApp(file)).contracts);
+}

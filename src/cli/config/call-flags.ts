@@ -1,0 +1,54 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { CallOptions } from '../../client/send/envelope.js';
+import { UsageError } from '../failure.js';
+import { parseDuration, parseInstant, type BusFlags } from './flags.js';
+
+/** The flags that `send` and `call` share. */
+export interface CallFlags extends BusFlags, Omit<CallOptions, 'headers' | 'signal'> {
+  app?: string;
+  argTypes?: string[];
+  header?: Record<string, string>;
+  json?: boolean;
+}
+
+export const METHOD_HELP = 'the interface and the method, such as shop.Billing.charge';
+export const ARGS_HELP = 'JSON: an array by position, or an object by parameter name';
+
+/** Declares what `CallFlags` add. */
+export function addCallFlags(command: Command): Command {
+  return command
+    .option('--deadline <when>', 'do not start after this duration or instant', parseDeadline)
+    .option('--id <id>', "the call's id; by default a new UUID")
+    .option('--correlation-id <id>', 'ties the call to others in the logs')
+    .option('-H, --header <name=value>', 'a header for the service; may be repeated', addHeader)
+    .option('--idempotency-key <key>', 'the same key gives the same call; needs the ledger')
+    .option('--key <key>', 'calls with the same key run in order; needs the ledger')
+    .addOption(new Option('--priority <priority>', 'a high call passes a backlog').choices(['normal', 'high']))
+    .option('--arg-types <types>', 'choose an overload, such as string,bigint', (list) => list.split(/\s*,\s*/))
+    .option('--app <file>', "validate against this app's contracts before sending")
+    .option('--json', 'print the outcome as one line of JSON');
+}
+
+/** The SDK's options that the flags stand for. */
+export function callOptions(flags: CallFlags): CallOptions {
+  const { id, deadline, correlationId, header, idempotencyKey, key, priority } = flags;
+  return { id, deadline, correlationId, headers: header, idempotencyKey, key, priority };
+}
+
+/** Splits `shop.Billing.charge` at its last dot. */
+export function splitMethodName(name: string): { interface: string; method: string } {
+  const [, interfaceName, method] = /^(.+)\.([^.]+)$/.exec(name) ?? [];
+  if (interfaceName && method) return { interface: interfaceName, method };
+  throw new UsageError(`Name ${METHOD_HELP}, not ${JSON.stringify(name)}.`);
+}
+
+function parseDeadline(text: string): Date | number {
+  return /[-/:]|\..*\./.test(text.slice(1)) ? parseInstant(text) : parseDuration(text);
+}
+
+function addHeader(text: string, headers: Record<string, string> = {}): Record<string, string> {
+  const [, name, value = ''] = /^([^=:\s]+)(?:=|: *)(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError('Write it as name=value.');
+  if (Object.hasOwn(headers, name)) throw new InvalidArgumentError(`The header "${name}" is given twice. Keep one.`);
+  return { ...headers, [name]: value };
+}

@@ -1,0 +1,19 @@
+import { printable } from '../../util/printable.js';
+import { stringifyJson } from '../../wire/codec/json.js';
+
+export { printable };
+
+/** Writes a line to standard output. */
+export function print(text: string): void {
+  process.stdout.write(`${text}\n`);
+}
+
+/** Writes JSON, on one line unless it is indented. Numbers keep all their digits. */
+export function printJson(value: unknown, indent?: number): void {
+  print(printableLines(stringifyJson(value, indent)));
+}
+
+/** Outside text that is safe for a terminal, with its line breaks. */
+export function printableLines(text: string): string {
+  return text.split(/\r?\n/).map(printable).join('\n');
+}

@@ -1,0 +1,55 @@
+import type { Contract } from '../../contract/contract.js';
+import type { AttemptRecord, CallRecord, CallStatus } from '../../ledger/status.js';
+import type { Status } from '../../ledger/sql/tables.js';
+import type { WireArgs } from '../../wire/descriptor/descriptor.js';
+import { isVetted, shownArgs } from '../../wire/redaction/sensitive.js';
+import { argumentsSection, codeOf, gistOf, jsonOf, nameOf } from './call.js';
+import { facts, paragraphs, section, table, type Column } from './table.js';
+import type { Screen, Tone } from './terminal.js';
+
+const TONES: Partial<Record<Status, Tone>> = { succeeded: 'green', failed: 'red', expired: 'red', retrying: 'yellow' };
+const ATTEMPTS: readonly Column[] = [
+  { title: '#' },
+  { title: 'STARTED', tone: 'dim' },
+  { title: 'TOOK' },
+  { title: 'ERROR' },
+];
+
+/** Nothing, unless the contract, the descriptor or a worker has said which arguments are sensitive. */
+export function vettedArgs({ descriptor, status }: CallRecord, contract: Contract | undefined): WireArgs | undefined {
+  if (!descriptor || !isVetted(descriptor, contract, status.error)) return undefined;
+  return shownArgs(descriptor, contract, status.error);
+}
+
+export function statusDetails(call: CallStatus, args: WireArgs | undefined, screen: Screen): string {
+  const { error, history } = call;
+  const row = ({ attempt, startedAt, endedAt, error: failure }: AttemptRecord): string[] => [
+    String(attempt),
+    startedAt.toISOString(),
+    endedAt ? `${endedAt.getTime() - startedAt.getTime()} ms` : '',
+    gistOf(failure?.message ?? '', call),
+  ];
+  return paragraphs(
+    facts(
+      [
+        ['Id', call.id],
+        ['Call', nameOf(call), 'cyan'],
+        ['Status', call.parked ? `${call.status} (parked)` : call.status, TONES[call.status] ?? 'bold'],
+        ['Code', error && codeOf(error), 'red'],
+        ['Parent', call.parentId],
+        ['Principal', call.principal],
+        ['Created', call.createdAt.toISOString()],
+        ['Due', call.dueAt?.toISOString()],
+        ['Ended', call.endedAt?.toISOString()],
+        ['Arguments', args ? undefined : 'add --app FILE to see them', 'dim'],
+      ],
+      screen,
+    ),
+    args && argumentsSection(args, screen),
+    history.length > 0 ? section('Attempts', (inner) => table(ATTEMPTS, history.map(row), inner), screen) : undefined,
+    section('Progress', jsonOf(call.progress), screen),
+    section('Result', jsonOf(call.result), screen),
+    section('Error', error?.message, screen),
+    section('Data', jsonOf(error?.data), screen),
+  );
+}

@@ -1,0 +1,70 @@
+import type { Contract } from '../contract/contract.js';
+import type { CallStatus } from '../ledger/status.js';
+import type { Health } from '../transport/transport.js';
+import type { Descriptor } from '../wire/descriptor/descriptor.js';
+import type { Recording } from './send/capture.js';
+import type { RequestOptions, SendOptions } from './send/envelope.js';
+import type { ParkedCalls } from './parked/types.js';
+import type { ResultOptions } from './tracker.js';
+
+/** A call that is stored. */
+export interface CallHandle<Result = unknown> {
+  readonly id: string;
+  /** What has become of it so far. This and the other two need the ledger. */
+  status(): Promise<CallStatus<Result>>;
+  /** Waits for it to end, and returns its result or throws its failure. */
+  result(options?: ResultOptions): Promise<Result>;
+  /** Resolves to true if the call is cancelled, and so commits nothing; to false if it is too late. */
+  cancel(): Promise<boolean>;
+}
+
+/** What every request of one client carries. */
+export type ClientOptions = Pick<RequestOptions, 'timeout' | 'headers' | 'correlationId' | 'priority' | 'signal'>;
+
+/** A connection to the bus, from which calls are made. */
+export interface Bus {
+  readonly namespace: string;
+  /** The calls that are parked. */
+  readonly dead: ParkedCalls;
+
+  /**
+   * Stores a call for a worker to run. Once it resolves the call will not be lost.
+   *
+   * ```ts
+   * await bus.send(Billing, (b) => b.charge('o-1', 1200n), { delay: '5m' });
+   * ```
+   */
+  send<Client, Result>(
+    contract: Contract<Client>,
+    call: Recording<NoInfer<Client>, Result>,
+    options?: SendOptions,
+  ): Promise<CallHandle<Result>>;
+
+  /** Makes one call and waits for its result. A declared fault is thrown as its class. */
+  request<Client, Result>(
+    contract: Contract<Client>,
+    call: Recording<NoInfer<Client>, Result>,
+    options?: RequestOptions,
+  ): Promise<Result>;
+
+  /** An object with the contract's methods, each of which makes a request. */
+  client<Client>(contract: Contract<Client>, options?: ClientOptions): Client;
+
+  /** Stores a call that is plain JSON, such as one from `capture`. Its arguments are validated by the worker. */
+  sendDescriptor(descriptor: Descriptor, options?: SendOptions): Promise<CallHandle>;
+
+  /** A call's status by its id, from any process. The result is JSON unless this bus has used the call's contract. */
+  status(id: string): Promise<CallStatus>;
+
+  /** Waits for a call to end, and returns its result or throws its failure. */
+  result(id: string, options?: ResultOptions): Promise<unknown>;
+
+  /** Resolves to true if the call is cancelled, and so commits nothing; to false if it is too late. */
+  cancel(id: string): Promise<boolean>;
+
+  /** Whether calls can be sent right now, and if not, why. */
+  health(): Health;
+
+  /** Waits for sends in flight, then lets go of the broker. Requests that still wait fail with `outcome_unknown`. */
+  close(): Promise<void>;
+}

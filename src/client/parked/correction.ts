@@ -1,0 +1,74 @@
+import { types } from 'node:util';
+import type { ErrorRecord } from '../../call/error-record.js';
+import { CallError } from '../../call/errors.js';
+import { LIMITS } from '../../call/limits.js';
+import type { Contract } from '../../contract/contract.js';
+import { catalogOf } from '../../wire/catalog.js';
+import { readDescriptor, type Descriptor, type WireArgs } from '../../wire/descriptor/descriptor.js';
+import { isPlainObject, LongNumber } from '../../wire/codec/json.js';
+import { fromReplyError } from '../../wire/descriptor/reply.js';
+import { isTooLong } from '../../wire/codec/scalars.js';
+import { knowledgeOf } from '../../wire/redaction/sensitive.js';
+import { isOversized, OVERSIZED } from '../../wire/codec/size.js';
+import { describeValue, formatPath, type Path } from '../../wire/codec/walk.js';
+import { restoreKept } from './kept-args.js';
+import type { Producer } from '../producer.js';
+
+/** A parked descriptor with new arguments, which the contract or a worker that has it has accepted. */
+export async function correct(
+  producer: Producer,
+  parked: Descriptor,
+  error: ErrorRecord,
+  given: WireArgs,
+  contract: Contract | undefined = producer.contracts.get(parked.interface),
+): Promise<Descriptor> {
+  if (isOversized(given)) throw new CallError('too_large', `The corrected arguments ${OVERSIZED}.`);
+  const known = knowledgeOf(parked, contract, error);
+  const { args, kept, doubtful } = restoreKept(asJson(given, ['args']) as WireArgs, parked.args ?? [], known);
+  // The old types and marks described the old arguments.
+  const corrected = readDescriptor({ ...parked, argTypes: undefined, sensitive: undefined, argNames: undefined, args });
+  const question: Descriptor = { ...corrected, mode: 'check', ...(kept.length > 0 && { sensitive: kept }) };
+  if (contract) return { ...catalogOf(contract).normalize(question), mode: parked.mode };
+  await askWorker(producer, question);
+  if (!Array.isArray(error.sensitive) && parked.sensitive === undefined && kept.length === 0) return corrected;
+  return { ...corrected, sensitive: doubtful, argNames: known.names && [...known.names] };
+}
+
+async function askWorker(producer: Producer, call: Descriptor): Promise<void> {
+  const { interface: name, method, args, typeArgs, sensitive } = call;
+  if ((await producer.transport.stats(name)).consumers === 0) {
+    throw new CallError(
+      'unavailable',
+      `${name}.${method}: corrected arguments must be validated, and no worker is running. Pass the contract, or start one.`,
+    );
+  }
+  const question = producer.prepare({ interface: name, method, args, typeArgs, sensitive, priority: 'high' }, 'check');
+  const reply = await producer.requester.request(question);
+  if (!reply.ok) throw fromReplyError(question.descriptor.id, reply.error);
+}
+
+/**
+ * A correction mixes the descriptor's JSON with values of the operator's own, so each takes its type's wire form. Long
+ * numbers keep their digits: only the contract knows what they are.
+ */
+function asJson(value: unknown, path: Path): unknown {
+  if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
+  if (Number.isFinite(value) || value instanceof LongNumber) return value;
+  if (typeof value === 'bigint') {
+    if (!isTooLong(value)) return new LongNumber(value.toString());
+    throw new CallError('too_large', `The corrected "${formatPath(path)}" has more than ${LIMITS.digits} digits.`);
+  }
+  if (types.isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString();
+  if (types.isUint8Array(value)) return Buffer.from(value).toString('base64');
+  if (path.length > LIMITS.nesting + 1) {
+    throw new CallError('too_large', `The corrected arguments are nested deeper than ${LIMITS.nesting}, or circular.`);
+  }
+  if (Array.isArray(value)) return Array.from(value, (part, at) => asJson(part, [...path, at]));
+  if (isPlainObject(value)) {
+    const fields = Object.entries(value).filter(([, part]) => part !== undefined);
+    return Object.fromEntries(fields.map(([key, part]) => [key, asJson(part, [...path, key])]));
+  }
+  const remedy = value === undefined ? 'To leave one out, give the arguments by name' : 'Give it as plain JSON';
+  const reason = `cannot be sent: it is ${describeValue(value)}`;
+  throw new CallError('invalid_arguments', `The corrected "${formatPath(path)}" ${reason}. ${remedy}.`);
+}

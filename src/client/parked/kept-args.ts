@@ -1,0 +1,71 @@
+import { CallError } from '../../call/errors.js';
+import type { WireArgs } from '../../wire/descriptor/descriptor.js';
+import { isRecord } from '../../wire/codec/json.js';
+import { keysOf, nameAt, valueAt, type ArgKey } from '../../wire/redaction/marks.js';
+import { SENSITIVE, type Knowledge } from '../../wire/redaction/sensitive.js';
+import { formatPath } from '../../wire/codec/walk.js';
+
+/** Corrected arguments, with the stored values put back. */
+export interface Restored {
+  readonly args: WireArgs;
+  /** Where the stored values are. Whoever validates the arguments must see that these stay hidden. */
+  readonly kept: ArgKey[];
+  /** The arguments that are not known to be fit to show. */
+  readonly doubtful: ArgKey[];
+}
+
+/** Puts the stored value wherever a correction has "[sensitive]". A value is only ever taken from that same place. */
+export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names = [] }: Knowledge): Restored {
+  const restAt = names.findIndex((name) => name.startsWith('...'));
+  const isRest = (key: ArgKey): boolean => (typeof key === 'string' ? names[restAt] === `...${key}` : false);
+
+  /** The keys and the value of what is stored in a place, which may be named in the other way. */
+  const find = (key: ArgKey): [keys: ArgKey[], value: unknown] => {
+    if (Array.isArray(given) === Array.isArray(stored)) return [[key], valueAt(stored, key)];
+    if (Array.isArray(stored)) {
+      const keys = nameAt(names, key) === undefined ? [] : keysOf(stored).filter((at) => nameAt(names, at) === key);
+      const values = keys.map((at) => valueAt(stored, at));
+      return [keys, isRest(key) && keys.length > 0 ? values : values[0]];
+    }
+    const name = nameAt(names, key) ?? '';
+    const value = valueAt(stored, name);
+    return [[name], isRest(name) ? elementOf(value, Number(key) - restAt) : value];
+  };
+
+  const kept: ArgKey[] = [];
+  const doubtful: ArgKey[] = [];
+  const restore = (key: ArgKey, value: unknown): unknown => {
+    const [keys, old] = find(key);
+    const isHidden = keys.some((one) => hidden.has(one));
+    if (isHidden || old === undefined) doubtful.push(key);
+    const keep = (part: unknown, was: unknown): unknown => {
+      if (part !== SENSITIVE && isHidden && holdsStandIn(part)) {
+        throw refusal(key, `has "${SENSITIVE}" inside. Put that in place of the whole argument, or give all of it`);
+      }
+      if (part !== SENSITIVE || was === SENSITIVE) return part;
+      if (!isHidden || was === undefined) throw refusal(key, 'has no hidden value to keep. Give its value');
+      if (kept.at(-1) !== key) kept.push(key);
+      return was;
+    };
+    if (!isRest(key) || !Array.isArray(value)) return keep(value, old);
+    return value.map((part, at) => keep(part, elementOf(old, at)));
+  };
+  const args = Array.isArray(given)
+    ? given.map((value, at) => restore(at, value))
+    : Object.fromEntries(Object.entries(given).map(([name, value]) => [name, restore(name, value)]));
+  return { args, kept, doubtful };
+}
+
+function elementOf(list: unknown, at: number): unknown {
+  return Array.isArray(list) ? list[at] : undefined;
+}
+
+function holdsStandIn(value: unknown): boolean {
+  return Array.isArray(value) || isRecord(value) ? Object.values(value).some(holdsStandIn) : value === SENSITIVE;
+}
+
+function refusal(key: ArgKey, message: string): CallError {
+  const path = formatPath([key]);
+  const subject = typeof key === 'number' ? `argument ${key + 1}` : `argument "${path}"`;
+  return new CallError('invalid_arguments', `The corrected ${subject} ${message}.`, { errors: [{ path, message }] });
+}

@@ -1,0 +1,40 @@
+import { context, propagation, SpanKind, trace, type Attributes } from '@opentelemetry/api';
+import { inSpan } from '../../call/tracing.js';
+import type { Descriptor } from '../../wire/descriptor/descriptor.js';
+import type { Settings } from '../settings.js';
+
+type Place = Pick<Settings, 'broker' | 'namespace'>;
+
+/** A call in the words of OpenTelemetry's messaging conventions. Arguments are never among them. */
+export function attributesOf(
+  operation: 'send' | 'process',
+  call: Descriptor,
+  { broker, namespace }: Place,
+): Attributes {
+  return {
+    'messaging.system': broker.startsWith('amqp') ? 'rabbitmq' : 'callbus',
+    'messaging.operation.name': operation,
+    'messaging.operation.type': operation,
+    'messaging.destination.name': `${namespace}.${call.interface}`,
+    'messaging.message.id': call.id,
+    'messaging.message.conversation_id': call.correlationId ?? call.id,
+    'callbus.interface': call.interface,
+    'callbus.method': call.method,
+    'callbus.mode': call.mode,
+  };
+}
+
+/** Runs `send` under a span, with the headers that tell a worker of it. For a request it lasts until the reply. */
+export function traceSend<T>(
+  call: Descriptor,
+  place: Place,
+  send: (headers: Record<string, string>) => Promise<T>,
+): Promise<T> {
+  const headers = { ...call.headers };
+  const parent = trace.getActiveSpan() ? context.active() : propagation.extract(context.active(), headers);
+  const options = { kind: SpanKind.PRODUCER, attributes: attributesOf('send', call, place) };
+  return inSpan(`send ${call.interface}.${call.method}`, options, parent, (_span, inside) => {
+    propagation.inject(inside, headers);
+    return send(headers);
+  });
+}

@@ -1,0 +1,118 @@
+import { milliseconds, type Duration } from '../call/duration.js';
+import { CallError } from '../call/errors.js';
+import { checkOptions } from '../util/options.js';
+import { quote } from '../util/text.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { recordOf, replyOf, type CallRecord, type CallStatus } from '../ledger/status.js';
+import { catalogOf } from '../wire/catalog.js';
+import { decodeReply, fromReplyError } from '../wire/descriptor/reply.js';
+import type { SignatureCodec } from '../wire/codec/signature-codec.js';
+import type { CallHandle } from './bus.js';
+import type { Producer } from './producer.js';
+
+/** The options of a wait for a result. */
+export interface ResultOptions {
+  /** How long to wait. Default: until the call ends. */
+  timeout?: Duration | undefined;
+  /** Ends the wait, not the call. */
+  signal?: AbortSignal | undefined;
+}
+
+/** @internal Asks the ledger about calls by their ids. */
+export class Tracker {
+  constructor(private readonly producer: Producer) {}
+
+  /** `feature` starts the sentence of the error. */
+  ledger(feature: string): Ledger {
+    const { ledger } = this.producer;
+    if (ledger) return ledger;
+    throw new CallError(
+      'needs_store',
+      `${feature} needs the ledger. Set CALLBUS_STORE, as in postgres://host/database.`,
+    );
+  }
+
+  async record(id: string): Promise<CallRecord> {
+    const row = await this.ledger("A call's status").read(checked(id));
+    if (!row) throw unknownCall(id);
+    return recordOf(row, this.producer.settings.now());
+  }
+
+  /** Without `codec`, the result is read by the contract that this process knows, or else left as JSON. */
+  async status(id: string, codec?: SignatureCodec): Promise<CallStatus> {
+    const record = await this.record(id);
+    const reader = record.status.status === 'succeeded' && this.codecOf(record, codec);
+    return reader ? { ...record.status, result: reader.decodeResult(record.status.result) } : record.status;
+  }
+
+  async result(id: string, options: ResultOptions = {}, codec?: SignatureCodec): Promise<unknown> {
+    checkOptions('result', options, ['timeout', 'signal']);
+    const { timeout, signal } = options;
+    const ms = timeout === undefined ? Infinity : milliseconds(timeout, '"timeout"');
+    const sighting = await this.ledger("A call's result").watch.untilSeen(checked(id), ms, signal ? [signal] : []);
+    if (sighting === 'unknown') throw unknownCall(id);
+    if (typeof sighting === 'string') {
+      const cause = { timeout: 'the wait timed out', aborted: 'the wait was aborted', closed: 'the bus was closed' };
+      const code = sighting === 'timeout' ? 'deadline_exceeded' : 'outcome_unknown';
+      throw new CallError(code, `The call ${quote(id)} had not ended when ${cause[sighting]}. It goes on.`, { id });
+    }
+    const reply = decodeReply(replyOf(id, sighting.outcome));
+    const reader = codec && !reply.argTypes ? codec : this.codecOf(await this.record(id), codec);
+    if (!reply.ok) throw fromReplyError(id, reply.error, reader);
+    return reader ? reader.decodeResult(reply.result) : reply.result;
+  }
+
+  async cancel(id: string): Promise<boolean> {
+    const { is } = await this.ledger('Cancelling').change({ type: 'cancel', id: checked(id) }, 'durable');
+    if (is === 'unknown') throw unknownCall(id);
+    return is === 'done';
+  }
+
+  private codecOf({ descriptor, argTypes }: CallRecord, known: SignatureCodec | undefined): SignatureCodec | undefined {
+    const contract = descriptor && this.producer.contracts.get(descriptor.interface);
+    if (!contract || (known && !argTypes)) return known;
+    try {
+      return catalogOf(contract).resolve({ ...descriptor, argTypes: argTypes ?? descriptor.argTypes }).codec;
+    } catch {
+      // The call may have failed for the very reason that it does not fit.
+      return known;
+    }
+  }
+}
+
+/** @internal What `send` resolves to. It shows only its id, so it can be logged. */
+export class Handle<Result> implements CallHandle<Result> {
+  readonly #tracker: Tracker;
+  readonly #codec: SignatureCodec | undefined;
+
+  constructor(
+    readonly id: string,
+    tracker: Tracker,
+    codec: SignatureCodec | undefined,
+  ) {
+    this.#tracker = tracker;
+    this.#codec = codec;
+  }
+
+  status(): Promise<CallStatus<Result>> {
+    return this.#tracker.status(this.id, this.#codec) as Promise<CallStatus<Result>>;
+  }
+
+  result(options?: ResultOptions): Promise<Result> {
+    return this.#tracker.result(this.id, options, this.#codec) as Promise<Result>;
+  }
+
+  cancel(): Promise<boolean> {
+    return this.#tracker.cancel(this.id);
+  }
+}
+
+function checked(id: string): string {
+  if (typeof id !== 'string') throw new TypeError("Pass a call's id, which is a string.");
+  return id;
+}
+
+function unknownCall(id: string): CallError {
+  const causes = 'It was never recorded in this namespace, or it ended long enough ago to be pruned.';
+  return new CallError('not_found', `The ledger has no call with the id ${quote(id)}. ${causes}`, { id });
+}

@@ -1,0 +1,76 @@
+import { branchesOf, literalsOf, type JsonSchema } from '../contract/json-schema.js';
+import type { ParamRecord } from './snapshot.js';
+
+type Params = readonly ParamRecord[];
+
+const DEEPEST = 4;
+
+/** Whether a call of `ours` with `count` arguments by position might also fit `theirs`. False is sure. */
+export function overlapByPosition(ours: Params, theirs: Params, count: number): boolean {
+  if (theirs[count]?.kind === 'required') return false;
+  return Array.from({ length: count }).every((_, at) => {
+    const [a, b] = [paramAt(ours, at), paramAt(theirs, at)];
+    return a && b && overlap(a.schema, b.schema);
+  });
+}
+
+/** The same by name, where any optional argument but the last may be left out. */
+export function overlapByName(ours: Params, theirs: Params, count: number): boolean {
+  const possible = ours.filter(({ kind }, at) => at < count || kind === 'rest');
+  const certain = ours.filter((param) => param.kind === 'required' || param === paramAt(ours, count - 1));
+  const meets = (param: ParamRecord, others: Params): boolean => {
+    const other = others.find(({ name }) => name === param.name);
+    return (
+      other !== undefined && (param.kind === 'rest' || other.kind === 'rest' || overlap(param.schema, other.schema))
+    );
+  };
+  const required = theirs.filter(({ kind }) => kind === 'required');
+  return certain.every((param) => meets(param, theirs)) && required.every((param) => meets(param, possible));
+}
+
+/** Whether each name that both have stands for the same position. */
+export function aligned(ours: Params, theirs: Params): boolean {
+  return ours.every(({ name, kind }, at) =>
+    theirs.every(
+      (other, place) => other.name !== name || (place === at && (kind === 'rest') === (other.kind === 'rest')),
+    ),
+  );
+}
+
+function paramAt(params: Params, at: number): ParamRecord | undefined {
+  return params[at] ?? (at >= 0 ? params.find(({ kind }) => kind === 'rest') : undefined);
+}
+
+/** Whether one JSON value might fit both schemas, judging by kinds, literals and required fields. */
+function overlap(rootA: JsonSchema, rootB: JsonSchema): boolean {
+  const meet = (left: JsonSchema, right: JsonSchema, depth: number): boolean =>
+    branchesOf(left, rootA).some((a) => branchesOf(right, rootB).some((b) => branchesMeet(a, b, depth)));
+  const branchesMeet = (a: JsonSchema, b: JsonSchema, depth: number): boolean => {
+    if (a.type && b.type && !kindsOf(a).some((kind) => kindsOf(b).includes(kind))) return false;
+    const [ours, theirs] = [literalsOf(a), literalsOf(b)];
+    if (ours && theirs) return ours.some((one) => (typeof one === 'object' && one !== null) || theirs.includes(one));
+    if (a.type !== 'object' || b.type !== 'object' || depth === DEEPEST) return true;
+    // A hand-written instance of a class may leave out its `$type`.
+    const required = [...(a.required ?? []), ...(b.required ?? [])].filter((key) => key !== '$type');
+    return required.every((key) => {
+      const [x, y] = [fieldOf(a, key), fieldOf(b, key)];
+      return x && y && meet(x, y, depth + 1);
+    });
+  };
+  return meet(rootA, rootB, 0);
+}
+
+/** A bigint or a decimal is also read from a JSON number. */
+function kindsOf({ type, 'x-type': text }: JsonSchema): unknown[] {
+  if (text === 'bigint' || text === 'decimal') return ['string', 'number'];
+  return [type === 'integer' ? 'number' : type];
+}
+
+/** Nothing, if the object cannot have the field. */
+function fieldOf(
+  { properties, patternProperties, additionalProperties }: JsonSchema,
+  key: string,
+): JsonSchema | undefined {
+  if (properties && Object.hasOwn(properties, key)) return properties[key];
+  return additionalProperties === false && !patternProperties ? undefined : {};
+}

@@ -1,0 +1,81 @@
+import type { Contract } from '../contract/contract.js';
+import { bodyOf } from '../ledger/entry.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { search, type Cursor } from '../ledger/calls/search.js';
+import { AWAITS_KEY, fromColumn, type CallRow } from '../ledger/sql/tables.js';
+import type { Producer } from '../client/producer.js';
+import { Catalog } from '../wire/catalog.js';
+import { Rehearsal, type Refusal, type Waiting } from './dry-run.js';
+import { namesOf, type Named } from './snapshot.js';
+
+const PAGE = 100;
+
+/** Calls that were counted and not read. */
+export interface Unchecked {
+  /** Absent for the delay ladder, which all interfaces share. */
+  readonly interface?: string;
+  readonly where: 'queue' | 'delay_ladder';
+  readonly count: number;
+}
+
+export interface QueuedReport {
+  readonly checked: number;
+  readonly refusals: readonly Refusal[];
+  readonly unchecked: readonly Unchecked[];
+  /** Calls of interfaces that are neither the app's nor the snapshot's. */
+  readonly foreign: number;
+}
+
+/**
+ * Runs the calls that wait through the contracts. `former` are the interfaces that the app used to have. No message is
+ * taken from a queue of calls, since that would count as a delivery.
+ */
+export async function checkQueued(
+  producer: Producer,
+  contracts: readonly Contract[],
+  former: readonly Named[],
+): Promise<QueuedReport> {
+  const { ledger, transport, settings } = producer;
+  const now = settings.now();
+  const rehearsal = new Rehearsal(new Catalog(contracts), settings.maxBytes);
+  const names = [...new Set([...contracts, ...former].flatMap(namesOf))].sort();
+  const stats = await Promise.all(names.map((name) => transport.stats(name)));
+  // The broker's messages, less one for each that the ledger turns out to have.
+  const unseen = new Map(stats.map(({ waiting, delayed = 0 }, at) => [names[at] as string, waiting + delayed]));
+  const hasLadder = stats.some(({ delayed }) => delayed === undefined);
+  let inLadder = await transport.countDelayed();
+  let foreign = 0;
+  const rehearse = (call: Waiting): void => {
+    if (unseen.has(call.interface)) rehearsal.run(call);
+    else foreign++;
+  };
+
+  for await (const row of ledger ? waitingRows(ledger, now) : []) {
+    const name = fromColumn(row.interface);
+    rehearse({ id: fromColumn(row.id), interface: name, method: fromColumn(row.method), body: bodyOf(row.body) });
+    if (row.turn === AWAITS_KEY) continue;
+    if (hasLadder && (row.due_at ?? 0) > now) inLadder--;
+    else if (unseen.has(name)) unseen.set(name, (unseen.get(name) ?? 0) - 1);
+  }
+  for await (const { id, interface: name, method, body, error } of producer.parked.scanParked({})) {
+    rehearse({ id, interface: name, method, body, parkedAs: error.code });
+  }
+
+  const unchecked: Unchecked[] = [...unseen].map(([name, count]) => ({ interface: name, where: 'queue', count }));
+  unchecked.push({ where: 'delay_ladder', count: inLadder });
+  const { checked, refusals } = rehearsal;
+  return { checked, refusals, unchecked: unchecked.filter(({ count }) => count > 0), foreign };
+}
+
+/** In the order of a call's life, so that one that moves on meanwhile is met again rather than missed. */
+async function* waitingRows(ledger: Ledger, now: number): AsyncGenerator<CallRow> {
+  for (const status of ['scheduled', 'queued', 'retrying'] as const) {
+    let after: Cursor | undefined;
+    do {
+      const rows = await ledger.run((site) => search(site, { status }, after, PAGE, now), 'read');
+      yield* rows;
+      const last = rows[PAGE - 1];
+      after = last && [last.created_at, last.seq];
+    } while (after);
+  }
+}

@@ -1,0 +1,87 @@
+import { isDeepStrictEqual } from 'node:util';
+import { truncate } from '../util/text.js';
+import { branchesOf, dereference, literalsOf, typeName, type JsonSchema } from '../contract/json-schema.js';
+import { isSubset } from '../contract/subset.js';
+import { asReadBy, declaredOnly, partsOf, without } from './rewrite.js';
+
+const DEEPEST = 8;
+/** Keywords whose changes are told in other words, or change no value. */
+const STRUCTURE = ['$defs', 'title', 'properties', 'required', 'x-refined'];
+
+/** Whether every value of `sent` is accepted by `reader`, refinements aside. False means "no, or cannot prove it". */
+export function fits(sent: JsonSchema, reader: JsonSchema): boolean {
+  if (isDeepStrictEqual(sent, reader)) return true;
+  const [a, b] = [without(sent, ['x-refined']), without(reader, ['x-refined'])];
+  return isDeepStrictEqual(a, b) || isSubset(a, b) || isSubset(asReadBy(a, b), b);
+}
+
+/** The same, for the values that carry no undeclared field. */
+export function declaredFits(sent: JsonSchema, reader: JsonSchema): boolean {
+  return fits(sent, reader) || fits(declaredOnly(sent), reader);
+}
+
+export function isRefined(schema: JsonSchema): boolean {
+  return partsOf(schema).some((part) => part['x-refined'] === true);
+}
+
+export function hasDecimal(schema: JsonSchema): boolean {
+  return partsOf(schema).some((part) => part['x-type'] === 'decimal');
+}
+
+/** Says where a schema changed so that a value is refused. `sender` is the version that writes the value. */
+export function describeChange(before: JsonSchema, after: JsonSchema, sender: 'before' | 'after'): string {
+  const agree = (old: JsonSchema, now: JsonSchema): boolean => {
+    const [a, b] = [rooted(old, before), rooted(now, after)];
+    return sender === 'before' ? declaredFits(a, b) : declaredFits(b, a);
+  };
+  const locate = (left: JsonSchema, right: JsonSchema, path: string, depth: number): string => {
+    const [old, now] = [dereference(left, before), dereference(right, after)];
+    const [sent, read] = sender === 'before' ? [old, now] : [now, old];
+    const field = (key: string): string => (path === '' ? key : `${path}.${key}`);
+    const here = path === '' ? '' : `at "${path}", `;
+    if (old.type === 'object' && now.type === 'object') {
+      const missing = read.required?.find((key) => !sent.required?.includes(key));
+      if (missing !== undefined) return `"${field(missing)}" is ${sender === 'before' ? 'now' : 'no longer'} required`;
+      for (const [key, was] of Object.entries(old.properties ?? {})) {
+        const is = now.properties && Object.hasOwn(now.properties, key) ? now.properties[key] : undefined;
+        if (is && depth < DEEPEST && !agree(was, is)) return locate(was, is, field(key), depth + 1);
+      }
+      const extra = Object.keys(sent.properties ?? {}).find((key) => !Object.hasOwn(read.properties ?? {}, key));
+      if (extra !== undefined && read.additionalProperties === false) {
+        return `"${field(extra)}" is ${sender === 'before' ? 'no longer allowed' : 'new, and was not allowed'}`;
+      }
+    }
+    if (typeof old.items === 'object' && typeof now.items === 'object' && depth < DEEPEST) {
+      if (!agree(old.items, now.items)) return locate(old.items, now.items, `${path}[]`, depth + 1);
+    }
+    const [was, is] = [nameOf(old, before), nameOf(now, after)];
+    return here + (was === is ? changedKeywords(old, now) : `${was} became ${is}`);
+  };
+  return locate(before, after, '', 0);
+}
+
+function rooted(part: JsonSchema, { $defs }: JsonSchema): JsonSchema {
+  return $defs ? { ...part, $defs } : part;
+}
+
+function nameOf(schema: JsonSchema, root: JsonSchema): string {
+  const names = branchesOf(schema, root).flatMap(
+    (branch) => literalsOf(branch)?.map(show) ?? typeName(without(branch, ['title']), root),
+  );
+  return truncate(names.join('|'), 200);
+}
+
+function changedKeywords(old: JsonSchema, now: JsonSchema): string {
+  const changes = Object.keys({ ...old, ...now })
+    .filter((keyword) => !STRUCTURE.includes(keyword) && !isDeepStrictEqual(old[keyword], now[keyword]))
+    .map((keyword) => {
+      const [was, is] = [old[keyword], now[keyword]];
+      if (typeof was === 'object' || typeof is === 'object') return `"${keyword}" changed`;
+      return `${keyword} was ${show(was)}, and is ${show(is)}`;
+    });
+  return changes.join('; ') || 'its fields changed';
+}
+
+function show(value: unknown): string {
+  return value === undefined ? 'not set' : truncate(JSON.stringify(value), 80);
+}

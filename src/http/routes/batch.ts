@@ -1,0 +1,104 @@
+import { CallError, type Problem } from '../../call/errors.js';
+import { LIMITS } from '../../call/limits.js';
+import { plural } from '../../util/text.js';
+import type { Status } from '../../ledger/sql/tables.js';
+import type { Prepared } from '../../client/producer.js';
+import { checkSize } from '../../wire/descriptor/descriptor.js';
+import { endOfString } from '../../wire/codec/json.js';
+import { problemOf, type ProblemDocument } from '../problem.js';
+
+/** What is known of a stored call when the request is answered. */
+export type Outcome = { readonly id: string } & (
+  | { readonly status: Status }
+  | { readonly status: 'succeeded'; readonly result: unknown; readonly argTypes: string[] | undefined }
+  | { readonly status: 'failed'; readonly error: ProblemDocument }
+);
+
+interface BatchProblem extends Problem {
+  readonly index: number;
+  readonly code: string;
+}
+
+/** Holds the text of a batch to the limits. Once it is parsed, it can take forty times as much memory. */
+export function checkBatch(text: string, maxBytes: number): void {
+  let [count, depth, start] = [0, 0, 0];
+  for (let at = 0; at < text.length; at++) {
+    const char = text[at];
+    if (char === '"') at = endOfString(text, at);
+    else if (char === '[' || char === '{') {
+      if (++depth === 1) start = at + 1;
+    } else if (char === ',' ? depth === 1 : (char === ']' || char === '}') && --depth === 0) {
+      if (at - start > maxBytes) {
+        checkSize(`Nothing was sent: the call at index ${count}`, Buffer.byteLength(text.slice(start, at)), maxBytes);
+      }
+      count++;
+      start = at + 1;
+    }
+  }
+  checkCount(count);
+}
+
+/** Prepares every call of a batch, or throws one error that names each bad one and takes its code from the first. */
+export function prepareBatch<Call>(items: readonly unknown[], prepare: (item: unknown, index: number) => Call): Call[] {
+  checkCount(items.length);
+  const calls: Call[] = [];
+  const refused: [index: number, error: CallError][] = [];
+  for (const [index, item] of items.entries()) {
+    try {
+      calls.push(prepare(item, index));
+    } catch (error) {
+      if (!(error instanceof CallError)) throw error;
+      refused.push([index, error]);
+    }
+  }
+  if (!refused[0]) return calls;
+  const [index, { code, message }] = refused[0];
+  throw new CallError(
+    code,
+    `Nothing was sent: the batch has ${plural(refused.length, 'bad call')}. At index ${index}: ${message}`,
+    { errors: refused.flatMap(([at, error]) => problemsAt(at, error)) },
+  );
+}
+
+/** The answer to a batch of which the broker did not confirm every call. It says of each whether it was stored. */
+export function brokenBatch(
+  calls: readonly Prepared[],
+  results: readonly PromiseSettledResult<Outcome>[],
+): ProblemDocument {
+  const fates = results.map((result, index) => {
+    if (result.status === 'fulfilled') return { index, ...result.value };
+    const id = calls[index]?.descriptor.id;
+    const error = result.reason instanceof CallError ? result.reason : unexplained();
+    const status = error.code === 'outcome_unknown' || error.code === 'invalid_result' ? 'unknown' : 'not_sent';
+    return { index, id, status, error: problemOf(error) };
+  });
+  const unsent = fates.filter(({ status }) => status === 'not_sent').length;
+  const unknown = fates.filter(({ status }) => status === 'unknown').length;
+  const stored = fates.length - unsent - unknown;
+  const failed = fates[results.findIndex(({ status }) => status === 'rejected')] as { error: ProblemDocument };
+  const message =
+    `Of ${plural(fates.length, 'call')}, ${stored} stored, ${unsent} not sent and ${unknown} unknown: ` +
+    `"calls" says which. ${failed.error.detail}`;
+  // `unavailable` promises that nothing will run, and so invites sending the whole batch again.
+  const code = unsent === fates.length ? failed.error.code : 'outcome_unknown';
+  return { ...problemOf({ code, message }), calls: fates };
+}
+
+function checkCount(count: number): void {
+  if (count <= LIMITS.batch) return;
+  const size = plural(count, 'call');
+  throw new CallError('too_large', `The batch has ${size}, and the limit is ${LIMITS.batch}. Split it.`);
+}
+
+function problemsAt(index: number, { code, message, errors }: CallError): BatchProblem[] {
+  return (errors?.length ? errors : [{ path: '', message }]).map((problem) => ({
+    index,
+    code,
+    path: problem.path === '' ? `[${index}]` : `[${index}].${problem.path}`,
+    message: problem.message,
+  }));
+}
+
+function unexplained(): CallError {
+  return new CallError('outcome_unknown', 'The call failed on its way to the broker. It may have been stored.');
+}

@@ -1,0 +1,102 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { settlesWithin } from '../../call/duration.js';
+import type { Contract } from '../../contract/contract.js';
+import type { Producer } from '../../client/producer.js';
+import type { Named, Watcher } from '../../client/observer.js';
+import { Catalog, methodsOf } from '../../wire/catalog.js';
+import type { Route } from '../route.js';
+
+const SECONDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120, 600, 3600];
+const BY_METHOD = ['interface', 'method'] as const;
+/** What stands for every name that no contract has. It cannot be one itself. */
+const UNKNOWN = '(unknown)';
+/** A scrape waits no longer than this for the broker's counts. */
+const PATIENCE = 2000;
+
+/** `GET /metrics`: what this bus and its workers have done from now on, and how its queues stand. */
+export function metricsRoutes(producer: Producer, contracts: readonly Contract[]): Route[] {
+  const registry = new Registry();
+  const catalog = new Catalog(contracts);
+  producer.watchers.add(countCalls(registry, catalog));
+  const gauge = gaugeQueues(registry, catalog, producer);
+  let scraping: Promise<string> | undefined;
+  return [
+    {
+      method: 'GET',
+      url: '/metrics',
+      access: 'token',
+      async handle(_request, reply): Promise<unknown> {
+        scraping ??= gauge()
+          .then(() => registry.metrics())
+          .finally(() => (scraping = undefined));
+        return reply.type(registry.contentType).send(await scraping);
+      },
+    },
+  ];
+}
+
+function countCalls(registry: Registry, catalog: Catalog): Watcher {
+  const registers = [registry];
+  const counter = (name: string, help: string, labelNames: readonly string[] = []): Counter =>
+    new Counter({ name, help, labelNames, registers });
+  const histogram = (name: string, help: string): Histogram =>
+    new Histogram({ name, help, labelNames: BY_METHOD, buckets: SECONDS, registers });
+
+  const sent = counter('callbus_calls_sent_total', 'Calls that this process has stored.', BY_METHOD);
+  const handled = counter(
+    'callbus_calls_handled_total',
+    'Calls that this worker has settled, by what became of them.',
+    [...BY_METHOD, 'outcome'],
+  );
+  const duration = histogram('callbus_attempt_duration_seconds', "From a channel's opening to its close or abort.");
+  const queueTime = histogram('callbus_queue_time_seconds', 'From when a call was due to the start of its attempt.');
+  const reconnections = counter('callbus_reconnections_total', 'Connections to the broker that were restored.');
+  return {
+    stored: (call) => sent.inc(labelsOf(catalog, call)),
+    disposed: (call, outcome) => handled.inc({ ...labelsOf(catalog, call), outcome }),
+    reconnected: () => reconnections.inc(),
+    attempted(call, ran, waited): void {
+      const labels = labelsOf(catalog, call);
+      duration.observe(labels, ran / 1000);
+      if (waited !== undefined) queueTime.observe(labels, waited / 1000);
+    },
+  };
+}
+
+/** Every label value comes from a contract, so no message can make a new series. An alias counts as its method. */
+function labelsOf(catalog: Catalog, call: Named): Named {
+  const contract = catalog.find(call.interface);
+  const signature = contract && methodsOf(contract).get(call.method)?.[0]?.signature;
+  return { interface: contract?.name ?? UNKNOWN, method: signature?.method ?? UNKNOWN };
+}
+
+/** Returns what brings the gauges up to date. A count that cannot be had is left out, so none is ever stale. */
+function gaugeQueues(registry: Registry, catalog: Catalog, producer: Producer): () => Promise<void> {
+  const gauge = (name: string, help: string, labelNames: readonly string[]): Gauge =>
+    new Gauge({ name, help, labelNames, registers: [registry] });
+  const ready = gauge('callbus_ready', 'Whether calls can flow: 1 or 0.', []);
+  const depth = gauge('callbus_queue_depth', "Calls in an interface's queues.", ['interface', 'state']);
+  const consumers = gauge('callbus_consumers', 'Workers that consume an interface.', ['interface']);
+  const parked = gauge('callbus_parked_calls', 'Calls that wait to be replayed or discarded.', ['namespace']);
+
+  async function count({ name, aliases }: Contract): Promise<void> {
+    const queues = await Promise.all([name, ...aliases].map((each) => producer.transport.stats(each)));
+    consumers.set({ interface: name }, queues[0]?.consumers ?? 0);
+    for (const state of ['waiting', 'running', 'delayed'] as const) {
+      const counts = queues.flatMap((queue) => queue[state] ?? []);
+      if (counts.length > 0)
+        depth.set(
+          { interface: name, state },
+          counts.reduce((sum, each) => sum + each),
+        );
+    }
+  }
+
+  return async () => {
+    const { namespace } = producer.settings;
+    for (const each of [depth, consumers, parked]) each.reset();
+    ready.set(producer.health().ok ? 1 : 0);
+    const parking = producer.parked.countParked().then((calls) => parked.set({ namespace }, calls));
+    await settlesWithin(Promise.allSettled([parking, ...catalog.contracts.map(count)]), PATIENCE);
+  };
+}

@@ -1,0 +1,51 @@
+import { CallError } from '../../call/errors.js';
+import { checkOptions } from '../../util/options.js';
+import { checkFilter, INSTANT_FIELDS } from '../../client/parked/filter.js';
+import type { ParkedFilter, ParkedListOptions, ReplayOptions } from '../../client/parked/types.js';
+import { isRecord, parseValues } from '../../wire/codec/json.js';
+import { decodeText } from '../../wire/descriptor/encoding.js';
+import { readDate, readPage, refusing } from '../input.js';
+
+/** The page that a query string asks for. */
+export function readListQuery(query: unknown): ParkedListOptions {
+  return refusing(() => {
+    const { limit, after, rest } = readPage(query);
+    return { limit, after, filter: readFilter(rest) };
+  });
+}
+
+/** `{ args }`, or no body at all. */
+export function readReplayBody(body: unknown): ReplayOptions {
+  return refusing(() => readFields(body, 'args'));
+}
+
+/** `{ args }`. */
+export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']> {
+  const { args } = readReplayBody(body);
+  if (args === undefined) throw new CallError('invalid_descriptor', 'The body needs the "args" to check.');
+  return args;
+}
+
+/** `{ filter }`. The filter is never implied, since an empty one means every call. */
+export function readBulkBody(body: unknown, query: unknown): ParkedFilter {
+  return refusing(() => {
+    if (Object.keys(query as object).length > 0) throw new TypeError('Give the filter in the body, not in the URL.');
+    return readFilter(readFields(body, 'filter').filter);
+  });
+}
+
+function readFields(body: unknown, name: string): Record<string, unknown> {
+  if (!Buffer.isBuffer(body) || body.length === 0) return {};
+  const json = parseValues(decodeText(body, 'The body'), 'The body');
+  if (!isRecord(json)) throw new TypeError(`The body must be an object, as in { "${name}": … }.`);
+  checkOptions('The body', json, [name]);
+  return json;
+}
+
+function readFilter(json: unknown): ParkedFilter {
+  if (!isRecord(json)) throw new TypeError('The body needs a "filter" object. {} means every parked call.');
+  const filter: Record<string, unknown> = { ...json };
+  for (const name of INSTANT_FIELDS) if (json[name] !== undefined) filter[name] = readDate(name, json[name]);
+  checkFilter(filter);
+  return filter;
+}

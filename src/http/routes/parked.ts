@@ -1,0 +1,102 @@
+import type { FastifyRequest, HTTPMethods } from 'fastify';
+import { CallError, type ErrorCode } from '../../call/errors.js';
+import type { Logger } from '../../util/logger.js';
+import { plural } from '../../util/text.js';
+import type { ParkedGroup } from '../../ledger/parked/queries.js';
+import { groupParked } from '../../client/parked/groups.js';
+import { parkedJson } from '../../client/parked/views.js';
+import { ParkingLot } from '../../client/parked/parked-calls.js';
+import type { Producer } from '../../client/producer.js';
+import { readBulkBody, readCheckBody, readListQuery, readReplayBody } from './parked-input.js';
+import { idOf, sendJson, type Handler, type Route } from '../route.js';
+import type { Caller } from '../auth/tokens.js';
+import { locate } from './tracking.js';
+
+const MOST_GROUPS = 200;
+/** What is wrong with a correction itself, as against what kept it from being checked. */
+const VERDICTS: readonly ErrorCode[] = [
+  'invalid_arguments',
+  'ambiguous_call',
+  'invalid_descriptor',
+  'unknown_method',
+  'too_large',
+];
+
+/** The routes of parked calls. They show every caller's arguments, so all of them need `admin`. */
+export function deadRoutes(producer: Producer, logger: Logger): Route[] {
+  const dead = new ParkingLot(producer);
+  const route = (method: HTTPMethods, path: string, handle: Handler): Route => ({
+    method,
+    url: `/v1/dead${path}`,
+    access: 'admin',
+    bodyLimit: producer.settings.maxBytes,
+    async handle(request, reply, caller): Promise<unknown> {
+      await handle(request, reply, caller);
+      return reply;
+    },
+  });
+
+  // A warning, so that the record is kept at the library's default log level.
+  const audit = (request: FastifyRequest, caller: Caller, what: object, message: string): void =>
+    logger.warn({ principal: caller.name, address: request.ip, ...what }, message);
+
+  const bulk = (verb: 'replay' | 'discard', status: number): Route =>
+    route('POST', `/${verb}`, async (request, reply, caller) => {
+      const filter = readBulkBody(request.body, request.query);
+      let count = 0;
+      try {
+        await dead[verb]({ filter, onProgress: (done) => (count = done) });
+      } finally {
+        audit(request, caller, { action: verb, filter, count }, `A filter ${verb}ed ${plural(count, 'parked call')}.`);
+      }
+      sendJson(reply, status, { [`${verb}ed`]: count });
+    });
+
+  return [
+    route('GET', '', async (request, reply) => {
+      const calls = await dead.list(readListQuery(request.query));
+      sendJson(
+        reply,
+        200,
+        calls.map((call) => parkedJson(call, producer.contracts)),
+      );
+    }),
+    route('GET', '/groups', async (_request, reply) => {
+      const { total, groups } = await groupParked(producer, MOST_GROUPS);
+      sendJson(reply, 200, { total, groups: groups.map(groupJson) });
+    }),
+    route('GET', '/:id', async (request, reply) => {
+      sendJson(reply, 200, parkedJson(await dead.get(idOf(request)), producer.contracts));
+    }),
+    route('POST', '/:id/check', async (request, reply) => {
+      const checking = dead.check(idOf(request), readCheckBody(request.body));
+      sendJson(reply, 200, await checking.then(() => ({ valid: true }), refusalJson));
+    }),
+    route('POST', '/:id/replay', async (request, reply, caller) => {
+      const [id, options] = [idOf(request), readReplayBody(request.body)];
+      await dead.replay(id, options);
+      const corrected = options.args !== undefined;
+      audit(request, caller, { action: 'replay', callId: id, corrected }, 'A parked call was replayed.');
+      locate(producer, reply, id);
+      sendJson(reply, 202, { id, status: 'queued' });
+    }),
+    route('DELETE', '/:id', async (request, reply, caller) => {
+      await dead.discard(idOf(request));
+      audit(request, caller, { action: 'discard', callId: idOf(request) }, 'A parked call was discarded.');
+      reply.code(204).send();
+    }),
+    bulk('replay', 202),
+    bulk('discard', 200),
+  ];
+}
+
+/** The filter names all four fields, even empty ones: a field that is left out would match other groups too. */
+function groupJson({ count, firstAt, lastAt, message, ...filter }: ParkedGroup): object {
+  const [first, last] = [new Date(firstAt).toISOString(), new Date(lastAt).toISOString()];
+  return { ...filter, errorName: filter.errorName || undefined, count, firstAt: first, lastAt: last, message, filter };
+}
+
+function refusalJson(error: unknown): object {
+  if (!(error instanceof CallError && VERDICTS.includes(error.code))) throw error;
+  return { valid: false, message: error.message, errors: error.errors ?? [] };
+}

@@ -1,0 +1,80 @@
+import { sql } from 'kysely';
+import { errorOf } from '../parked/queries.js';
+import { perRow, statement, type Site, type Steps } from './dialect.js';
+import { NEW_COLUMNS, STATE_COLUMNS, toColumn, type CallRow, type NewRow, type State } from './tables.js';
+
+/** What a change of state reads: not the body, which may be large. */
+export type StateRow = State & Pick<CallRow, 'seq' | 'id' | 'key'>;
+
+const STATE = Object.keys(STATE_COLUMNS) as (keyof State)[];
+const NEW = Object.keys(NEW_COLUMNS) as (keyof NewRow)[];
+
+// SQLite needs the "where" to tell the conflict clause from a join's.
+const insert = perRow(
+  'id',
+  NEW_COLUMNS,
+  (v, from) => sql`
+    insert into callbus_calls (namespace, attempts, closing, parked, ${sql.join(NEW.map((name) => sql.id(name)))})
+    select ${v.namespace}, 0, 0, 0, ${sql.join(NEW.map((name) => v[name]))} ${from} where true on conflict do nothing`,
+);
+
+const lockState = statement((dialect, namespace, ids: string) =>
+  dialect.db
+    .selectFrom('callbus_calls')
+    .select(['seq', 'id', 'key', ...STATE])
+    .where('namespace', '=', namespace)
+    .where(dialect.among('id', ids))
+    .orderBy('id')
+    .modifyEnd(dialect.lock('wait')),
+);
+
+const selectBy = (column: 'id' | 'idempotency'): ((site: Site, values: string) => Steps<CallRow[]>) =>
+  statement((dialect, namespace, values: string) =>
+    dialect.db
+      .selectFrom('callbus_calls')
+      .selectAll()
+      .where('namespace', '=', namespace)
+      .where(dialect.among(column, values)),
+  );
+const SELECT = { id: selectBy('id'), idempotency: selectBy('idempotency') };
+
+const update = perRow('seq', { seq: 'bigint', ...STATE_COLUMNS }, (v, from) => {
+  const changes = STATE.map((name) => sql`${sql.id(name)} = ${v[name]}`);
+  return sql`update callbus_calls set ${sql.join(changes)} ${from} where callbus_calls.seq = ${v.seq}`;
+});
+
+const updateCauses = perRow(
+  'seq',
+  { seq: 'bigint', code: 'text', name: 'text' },
+  (v, from) =>
+    sql`update callbus_calls set error_code = ${v.code}, error_name = ${v.name} ${from} where callbus_calls.seq = ${v.seq}`,
+);
+
+/** Returns the ids of the rows that were new. One whose id or idempotency key is taken is left out. */
+export function insertRows(site: Site, rows: readonly NewRow[]): Steps<Set<string>> {
+  return insert(site, rows);
+}
+
+/** The state of these calls by id, which nobody else can change until the transaction ends. */
+export function* lockRows(site: Site, ids: readonly string[]): Steps<Map<string, StateRow>> {
+  if (ids.length === 0) return new Map();
+  return new Map((yield* lockState(site, JSON.stringify(ids))).map((row) => [row.id, row]));
+}
+
+export function* readRows(site: Site, by: keyof typeof SELECT, values: readonly string[]): Steps<CallRow[]> {
+  return values.length === 0 ? [] : yield* SELECT[by](site, JSON.stringify(values));
+}
+
+/** Writes back the state of rows that are locked. */
+export function* saveRows(site: Site, rows: Iterable<StateRow>): Steps<void> {
+  const all = [...rows];
+  yield* update(site, all);
+  // A statement of its own, so that only parked calls pay for it.
+  const parked = all.filter((row) => row.parked === 1);
+  yield* updateCauses(site, parked.map(causeOf));
+}
+
+function causeOf(row: StateRow): object {
+  const { code, name = '' } = errorOf(row);
+  return { seq: row.seq, code, name: toColumn(name) };
+}

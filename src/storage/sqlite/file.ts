@@ -1,0 +1,76 @@
+import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type Sqlite from 'better-sqlite3';
+import { messageOf } from '../../call/error-record.js';
+import { CallError } from '../../call/errors.js';
+import { quote } from '../../util/text.js';
+import { unavailable } from './failures.js';
+import { checkVersion, migrate } from '../../transport/sql/sqlite/schema.js';
+
+export const MEMORY = ':memory:';
+
+/** The absolute path that `file:path` or `file:///path` names, or `:memory:`. */
+export function pathOf(broker: string): string {
+  if (broker === MEMORY) return MEMORY;
+  const remedy = `The broker ${quote(broker)} names no file. Write "file:path/to/bus.db" or "file:///path/to/bus.db".`;
+  if (broker === 'file:') throw new TypeError(remedy);
+  try {
+    return broker.startsWith('file://') ? fileURLToPath(broker) : resolve(broker.slice('file:'.length));
+  } catch (cause) {
+    throw new TypeError(remedy, { cause });
+  }
+}
+
+/** Loads better-sqlite3, which is optional and may have failed to install. */
+export async function loadDriver(): Promise<typeof Sqlite> {
+  try {
+    const { default: Driver } = await import('better-sqlite3');
+    // Its native part is loaded only by the first database.
+    new Driver(MEMORY).close();
+    return Driver;
+  } catch (cause) {
+    throw new CallError(
+      'unavailable',
+      'The embedded store needs the package better-sqlite3. Run "npm install better-sqlite3@12" and then ' +
+        '"npm rebuild better-sqlite3", or set ' +
+        `CALLBUS_BROKER to an amqp:// address. Loading it failed with: ${messageOf(cause).split('\n', 1).join('')}`,
+      { cause },
+    );
+  }
+}
+
+/** One attempt to open the file, made and migrated if need be. It never waits for a lock. */
+export function openDatabase(Driver: typeof Sqlite, path: string): Sqlite.Database {
+  if (path !== MEMORY) {
+    mkdirSync(dirname(path), { recursive: true });
+    // SQLite would quietly open it for reading.
+    if (existsSync(path)) accessSync(path, constants.W_OK);
+  }
+  const db = new Driver(path, { timeout: 0 });
+  try {
+    checkVersion(db, path);
+    if (path !== MEMORY && db.pragma('journal_mode = WAL', { simple: true }) !== 'wal') {
+      throw unavailable(path, "is on a file system that cannot hold SQLite's write-ahead log. Use a local disk.");
+    }
+    // Without fullfsync, a sync on macOS stops at the drive's cache. A log of 32 MB between checkpoints lets a page
+    // that is written several times be copied once.
+    db.exec(`PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY;
+             PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = ${64 * 1024 * 1024}`);
+    migrate(db, path);
+    return db;
+  } catch (error) {
+    db.close();
+    throw error;
+  }
+}
+
+/** A check that throws once the path no longer leads to the open file, whose writes would then reach nobody. */
+export function watchIdentity(path: string): () => void {
+  if (path === MEMORY) return () => undefined;
+  const { ino } = statSync(path);
+  return () => {
+    if (statSync(path, { throwIfNoEntry: false })?.ino === ino) return;
+    throw unavailable(path, 'was deleted or replaced while it was open. Put it back, or restart this process.');
+  };
+}

@@ -1,0 +1,193 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Message } from 'amqplib';
+import { formatDuration } from '../../../call/duration.js';
+import { CallError } from '../../../call/errors.js';
+import { quote } from '../../../util/text.js';
+import { decodePack } from '../../../wire/descriptor/pack.js';
+import type { Outgoing, ParkedEntry, ParkedQuery } from '../../transport.js';
+import { readBody } from '../body.js';
+import { failedTo, replyCode, RESOURCE_LOCKED } from '../connection/errors.js';
+import { Page } from './page.js';
+import { readParked } from './message.js';
+import type { Publisher } from '../publish/publisher.js';
+import { ignore } from '../connection/session.js';
+import type { Session } from '../connection/session.js';
+import type { Topology } from '../topology/topology.js';
+
+const LOCK_TIMEOUT = 30_000;
+const FIRST_PAGE = 32;
+const LARGEST_PAGE = 2000;
+const PAGE_BYTES = 16 * 1024 * 1024;
+/** Hosted brokers end a connection with such words as "Too many unacked messages (max 1000)". */
+const TOO_MANY_UNACKNOWLEDGED = /\bunack(ed|nowledged)\b/i;
+
+/**
+ * One walk over the dead queue, on a connection of its own. It holds what it has read, without the bodies, and gives
+ * it back at the end; meanwhile an exclusive queue keeps out other scans, which would see only the rest.
+ */
+export class Scan {
+  readonly #session: Session;
+  readonly #topology: Topology;
+  readonly #outlet: Pick<Publisher, 'publish' | 'park'>;
+  readonly #pages: Page[] = [];
+  readonly #taking = new Set<Promise<unknown>>();
+  #locked = false;
+  #over = false;
+  #unread = 0;
+  #read = 0;
+  #pageSize = FIRST_PAGE;
+  /** The last message that was read had been read by an earlier scan too. */
+  #amongReturned = false;
+
+  constructor(session: Session, topology: Topology, outlet: Pick<Publisher, 'publish' | 'park'>) {
+    this.#session = session;
+    this.#topology = topology;
+    this.#outlet = outlet;
+  }
+
+  /** How many parked calls it hides from the broker's count. */
+  get held(): number {
+    return this.#pages.reduce((sum, page) => sum + (page.lost ? 0 : page.acks.unsettled), 0);
+  }
+
+  async *walk({ id, after }: ParkedQuery): AsyncGenerator<ParkedEntry> {
+    let skipping = after !== undefined;
+    try {
+      await this.#lock();
+      this.#unread = await this.#countUnread();
+      while (this.#unread > 0) {
+        const { page, messages } = await this.#nextPage();
+        for (const message of messages) {
+          // One that the broker itself has parked may still be in a declared charset.
+          message.content = readBody(message);
+          const packed = decodePack(message.content);
+          if (packed) {
+            await this.#split(page, message, packed);
+            continue;
+          }
+          const parked = readParked(message, this.#topology);
+          if (skipping) skipping = parked.id !== after;
+          else if (id === undefined || parked.id === id) {
+            yield { ...parked, take: this.#taker(page, message.fields.deliveryTag, parked.id) };
+          }
+        }
+      }
+    } catch (error) {
+      throw this.#explain(error);
+    } finally {
+      // Whatever fails here, closing the connection gives everything back and frees the lock.
+      await this.#finish().catch(ignore);
+      await this.abort();
+    }
+    if (skipping) {
+      throw new CallError('not_found', `No parked call has the id ${quote(after ?? '')}. List again from the start.`);
+    }
+  }
+
+  /** Ends it at once. Nothing is lost, but the order of the parked calls may change. */
+  abort(): Promise<void> {
+    this.#over = true;
+    return this.#session.close();
+  }
+
+  /** amqplib fails a command with "Channel closed". The cause is in the reason for which the connection ended. */
+  #explain(error: unknown): CallError {
+    const { endReason } = this.#session;
+    if (endReason !== undefined && TOO_MANY_UNACKNOWLEDGED.test(endReason)) {
+      return new CallError(
+        'unavailable',
+        `The broker limits unacknowledged messages (${endReason}), and reading the parked calls holds each one that ` +
+          'is read. None is lost. Set CALLBUS_STORE, so that workers move them to the ledger, or raise that limit.',
+      );
+    }
+    return failedTo('read the parked calls', error instanceof CallError ? error : (endReason ?? error));
+  }
+
+  async #lock(): Promise<void> {
+    const deadline = performance.now() + LOCK_TIMEOUT;
+    const options = { exclusive: true, durable: false, arguments: { 'x-queue-type': 'classic' } };
+    while (performance.now() < deadline) {
+      try {
+        await this.#session.command((amqpChannel) => amqpChannel.assertQueue(this.#topology.scanLock, options));
+        this.#locked = true;
+        return;
+      } catch (error) {
+        if (replyCode(error) !== RESOURCE_LOCKED) throw error;
+        await sleep(20 + Math.random() * 80);
+      }
+    }
+    const what = `Others have been reading the parked calls for ${formatDuration(LOCK_TIMEOUT)}.`;
+    throw new CallError('unavailable', `${what} Try again, or set CALLBUS_STORE, which lets many read at once.`);
+  }
+
+  async #nextPage(): Promise<{ page: Page; messages: Message[] }> {
+    const size = Math.min(this.#pageSize, this.#unread);
+    const page = await this.#openPage();
+    const messages = await page.read(size);
+    this.#read += messages.length;
+    this.#unread = messages.length < size ? 0 : this.#unread - size;
+    this.#amongReturned = messages.at(-1)?.fields.redelivered ?? false;
+    const bytes = messages.reduce((sum, { content }) => sum + content.length, 1);
+    const fitting = (PAGE_BYTES * messages.length) / bytes;
+    this.#pageSize = Math.ceil(Math.max(FIRST_PAGE, Math.min(this.#read / 2, fitting, LARGEST_PAGE)));
+    return { page, messages };
+  }
+
+  /** The broker itself can dead-letter a pack. Its calls are then parked one by one, and met at the end of this scan. */
+  async #split(page: Page, message: Message, bodies: readonly Buffer[]): Promise<void> {
+    await Promise.all(bodies.map((content) => this.#outlet.park(readParked({ ...message, content }, this.#topology))));
+    await page.remove(message.fields.deliveryTag);
+    this.#unread = await this.#countUnread();
+  }
+
+  async #countUnread(): Promise<number> {
+    return (await this.#session.inspect(this.#topology.dead.queue.name))?.messageCount ?? 0;
+  }
+
+  async #openPage(): Promise<Page> {
+    const page = await Page.open(this.#session, this.#topology.dead.queue.name);
+    this.#pages.push(page);
+    return page;
+  }
+
+  #taker(page: Page, tag: number, id: string): ParkedEntry['take'] {
+    let taken = false;
+    const take = async (replacement: Outgoing | undefined): Promise<boolean> => {
+      if (this.#over || page.lost) {
+        throw new CallError('unavailable', 'The scan ended before the parked call was taken. Try again.', { id });
+      }
+      if (taken) return false;
+      taken = true;
+      try {
+        if (replacement) await this.#outlet.publish(replacement, undefined, false);
+      } catch (error) {
+        taken = false;
+        throw error;
+      }
+      await page.remove(tag).catch(() => {
+        const what = replacement ? 'The call was sent again, but its parked copy' : 'The parked call';
+        throw new CallError('outcome_unknown', `${what} may remain: the connection was lost. List again.`, { id });
+      });
+      return true;
+    };
+    return (replacement) => {
+      const taking = take(replacement);
+      const forget = (): boolean => this.#taking.delete(taking);
+      this.#taking.add(taking);
+      taking.then(forget, forget);
+      return taking;
+    };
+  }
+
+  async #finish(): Promise<void> {
+    this.#over = true;
+    await Promise.allSettled(this.#taking);
+    // The queue puts what is given back behind what earlier scans gave back, and ahead of what was never read. So
+    // the order holds only if this scan reads as far as they did.
+    while (this.#unread > 0 && this.#amongReturned) await this.#nextPage();
+    // RabbitMQ 3 forgets acknowledgements that a channel closes on before the queue has caught up with them.
+    if (this.#pages.some((page) => page.acks.frames > 0)) await (await this.#openPage()).readThrough();
+    for (const page of this.#pages) await page.giveBack(this.#session);
+    if (this.#locked) await this.#session.command((amqpChannel) => amqpChannel.deleteQueue(this.#topology.scanLock));
+  }
+}

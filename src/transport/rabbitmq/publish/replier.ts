@@ -1,0 +1,110 @@
+import type { Channel } from 'amqplib';
+import { settlesWithin } from '../../../call/duration.js';
+import type { Logger } from '../../../util/logger.js';
+import { encodePack, fitsPack, intoPacks } from '../../../wire/descriptor/pack.js';
+import type { ReplyAddress } from '../../transport.js';
+import { backOff } from '../connection/backoff.js';
+import { reasonOf } from '../connection/errors.js';
+import { JSON_TYPE, readsPacks, tokensHeader } from '../headers.js';
+import type { Line, Link } from '../connection/link.js';
+import { CLOSE_TIMEOUT, closeChannel } from '../connection/session.js';
+
+/** What may wait while the broker is away or blocked. Past it the oldest go, whose callers have waited longest. */
+const MAX_COUNT = 10_000;
+const MAX_BYTES = 64 * 1024 * 1024;
+
+interface Reply {
+  readonly to: ReplyAddress;
+  readonly body: Buffer;
+}
+
+/** Sends replies, unconfirmed and on an AMQP channel of their own, so that no reply can hold up anything else. */
+export class Replier {
+  readonly #link: Link;
+  readonly #logger: Logger;
+  readonly #waiting: Reply[] = [];
+  #bytes = 0;
+  #dropping = false;
+  #amqpChannel: Channel | undefined;
+  #opening: Promise<void> | undefined;
+
+  constructor(link: Link, logger: Logger) {
+    this.#link = link;
+    this.#logger = logger;
+  }
+
+  /** Opens the channel ahead of the first reply, which would otherwise leave after its acknowledgement. */
+  async prepare(): Promise<void> {
+    const { line } = this.#link;
+    if (line && !this.#amqpChannel && this.#link.trouble === undefined) this.#opening ??= this.#open(line);
+    if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT);
+  }
+
+  /** It is written once the work in hand is done, with the others of that time, and ahead of its acknowledgement. */
+  send(reply: Reply): void {
+    if (this.#waiting.push(reply) === 1) process.nextTick(() => this.pump());
+    this.#bytes += reply.body.length;
+    if (this.#waiting.length > MAX_COUNT || this.#bytes > MAX_BYTES) this.pump();
+    while (this.#waiting.length > MAX_COUNT || this.#bytes > MAX_BYTES) {
+      this.#bytes -= this.#waiting.shift()?.body.length ?? 0;
+      if (!this.#dropping) this.#logger.warn('Too many replies are waiting for the broker; the oldest are dropped.');
+      this.#dropping = true;
+    }
+  }
+
+  /** Writes the replies that wait, if that is possible now. */
+  pump(): void {
+    const { line, trouble } = this.#link;
+    if (!line || trouble !== undefined || this.#waiting.length === 0) return;
+    if (!this.#amqpChannel) return void (this.#opening ??= this.#open(line));
+    for (const replies of together(this.#waiting.splice(0))) this.#write(this.#amqpChannel, replies);
+    this.#bytes = 0;
+    this.#dropping = false;
+  }
+
+  /** Lets the last replies reach the broker. */
+  async close(): Promise<void> {
+    this.pump();
+    if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT);
+    if (this.#amqpChannel && this.#link.trouble === undefined) await closeChannel(this.#amqpChannel);
+  }
+
+  #write(amqpChannel: Channel, replies: readonly Reply[]): void {
+    const { to, body } = replies[0] as Reply;
+    try {
+      if (replies.length === 1)
+        amqpChannel.publish('', to.queue, body, { correlationId: to.token, contentType: JSON_TYPE });
+      else {
+        const headers = tokensHeader(replies.map((reply) => reply.to.token));
+        amqpChannel.publish('', to.queue, encodePack(replies), { headers, contentType: JSON_TYPE });
+      }
+    } catch (error) {
+      this.#logger.warn(`A reply could not be sent: ${reasonOf(error)}.`);
+    }
+  }
+
+  async #open({ session }: Line): Promise<void> {
+    try {
+      const amqpChannel = await session.channel();
+      amqpChannel.on('error', (error) => this.#logger.error(`The broker refused a reply: ${reasonOf(error)}.`));
+      amqpChannel.on('close', () => (this.#amqpChannel = undefined));
+      this.#amqpChannel = amqpChannel;
+    } catch {
+      await backOff(1, this.#link.closing);
+    }
+    this.#opening = undefined;
+    this.pump();
+  }
+}
+
+/** The replies that go in each message: packs for a requester that reads them, and else one at a time. */
+function together(replies: Reply[]): Reply[][] {
+  if (replies.length === 1) return [replies];
+  const alone: Reply[][] = [];
+  const byQueue = new Map<string, Reply[]>();
+  for (const reply of replies) {
+    if (!readsPacks(reply.to) || !fitsPack(reply.body)) alone.push([reply]);
+    else if (!byQueue.get(reply.to.queue)?.push(reply)) byQueue.set(reply.to.queue, [reply]);
+  }
+  return alone.concat([...byQueue.values()].flatMap(intoPacks));
+}

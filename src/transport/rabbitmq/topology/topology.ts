@@ -1,0 +1,159 @@
+import type { Lane } from '../../transport.js';
+import { destinationPattern, levelPattern, LEVELS, STEP } from './ladder.js';
+
+/*
+ * Every name and argument that callbus declares. The broker refuses to redeclare a queue with other arguments, so
+ * none of these can change once released, and nothing that a user may tune belongs here.
+ */
+
+type Arguments = Readonly<Record<string, string | number>>;
+
+export interface Exchange {
+  readonly kind: 'exchange';
+  readonly name: string;
+  readonly type: 'direct' | 'fanout' | 'topic';
+  readonly arguments?: Arguments;
+}
+
+export interface Queue {
+  readonly kind: 'queue';
+  readonly name: string;
+  readonly arguments: Arguments;
+  /** With other arguments it would be wrong even to publish to it. */
+  readonly exact?: boolean;
+}
+
+/** Declaring a binding declares both of its ends, so a list of bindings describes any part of the topology. */
+export interface Binding {
+  readonly kind: 'binding';
+  readonly from: Exchange;
+  readonly to: Exchange | Queue;
+  readonly pattern: string;
+}
+
+/** A way into a queue, and all that must exist for a message to get there. */
+export interface Route {
+  readonly exchange: string;
+  readonly routingKey: string;
+  readonly queue: Queue;
+  readonly bindings: readonly Binding[];
+  /** It leads through the ladder, where the broker cannot tell a publisher of a missing part. */
+  readonly delayed: boolean;
+}
+
+export const LANES: readonly Lane[] = ['normal', 'high', 'suspect'];
+
+/** A last resort: workers park a poison call long before, and every lost connection counts against it. */
+export const DELIVERY_LIMIT = 100;
+/** Each scan is a delivery. RabbitMQ 4 has a limit of 20 by default, and 3.10 takes its -1 for "none" literally. */
+const PARKED_DELIVERY_LIMIT = 2 ** 31 - 1;
+
+/** The queues, exchanges and bindings of one namespace. The same route is always the same object. */
+export class Topology {
+  readonly dead: Route;
+  /** The exclusive queue that is held during a scan of the parked calls. */
+  readonly scanLock: string;
+  readonly #namespace: string;
+  readonly #due: Exchange;
+  readonly #direct: Record<Lane, Map<string, Route>> = { normal: new Map(), high: new Map(), suspect: new Map() };
+  readonly #delayed = new Map<string, Route>();
+
+  constructor(namespace: string) {
+    this.#namespace = namespace;
+    this.scanLock = `${namespace}:scan-lock`;
+    const name = `${namespace}:dead`;
+    this.dead = routeTo(
+      { kind: 'queue', name, arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': PARKED_DELIVERY_LIMIT } },
+      { kind: 'exchange', name, type: 'fanout' },
+      '',
+    );
+    this.#due = {
+      kind: 'exchange',
+      name: `${namespace}:due`,
+      type: 'topic',
+      arguments: { 'alternate-exchange': name },
+    };
+  }
+
+  /** The route into one lane of an interface. */
+  direct(interfaceName: string, lane: Lane): Route {
+    let route = this.#direct[lane].get(interfaceName);
+    if (!route) {
+      const name = this.#prefix(lane) + interfaceName;
+      route = routeTo(
+        { kind: 'queue', name, arguments: { ...handingOn(this.dead.exchange), 'x-delivery-limit': DELIVERY_LIMIT } },
+        { kind: 'exchange', name: this.#namespace, type: 'direct' },
+        lane === 'normal' ? interfaceName : name,
+      );
+      this.#direct[lane].set(interfaceName, route);
+    }
+    return route;
+  }
+
+  /** The route that enters the ladder at `level` and ends where `direct` does. Each message has its own routing key. */
+  delayed(direct: Route, level: number): Route {
+    const key = `${level}:${direct.queue.name}`;
+    let route = this.#delayed.get(key);
+    if (!route) {
+      const levels = Array.from({ length: level + 1 }, (_, each) => this.#level(each));
+      const bindings = [...this.served(direct), ...levels.flat()];
+      route = { ...direct, exchange: this.#levelExchange(level).name, bindings, delayed: true };
+      this.#delayed.set(key, route);
+    }
+    return route;
+  }
+
+  /** All that leads into a queue and out of it. */
+  served({ queue, bindings }: Route): Binding[] {
+    return [...bindings, ...this.dead.bindings, bind(this.#due, queue, destinationPattern(queue.name))];
+  }
+
+  /** The ladder's queues from the top, as messages travel, so that a count misses none on its way down. */
+  rungs(): string[] {
+    return Array.from({ length: LEVELS }, (_, level) => this.#levelExchange(level).name).reverse();
+  }
+
+  /** The interface whose lane has this name, if there is one. */
+  interfaceOf(queue: string): string | undefined {
+    const prefix = LANES.map((lane) => this.#prefix(lane)).find((each) => queue.startsWith(each));
+    return prefix && queue.slice(prefix.length);
+  }
+
+  #prefix(lane: Lane): string {
+    return lane === 'normal' ? `${this.#namespace}.` : `${this.#namespace}:${lane}:`;
+  }
+
+  #levelExchange(level: number): Exchange {
+    return level < 0 ? this.#due : { kind: 'exchange', name: `${this.#namespace}:delay:${level}`, type: 'topic' };
+  }
+
+  #level(level: number): Binding[] {
+    const exchange = this.#levelExchange(level);
+    const below = this.#levelExchange(level - 1);
+    const queue: Queue = {
+      kind: 'queue',
+      name: exchange.name,
+      arguments: { ...handingOn(below.name), 'x-message-ttl': STEP * 2 ** level },
+      exact: true,
+    };
+    return [bind(exchange, queue, levelPattern(level, 1)), bind(exchange, below, levelPattern(level, 0))];
+  }
+}
+
+/** A quorum queue that dead-letters at least once. Short of any of these, the broker quietly does so at most once. */
+function handingOn(exchange: string): Arguments {
+  return {
+    'x-queue-type': 'quorum',
+    'x-dead-letter-exchange': exchange,
+    'x-dead-letter-strategy': 'at-least-once',
+    'x-overflow': 'reject-publish',
+  };
+}
+
+function bind(from: Exchange, to: Exchange | Queue, pattern: string): Binding {
+  return { kind: 'binding', from, to, pattern };
+}
+
+function routeTo(queue: Queue, exchange: Exchange, routingKey: string): Route {
+  return { exchange: exchange.name, routingKey, queue, bindings: [bind(exchange, queue, routingKey)], delayed: false };
+}

@@ -1,0 +1,59 @@
+import { Ajv2020, type ValidateFunction } from 'ajv/dist/2020.js';
+import formats from 'ajv-formats';
+import { fullFormats } from 'ajv-formats/dist/formats.js';
+import { compilePattern, type JsonSchema } from '../../contract/json-schema.js';
+import { withRememberingUnions, type Defs } from './ajv-unions.js';
+import { isRecord } from './json.js';
+
+/** The format `url`, without a needless alternative that takes quadratic time. So would a space after many `@`. */
+const WEB_ADDRESS = new RegExp((fullFormats.url as RegExp).source.replace('(?::\\S*)?@', '@'), 'iu');
+
+let plain: Ajv2020 | undefined;
+/** The validators of recursive types, by whether their unions report the fields and items that they evaluated. */
+const recursive = new Map<boolean, Ajv2020>();
+
+/** Where there are `defs`, verdicts on objects are remembered: a value must not change once it has been validated. */
+export function compileSchema(part: JsonSchema, defs: Defs | undefined): ValidateFunction {
+  if (!defs) return compileWith((plain ??= createAjv()), part);
+  const schema = { ...part, $defs: defs };
+  const annotates = JSON.stringify(schema).includes('"unevaluated');
+  const ajv = recursive.get(annotates) ?? withRememberingUnions(createAjv(), annotates, compileWith);
+  recursive.set(annotates, ajv);
+  return compileWith(ajv, schema);
+}
+
+function compileWith(ajv: Ajv2020, schema: JsonSchema): ValidateFunction {
+  const validate = ajv.compile(schema);
+  ajv.removeSchema(schema);
+  return validate;
+}
+
+function createAjv(): Ajv2020 {
+  const created = new Ajv2020({
+    strict: false,
+    meta: false,
+    validateSchema: false,
+    logger: false,
+    ownProperties: true,
+    verbose: true,
+    multipleOfPrecision: 9,
+    code: { regExp: Object.assign((pattern: string) => compilePattern(pattern), { code: 'compilePattern' }) },
+  });
+  formats.default(created);
+  created.addFormat('url', (text) => !/\s/.test(text) && WEB_ADDRESS.test(text));
+  // ajv's own comparison takes quadratic time, and throws on an object with a field called "valueOf".
+  created.removeKeyword('uniqueItems').addKeyword({
+    keyword: 'uniqueItems',
+    type: 'array',
+    errors: false,
+    validate: (wanted: boolean, items: unknown[]) => !wanted || new Set(items.map(fingerprint)).size === items.length,
+  });
+  return created;
+}
+
+/** The same text for equal values, whatever the order of their fields. */
+function fingerprint(value: unknown): string {
+  return JSON.stringify(value, (_key, part: unknown) =>
+    isRecord(part) ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1))) : part,
+  );
+}

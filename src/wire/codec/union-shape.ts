@@ -1,0 +1,172 @@
+import { isDeepStrictEqual, types } from 'node:util';
+import { truncate } from '../../util/text.js';
+import {
+  CLASS,
+  dereference,
+  literalsOf,
+  needsReviving,
+  typeName,
+  type Class,
+  type JsonSchema,
+} from '../../contract/json-schema.js';
+import { isPlainObject, isRecord, LongNumber, unpadded } from './json.js';
+import type { Shape } from './shape.js';
+import { listLiterals, validatorFor, type Validator } from './validator.js';
+import type { Mismatch, Verdict, Walk } from './walk.js';
+
+interface Branch {
+  readonly schema: JsonSchema;
+  readonly shape: Shape;
+  readonly validate: Validator;
+  readonly revives: boolean;
+  /** The fields that must hold a literal, such as `kind: 'dog'`. */
+  readonly tags: readonly (readonly [string, readonly unknown[]])[];
+}
+
+/** A value belongs to the first branch that accepts its wire form, so the most particular branches come first. */
+export function unionShape(schemas: JsonSchema[], root: JsonSchema, of: (schema: JsonSchema) => Shape): Shape {
+  const objectCount = schemas.filter(({ type }) => type === 'object').length;
+  const branches = schemas
+    .toSorted((a, b) => particularity(b) - particularity(a))
+    .map((schema): Branch => {
+      const tags = Object.entries(schema.properties ?? {}).flatMap(([key, field]) => {
+        const literals = literalsOf(dereference(field, root));
+        return literals && schema.required?.includes(key) ? [[key, literals] as const] : [];
+      });
+      // Among other objects, a class with no literal field of its own is known by its name.
+      if (schema[CLASS] && objectCount > 1 && tags.length === 0) tags.push(['$type', [schema['x-class']]]);
+      const [validate, revives] = [validatorFor(schema, root), needsReviving(schema, root)];
+      return { schema, shape: of(schema), validate, revives, tags };
+    });
+  const owner = (wire: unknown): Branch | undefined =>
+    branches.find((branch) => resembles(branch, wire) && branch.validate(wire) === undefined);
+  const classes = schemas.flatMap((schema) => schema[CLASS] ?? []);
+  const anyRevives = branches.some((branch) => branch.revives);
+
+  function choose(among: readonly Branch[], value: unknown, walk: Walk): unknown {
+    const mismatches: Mismatch[] = [];
+    for (const branch of among) {
+      const wire = tryBranch(branch, value, walk);
+      if (walk.mismatch) {
+        if (walk.mismatch.tooLarge) return undefined;
+        mismatches.push(walk.mismatch);
+        walk.mismatch = undefined;
+        continue;
+      }
+      const reader = anyRevives && walk.from === 'value' ? owner(wire) : branch;
+      if (reader === branch || !(branch.revives || reader?.revives) || sameRevival(branch, reader, wire)) return wire;
+      return walk.fail('fits two branches of its union that read it differently. Give each a literal "kind" field');
+    }
+    if (mismatches.length === 1) walk.mismatch = mismatches[0];
+    else explainNoBranch(branches, schemas, root, value, walk);
+    return undefined;
+  }
+
+  return {
+    toWire(value, walk) {
+      if (isUnregistered(value, classes)) {
+        return walk.expected('an instance of a registered class', value, 'Add its class to the union with t.Class');
+      }
+      const among = candidates(branches, value);
+      if (among.length < 2 || !root.$defs || typeof value !== 'object' || !value) return choose(among, value, walk);
+      return once(branches, value, walk, () => choose(among, value, walk));
+    },
+    revive: (wire) => owner(wire)?.shape.revive(wire),
+  };
+}
+
+/** Each branch that is tried walks the same parts again, which in a recursive type would double with each level. */
+function once(union: object, value: object, walk: Walk, choose: () => unknown): unknown {
+  const verdicts = walk.verdicts?.get(union) ?? new Map<object, Verdict>();
+  (walk.verdicts ??= new Map()).set(union, verdicts);
+  let verdict = verdicts.get(value);
+  if (!verdict || !isDeepStrictEqual(verdict.path, walk.path)) {
+    verdict = { wire: choose(), mismatch: walk.mismatch, path: [...walk.path] };
+    verdicts.set(value, verdict);
+  }
+  walk.mismatch = verdict.mismatch;
+  return verdict.wire;
+}
+
+/** An instance of a subclass that the union does not list would arrive as something else. */
+function isUnregistered(value: unknown, classes: readonly Class[]): boolean {
+  const isSubclassed = classes.some((Registered) => value instanceof Registered);
+  return isSubclassed && !classes.some(({ prototype }) => Object.getPrototypeOf(value) === prototype);
+}
+
+function particularity(schema: JsonSchema): number {
+  if (schema[CLASS]) return Number.MAX_SAFE_INTEGER;
+  if (schema.type === undefined) return -2;
+  return schema['x-type'] ? -1 : Object.keys(schema.properties ?? {}).length;
+}
+
+function tryBranch(branch: Branch, value: unknown, walk: Walk): unknown {
+  const wire = branch.shape.toWire(value, walk);
+  const mismatch = walk.failed() ? undefined : branch.validate(wire, walk.secret);
+  if (mismatch) walk.mismatch = { ...mismatch, path: [...walk.path, ...mismatch.path] };
+  return wire;
+}
+
+function sameRevival(a: Branch, b: Branch | undefined, wire: unknown): boolean {
+  return isDeepStrictEqual(a.shape.revive(wire), b?.shape.revive(wire));
+}
+
+/** The branches worth a full look. Judging by the top level keeps a recursive union linear, and its errors pointed. */
+function candidates(branches: readonly Branch[], value: unknown): Branch[] {
+  const alike = branches.filter((branch) => resembles(branch, value));
+  if (alike.length < 2 || !isRecord(value)) return alike;
+  return alike.filter(({ schema }) => (schema.required ?? []).every((key) => value[key] !== undefined));
+}
+
+function resembles({ schema, tags }: Branch, value: unknown): boolean {
+  const literals = literalsOf(schema);
+  if (literals && schema.type !== undefined) return literals.includes(unpadded(value));
+  const isNumber = typeof value === 'number' || value instanceof LongNumber;
+  const isBuiltIn = types.isDate(value) || types.isUint8Array(value);
+  switch (schema.type) {
+    case undefined:
+      return true;
+    case 'null':
+      return value === null;
+    case 'array':
+      return Array.isArray(value);
+    case 'object':
+      if (!isRecord(value) || isBuiltIn) return false;
+      if (schema[CLASS] && !isPlainObject(value)) return Object.getPrototypeOf(value) === schema[CLASS].prototype;
+      return tags.every(([key, allowed]) => allowed.includes(unpadded(value[key])));
+    case 'integer':
+    case 'number':
+      return isNumber;
+    case 'boolean':
+      return typeof value === 'boolean';
+    case 'string':
+      return typeof value === 'string' || (!!schema['x-type'] && (isNumber || isBuiltIn || typeof value === 'bigint'));
+  }
+}
+
+function explainNoBranch(
+  branches: readonly Branch[],
+  declared: readonly JsonSchema[],
+  root: JsonSchema,
+  value: unknown,
+  walk: Walk,
+): void {
+  const objects = declared.flatMap((schema) => branches.filter((b) => b.schema === schema && schema.type === 'object'));
+  const tagsAt = (key: string): (readonly unknown[] | undefined)[] =>
+    objects.map(({ tags }) => tags.find(([name]) => name === key)?.[1]);
+  for (const [key] of isRecord(value) ? (objects[0]?.tags ?? []) : []) {
+    const [allowed, given] = [tagsAt(key), unpadded((value as Record<string, unknown>)[key])];
+    if (allowed.includes(undefined) || allowed.flat().includes(given)) continue;
+    walk.path.push(key);
+    walk.expected(listLiterals([...new Set(allowed.flat())]), given);
+    walk.path.pop();
+    return;
+  }
+  const names = declared.map((schema) => {
+    const literals = literalsOf(schema);
+    if (literals) return literals.map((literal) => JSON.stringify(literal)).join(' or ');
+    const fields = schema.title === undefined ? (schema.required ?? []) : [];
+    return fields.length > 0 ? `{ ${fields.join(', ')} }` : typeName(schema, root);
+  });
+  walk.expected(truncate([...new Set(names)].join(' or '), 300), value);
+}

@@ -1,0 +1,102 @@
+import { types } from 'node:util';
+import { quote, truncate } from '../../util/text.js';
+import { LongNumber } from './json.js';
+import { isOversized, OVERSIZED } from './size.js';
+
+export type Path = readonly (string | number)[];
+
+/** Why a value does not fit its schema. `text` finishes a sentence that starts with the value's path. */
+export interface Mismatch {
+  readonly path: Path;
+  readonly text: string;
+  readonly tooLarge?: boolean;
+}
+
+/** What a union made of the value in one place. */
+export interface Verdict {
+  readonly path: Path;
+  readonly wire: unknown;
+  readonly mismatch: Mismatch | undefined;
+}
+
+/** A walk that has copied about this many bytes measures what is still to come. */
+const HEAVY = 64 * 1024;
+
+/** One pass over a value, which stops at the first mismatch. */
+export class Walk {
+  readonly path: (string | number)[] = [];
+  mismatch: Mismatch | undefined;
+  /** All that will be walked: the outermost value, or a call's list of arguments. */
+  whole: unknown;
+  /** The digits that long exponents have stood for. */
+  padding = 0;
+  /** By union, then by value. */
+  verdicts: Map<object, Map<object, Verdict>> | undefined;
+  private weight = 0;
+  private measured = false;
+
+  constructor(
+    /** `value` is what a program passed, with its dates and bigints; `json` is what was read from text. */
+    readonly from: 'value' | 'json',
+    /** No part of the value may show in a message. */
+    public secret: boolean,
+    /** The levels around the value proper, which do not count toward the limit on nesting. */
+    readonly wrapping = 0,
+  ) {}
+
+  /** Goes on to the next argument. The limits on size hold for all of them together. */
+  next(secret: boolean): void {
+    this.secret = secret;
+    this.mismatch = this.verdicts = undefined;
+  }
+
+  /** Notes a part that has been copied, so that a value which no message could hold is never copied whole. */
+  count(wire: unknown, around: number): void {
+    this.weight += typeof wire === 'string' ? around + wire.length : around;
+    if (this.weight < HEAVY || this.measured) return;
+    this.measured = true;
+    if (this.from === 'value' && isOversized(this.whole)) this.mismatch = { path: [], text: OVERSIZED, tooLarge: true };
+  }
+
+  /** A method, because the compiler would take the field for unchanged across a call. */
+  failed(): boolean {
+    return this.mismatch !== undefined;
+  }
+
+  /** What it returns stands in for the wire value that there is not. */
+  fail(text: string, tooLarge = false): unknown {
+    this.mismatch = { path: [...this.path], text, tooLarge };
+    return undefined;
+  }
+
+  expected(what: string, value: unknown, advice = ''): unknown {
+    return this.fail(`must be ${what}, but got ${describeValue(value, this.secret)}${advice && `. ${advice}`}`);
+  }
+}
+
+/** `order.lines[2].cents`. */
+export function formatPath(path: Path): string {
+  const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${truncate(step, 60)}`));
+  return truncate(steps.join('').replace(/^\./, ''), 300);
+}
+
+/** `the string "12,00"`, `an array`, `a Map`. */
+export function describeValue(value: unknown, secret = false): string {
+  if (value === null || value === undefined) return String(value);
+  if (value instanceof LongNumber) return secret ? 'a number' : `the number ${truncate(value.text, 60)}`;
+  if (secret && typeof value !== 'object') return withArticle(typeof value);
+  if (typeof value === 'string') return `the string ${quote(value, 60)}`;
+  if (typeof value === 'number') return Number.isFinite(value) ? `the number ${value}` : String(value);
+  if (typeof value === 'boolean') return String(value);
+  if (typeof value === 'bigint') return BigInt.asIntN(192, value) === value ? `the bigint ${value}` : 'a bigint';
+  if (typeof value !== 'object') return withArticle(typeof value);
+  if (Array.isArray(value)) return 'an array';
+  if (types.isDate(value) && Number.isNaN(value.getTime())) return 'an invalid Date';
+  const name: unknown = (Object.getPrototypeOf(value) as { constructor?: { name?: unknown } } | null)?.constructor
+    ?.name;
+  return withArticle(typeof name === 'string' && name !== '' && name !== 'Object' ? truncate(name, 60) : 'object');
+}
+
+export function withArticle(noun: string): string {
+  return `${/^[aeio]/i.test(noun) ? 'an' : 'a'} ${noun}`;
+}

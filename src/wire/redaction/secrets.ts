@@ -1,0 +1,130 @@
+import { types } from 'node:util';
+import { LongNumber, setField } from '../codec/json.js';
+
+/** What is shown in place of a sensitive value. In a correction it stands for the stored one. */
+export const SENSITIVE = '[sensitive]';
+
+/** Any run of this many of a secret's characters is hidden, since a message may quote only a part. */
+const RUN = 8;
+/** Of a longer secret only every eighth run is kept, which still finds any quote of 15 characters. */
+const LONG = 4096;
+/** A number with fewer digits than this equals a secret by chance. */
+const TELLING = 3;
+const MAX_DEPTH = 16;
+const STACK_FRAME = /^[ \t]+at .*:\d+\)?$/gm;
+
+interface Index {
+  readonly runs: Set<string>;
+  /** The secrets that are shorter than a run. */
+  readonly words: Set<string>;
+  /** What is left of a secret where a text was cut. */
+  readonly starts: Set<string>;
+}
+
+/** The sensitive values of one call, and the means to take them out of what is said about it. */
+export class Secrets {
+  /** Copied at once, since the service may change its arguments. */
+  readonly #texts = new Set<string>();
+  #index: Index | undefined;
+
+  /** `isDeclared` tells a field's name, which is no secret, from a record's key. */
+  constructor(values: unknown, isDeclared: (key: string) => boolean) {
+    const collect = (value: unknown): void => {
+      if (value instanceof LongNumber) this.#texts.add(value.text);
+      else if (types.isDate(value)) this.#texts.add(value.toString());
+      else if (types.isUint8Array(value)) {
+        for (const encoding of ['utf8', 'hex'] as const) this.#texts.add(Buffer.from(value).toString(encoding));
+      } else if (Array.isArray(value)) value.forEach(collect);
+      else if (typeof value === 'object' && value !== null) {
+        for (const [key, part] of Object.entries(value)) collect(isDeclared(key) ? part : [key, part]);
+      } else if (typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint') {
+        this.#texts.add(String(value));
+      }
+    };
+    collect(values);
+  }
+
+  /** Whether this is one of the values, and too long to be so by chance. */
+  has(value: string | number | bigint): boolean {
+    const text = String(value);
+    return text.length >= TELLING && this.#texts.has(text);
+  }
+
+  /** The text without the secrets. A short one is taken out only where it stands as a word. */
+  scrub(text: string, standIn = SENSITIVE): string {
+    const { runs, words, starts } = (this.#index ??= indexOf(this.#texts));
+    const folded = fold(text);
+    // A line number that is blanked would tell the secret rather than hide it.
+    const prose = folded.replace(STACK_FRAME, (frame) => '\0'.repeat(frame.length));
+    const hidden = new Uint8Array(text.length);
+    for (let at = 0; at < text.length; at++) {
+      if (runs.has(folded.slice(at, at + RUN))) hidden.fill(1, at, at + RUN);
+      for (let end = at + 1; end < at + RUN && end <= text.length; end++) {
+        const part = prose.slice(at, end);
+        const found = (words.has(part) && standsAlone(prose, at, end)) || (text[end] === '…' && starts.has(part));
+        if (found) hidden.fill(1, at, end);
+      }
+    }
+    if (!hidden.includes(1)) return text;
+    let shown = '';
+    for (let at = 0; at < text.length; at++) shown += hidden[at] ? (hidden[at - 1] ? '' : standIn) : text.charAt(at);
+    return shown;
+  }
+
+  /** A copy of anything that might be logged, without the secrets. */
+  scrubValue(value: unknown, within: readonly unknown[] = []): unknown {
+    if (typeof value === 'string') return this.scrub(value);
+    if (typeof value === 'number' || typeof value === 'bigint') return this.has(value) ? SENSITIVE : value;
+    if (typeof value !== 'object' || value === null) return value;
+    if (types.isUint8Array(value)) return this.has(Buffer.from(value).toString('hex')) ? SENSITIVE : value;
+    if (within.includes(value) || within.length > MAX_DEPTH) return '…';
+    const inner = (part: unknown): unknown => this.scrubValue(part, [...within, value]);
+    if (Array.isArray(value)) return value.map(inner);
+    const { toJSON } = value as { toJSON?: unknown };
+    if (typeof toJSON === 'function') return inner(toJSON.call(value));
+
+    const isError = value instanceof Error;
+    // A logger tells an error by its class, and reads fields that are not enumerable.
+    const copy = (isError ? Object.assign(new Error(), { name: value.name }) : {}) as Record<string, unknown>;
+    for (const key of [...Object.keys(value), ...(isError ? ['message', 'stack', 'cause'] : [])]) {
+      setField(copy, this.has(key) ? SENSITIVE : key, inner((value as Record<string, unknown>)[key]));
+    }
+    return copy;
+  }
+}
+
+function indexOf(texts: Iterable<string>): Index {
+  const index: Index = { runs: new Set(), words: new Set(), starts: new Set() };
+  for (const text of texts) {
+    for (const form of new Set(formsOf(text).map(fold))) {
+      if (form.length < RUN) index.words.add(form);
+      for (let end = 2; end < Math.min(RUN, form.length); end++) index.starts.add(form.slice(0, end));
+      const step = text.length > LONG ? RUN : 1;
+      for (let at = 0; at + RUN <= form.length; at += step) index.runs.add(form.slice(at, at + RUN));
+    }
+  }
+  return index;
+}
+
+/** A text as it is, and as JSON, XML, a URL or base64 would have it. */
+function formsOf(text: string): string[] {
+  if (text.trim() === '') return [];
+  const json = JSON.stringify(text).slice(1, -1);
+  if (text.length > LONG) return [text, json];
+  const bytes = Buffer.from(text);
+  const xml = text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
+  return [text, text.trim(), json, xml, encodeURIComponent(bytes.toString()), bytes.toString('base64')];
+}
+
+/** Lower case, with each character in its place. */
+function fold(text: string): string {
+  return text.replace(/[A-Z]+/g, (run) => run.toLowerCase());
+}
+
+/** `1` stands alone in `pin 1.` but not in `o-1` or `10`; `1234` does in `pin1234` but not in `91234`. */
+function standsAlone(text: string, start: number, end: number): boolean {
+  const [before, after] = [text.slice(Math.max(0, start - 2), start), text.slice(end, end + 2)];
+  if (end - start <= TELLING) return !/[\p{L}\d][.-]?$/u.test(before) && !/^[.-]?[\p{L}\d]/u.test(after);
+  const joins = /\d\d|\p{L}\p{L}/u;
+  return !joins.test(before.slice(-1) + text.charAt(start)) && !joins.test(text.charAt(end - 1) + after.charAt(0));
+}

@@ -1,0 +1,88 @@
+import type { CurrentCall } from '../../call/current-call.js';
+import { CallError } from '../../call/errors.js';
+import { SYNC_COMMIT } from '../../storage/postgres/sync-commit.js';
+import type { PgClient } from '../../storage/postgres/user-transaction.js';
+import { Channel, SETTLES_ITSELF } from '../execute/channel.js';
+import type { Resource } from './resource.js';
+import { permanent } from './retry.js';
+
+/** The part of a `pg` pool's client that callbus uses. */
+export interface PgPoolClient extends PgClient {
+  release(destroy?: boolean): void;
+  on(event: 'error', listener: () => void): unknown;
+  off(event: 'error', listener: () => void): unknown;
+}
+
+/** The part of a `pg` pool that callbus uses. The second signature is there so that the client's type is inferred. */
+export interface PgPool<Client extends PgPoolClient> {
+  connect(): Promise<Client>;
+  connect(callback: never): void;
+}
+
+/** A broken connection also fails its next query. Unheard, its event would end the process. */
+const ignore = (): undefined => undefined;
+
+/**
+ * The savepoint fails outside a transaction, where a success would be recorded without the service's writes. The
+ * timeout frees the call's row if this process vanishes while it has that locked.
+ */
+const BEFORE_COMMIT = 'savepoint callbus; release callbus; set local idle_in_transaction_session_timeout = 20000';
+const NO_TRANSACTION = '25P01';
+
+/**
+ * A PostgreSQL transaction for each attempt, which records the call's success as part of its commit. Its writes, and the
+ * attempt's `scope.send` calls, thus happen exactly once through any crash. The ledger must be in the same database.
+ */
+export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Client>): Resource<Client> {
+  const channels = new WeakMap<CurrentCall, Channel>();
+  const release = (client: Client, destroy: boolean): void => {
+    if (!destroy) client.off('error', ignore);
+    client.release(destroy);
+  };
+  const transaction: Resource<Client> = {
+    async open(call, scope) {
+      if (!(scope instanceof Channel)) throw new TypeError('postgresTransaction: open it with scope.use().');
+      const { journal } = scope;
+      if (!journal) {
+        throw new CallError('needs_store', 'postgresTransaction needs the ledger. Set CALLBUS_STORE to its database.');
+      }
+      const client = await pool.connect();
+      client.on('error', ignore);
+      try {
+        await journal.checkDatabase(client);
+        await client.query('begin');
+      } catch (error) {
+        release(client, true);
+        throw error;
+      }
+      channels.set(call, scope);
+      return client;
+    },
+    async close(client, { call }) {
+      await prepareCommit(client);
+      await channels.get(call)?.commitWith(client);
+      release(client, false);
+    },
+    async abort(client, _error, { running }) {
+      // A method that still runs could write after a rollback, outside any transaction.
+      const rolledBack =
+        !running &&
+        (await client.query('rollback').then(
+          () => true,
+          () => false,
+        ));
+      release(client, !rolledBack);
+    },
+  };
+  return Object.assign(transaction, { [SETTLES_ITSELF]: true });
+}
+
+async function prepareCommit(client: PgClient): Promise<void> {
+  try {
+    await client.query(`${BEFORE_COMMIT}; ${SYNC_COMMIT}`);
+  } catch (error) {
+    if ((error as { code?: unknown }).code !== NO_TRANSACTION) throw error;
+    // It may have committed, and a retry would do so again.
+    throw permanent(new Error('the service ended the transaction itself. Leave COMMIT and ROLLBACK to callbus.'));
+  }
+}

@@ -1,0 +1,103 @@
+import { MAX_TIMER, milliseconds, type Duration } from '../../call/duration.js';
+import { checkOptions, wholeNumber } from '../../util/options.js';
+import { didYouMean } from '../../util/text.js';
+import { assertContract, type Contract } from '../../contract/contract.js';
+import { readBreaker, type BreakerOptions, type BreakerPolicy } from '../policy/breaker.js';
+import type { Scope } from './resource.js';
+import { readRetry, type RetryOptions, type RetryPolicy } from './retry.js';
+import { BIND, checkTarget, isRemote, type RemoteTarget } from './target.js';
+
+/** What can be set for a whole service, or for one of its methods. */
+export interface MethodSettings {
+  /** How long one attempt may take before its signal is aborted. Default: 5 minutes. */
+  timeout?: Duration;
+  /** How long a method may go on after that before its channel is aborted under it. Default: 10 s. */
+  grace?: Duration;
+  retry?: RetryOptions;
+}
+
+/** The options of `implement`. */
+export interface ServiceOptions<Method extends PropertyKey = string> extends MethodSettings {
+  /** Calls that run at once in one worker. Default: 32. */
+  concurrency?: number;
+  /** Calls that one worker holds, running or about to, up to 2,000. Default: twice the concurrency. */
+  prefetch?: number;
+  /** Stops taking this service's calls while its target is down. Default: none. */
+  breaker?: BreakerOptions;
+  /** Starts at most this many attempts in that time, evenly spaced, across all workers. It needs the ledger. */
+  rateLimit?: { calls: number; per: Duration };
+  methods?: Partial<Record<Method, MethodSettings>>;
+}
+
+export interface MethodPolicy {
+  readonly timeout: number;
+  readonly grace: number;
+  readonly retry: RetryPolicy;
+}
+
+/** A contract with its implementation, for `defineApp`. */
+export interface Service {
+  readonly contract: Contract;
+  /** @internal */
+  readonly plan: ServicePlan;
+}
+
+export interface ServicePlan {
+  /** An object with the methods, or a function that makes one from a scope. */
+  readonly target: unknown;
+  readonly concurrency: number;
+  readonly prefetch: number;
+  readonly breaker: BreakerPolicy | undefined;
+  /** Milliseconds between two starts, if there is a rate limit. */
+  readonly gap: number | undefined;
+  readonly methods: ReadonlyMap<string, MethodPolicy>;
+}
+
+const METHOD_SETTINGS = ['timeout', 'grace', 'retry'];
+const MAX_PREFETCH = 2000;
+
+/** Binds a contract to its target: an object with its methods, a factory run for each attempt, or a remote proxy. */
+export function implement<Target>(
+  contract: Contract<unknown, Target>,
+  target: NoInfer<Target> | ((scope: Scope) => NoInfer<Target> | PromiseLike<NoInfer<Target>>) | RemoteTarget,
+  options: ServiceOptions<keyof NoInfer<Target>> = {},
+): Service {
+  assertContract(contract, 'implement');
+  const where = `implement(${contract.name})`;
+  checkOptions(where, options, [...METHOD_SETTINGS, 'concurrency', 'prefetch', 'breaker', 'rateLimit', 'methods']);
+  if (!isRemote(target)) checkTarget(contract, target);
+
+  const names = Object.keys(contract.methods);
+  const overrides = new Map<string, MethodSettings | undefined>(Object.entries(options.methods ?? {}));
+  for (const name of overrides.keys()) {
+    if (!names.includes(name)) throw new TypeError(`${where}: there is no method "${name}".${didYouMean(name, names)}`);
+  }
+  const concurrency = wholeNumber(`${where}: "concurrency"`, options.concurrency ?? 32, 1, MAX_PREFETCH);
+  const prefetch = options.prefetch ?? Math.min(2 * concurrency, MAX_PREFETCH);
+  const plan: ServicePlan = {
+    target: isRemote(target) ? target[BIND](contract) : target,
+    concurrency,
+    prefetch: wholeNumber(`${where}: "prefetch"`, prefetch, concurrency, MAX_PREFETCH),
+    breaker: options.breaker && readBreaker(where, options.breaker),
+    gap: options.rateLimit && readGap(where, options.rateLimit),
+    methods: new Map(names.map((name) => [name, readMethod(`${contract.name}.${name}`, options, overrides.get(name))])),
+  };
+  return { contract, plan };
+}
+
+function readGap(where: string, limit: NonNullable<ServiceOptions['rateLimit']>): number {
+  checkOptions(`${where}: rateLimit`, limit, ['calls', 'per']);
+  return (
+    milliseconds(limit.per, `${where}: "rateLimit.per"`) / wholeNumber(`${where}: "rateLimit.calls"`, limit.calls, 1)
+  );
+}
+
+function readMethod(where: string, service: MethodSettings, own: MethodSettings = {}): MethodPolicy {
+  checkOptions(where, own, METHOD_SETTINGS);
+  const timeout = milliseconds(own.timeout ?? service.timeout ?? '5m', `${where}: "timeout"`);
+  return {
+    timeout: wholeNumber(`${where}: "timeout", in milliseconds,`, timeout, 1, MAX_TIMER),
+    grace: milliseconds(own.grace ?? service.grace ?? '10s', `${where}: "grace"`),
+    retry: readRetry(where, { ...service.retry, ...own.retry }),
+  };
+}

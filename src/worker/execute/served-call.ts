@@ -1,0 +1,105 @@
+import type { Caller, CurrentCall, ParentCall } from '../../call/current-call.js';
+import { CallError } from '../../call/errors.js';
+import type { CallText, InterceptedCall } from '../../call/interceptor.js';
+import type { Logger } from '../../util/logger.js';
+import { readCallers } from '../../client/send/nested-request.js';
+import { textOf } from '../../wire/call-text.js';
+import type { Resolved } from '../../wire/overloads/overloads.js';
+import type { Secrets } from '../../wire/redaction/secrets.js';
+import { discreetLogger } from './redaction.js';
+import type { HeldCall } from '../policy/held-call.js';
+import type { Workplace } from '../intake/service-gate.js';
+import type { Slot } from './slots.js';
+
+const PROGRESS_BYTES = 4096;
+
+/** What `currentCall()` returns. The signal and the logger are made only for a call that asks for them. */
+export class ServedCall implements ParentCall, InterceptedCall {
+  readonly side = 'worker';
+  readonly id: string;
+  readonly interface: string;
+  readonly method: string;
+  readonly correlationId: string;
+  readonly attempt: number;
+  readonly headers: Record<string, string>;
+  readonly principal: string | undefined;
+  readonly deadline: Date | undefined;
+  readonly typeArgs: readonly string[];
+  readonly #held: HeldCall;
+  readonly #resolved: Resolved;
+  readonly #place: Workplace;
+  readonly #secrets: Secrets | undefined;
+  readonly #slot: Slot;
+  #log: Logger | undefined;
+  #controller: AbortController | undefined;
+
+  constructor(held: HeldCall, resolved: Resolved, place: Workplace, secrets: Secrets | undefined, slot: Slot) {
+    const { signature } = resolved.codec;
+    const { descriptor } = held;
+    this.id = held.id;
+    this.interface = signature.interface;
+    this.method = signature.method;
+    this.correlationId = descriptor.correlationId ?? held.id;
+    this.attempt = held.delivery.trail.attempts + 1;
+    this.headers = descriptor.headers ?? {};
+    this.principal = descriptor.principal;
+    this.deadline = held.deadline === undefined ? undefined : new Date(held.deadline);
+    this.typeArgs = descriptor.typeArgs ?? [];
+    this.#held = held;
+    this.#resolved = resolved;
+    this.#place = place;
+    this.#secrets = secrets;
+    this.#slot = slot;
+  }
+
+  get mode(): 'send' | 'request' {
+    return this.#held.once ? 'request' : 'send';
+  }
+
+  // A getter, so that logging the call does not log its arguments.
+  get args(): readonly unknown[] {
+    return this.#resolved.values;
+  }
+
+  get text(): CallText {
+    return textOf(this.#resolved);
+  }
+
+  get signal(): AbortSignal {
+    return (this.#controller ??= new AbortController()).signal;
+  }
+
+  get log(): Logger {
+    if (this.#log) return this.#log;
+    const log = this.#place.settings.logger.child(this.#held.logFields());
+    return (this.#log = this.#secrets ? discreetLogger(log, this.#secrets) : log);
+  }
+
+  /** A getter, so that it can be taken apart from the call. */
+  get progress(): CurrentCall['progress'] {
+    return (value) => {
+      const { journal } = this.#place;
+      if (!journal) throw new CallError('needs_store', 'progress() needs the ledger. Set CALLBUS_STORE.');
+      const json = JSON.stringify((this.#secrets ? this.#secrets.scrubValue(value) : value) ?? null);
+      if (Buffer.byteLength(json) <= PROGRESS_BYTES) return journal.progress(this.#held, json);
+      throw new CallError('too_large', `progress() takes at most ${PROGRESS_BYTES} bytes of JSON.`);
+    };
+  }
+
+  callersIn(namespace: string): readonly Caller[] {
+    // A key means nothing in another namespace, and a call that has ended holds none.
+    if (namespace !== this.#place.settings.namespace || this.#slot.released) return [];
+    const { descriptor, name, isRequest } = this.#held;
+    const outer = isRequest ? readCallers(descriptor) : [];
+    if (descriptor.key !== undefined) return [...outer, [name, descriptor.key]];
+    return outer.length > 0 ? [...outer, [name]] : [];
+  }
+
+  lendSlot(): () => void {
+    return this.#slot.lend();
+  }
+
+  abort(reason: Error): void {
+    (this.#controller ??= new AbortController()).abort(reason);
+  }
+}

@@ -1,0 +1,107 @@
+import { formatDuration, milliseconds, type Duration } from '../call/duration.js';
+import { CallError } from '../call/errors.js';
+import { checkOptions } from '../util/options.js';
+import type { Bus } from '../client/bus.js';
+import { createProducer, openProducer } from '../client/connect.js';
+import type { Producer } from '../client/producer.js';
+import { ProducerBus } from '../client/producer-bus.js';
+import { BUS_OPTIONS, readSettings, type BusOptions } from '../client/settings.js';
+import type { Health } from '../transport/transport.js';
+import { isApp, type App } from './define/app.js';
+import { WorkerLoop } from './runtime.js';
+
+/** The options of `startWorker`. */
+export interface WorkerOptions extends BusOptions {
+  /** A bus to share, instead of connecting. Stopping the worker leaves it open. */
+  bus?: Bus | undefined;
+  /** The broker's `consumer_timeout`, which AMQP cannot read. No method's timeout may exceed it. Default: 30 minutes. */
+  ackTimeout?: Duration | undefined;
+  /** How long the ledger keeps a call that has ended and is not parked. Default: 7 days. */
+  retention?: Duration | undefined;
+  /** Gives up starting, such as while the worker waits for its broker. */
+  signal?: AbortSignal | undefined;
+}
+
+/** A running app. */
+export interface Worker {
+  readonly bus: Bus;
+  /** Whether it is consuming right now, and if not, why. */
+  health(): Health;
+  /** Lets running calls finish within the grace (30 s), gives back the rest, and ends. Safe to repeat. */
+  stop(options?: { grace?: Duration | undefined }): Promise<void>;
+}
+
+/** Runs an app's services. It waits for a broker that is away, and resolves once it consumes. */
+export async function startWorker(app: App, options: WorkerOptions = {}): Promise<Worker> {
+  checkOptions('startWorker', options, [...BUS_OPTIONS, 'bus', 'ackTimeout', 'retention', 'signal']);
+  const ackTimeout = milliseconds(options.ackTimeout ?? '30m', '"ackTimeout"');
+  const retention = milliseconds(options.retention ?? '7d', '"retention"');
+  checkApp(app, ackTimeout);
+
+  const producer = await producerFor(options);
+  for (const contract of app.contracts) producer.learn(contract);
+  const bus = options.bus ?? new ProducerBus(producer);
+  const settings = { ...producer.settings, logger: options.logger ?? producer.settings.logger };
+  let loop: WorkerLoop;
+  try {
+    loop = new WorkerLoop(app, bus, settings, retention, producer.ledger && (await import('./with-ledger.js')));
+  } catch (error) {
+    if (!options.bus) await bus.close();
+    throw error;
+  }
+  let stopping: Promise<void> | undefined;
+  const worker: Worker = {
+    bus,
+    health: () => (stopping ? { ok: false, reason: 'The worker is stopping.' } : bus.health()),
+    async stop({ grace = '30s' } = {}) {
+      stopping ??= loop.stop(milliseconds(grace, '"grace"')).then(() => (options.bus ? undefined : bus.close()));
+      await stopping;
+    },
+  };
+
+  const giveUp = (): void => void worker.stop({ grace: 0 });
+  options.signal?.addEventListener('abort', giveUp);
+  try {
+    options.signal?.throwIfAborted();
+    await loop.start(ackTimeout);
+    options.signal?.throwIfAborted();
+  } catch (error) {
+    await worker.stop({ grace: 0 });
+    // Consumers that came up after the signal are not covered by the first stop.
+    await loop.stop(0);
+    throw options.signal?.aborted
+      ? new CallError('cancelled', 'Starting was given up: its signal was aborted.')
+      : error;
+  } finally {
+    options.signal?.removeEventListener('abort', giveUp);
+  }
+  const services = app.services.map(({ contract }) => contract.name);
+  settings.logger.info({ namespace: settings.namespace, services }, 'The worker is consuming.');
+  return worker;
+}
+
+async function producerFor(options: WorkerOptions): Promise<Producer> {
+  if (options.bus) {
+    const clash = BUS_OPTIONS.find((name) => name !== 'logger' && options[name as keyof BusOptions] !== undefined);
+    if (clash) throw new TypeError(`startWorker: "${clash}" comes from the shared bus. Pass it to connect() instead.`);
+    return ProducerBus.producerOf(options.bus);
+  }
+  const producer = await createProducer(readSettings(options, 'info'));
+  await openProducer(producer, { patient: true, signal: options.signal });
+  return producer;
+}
+
+function checkApp(app: App, ackTimeout: number): void {
+  if (!isApp(app)) throw new TypeError('startWorker needs an app made by defineApp().');
+  if (app.services.length + app.schedules.length === 0)
+    throw new TypeError('startWorker: the app has no services. Add one with implement().');
+  for (const { contract, plan } of app.services) {
+    for (const [method, { timeout }] of plan.methods) {
+      if (timeout <= ackTimeout) continue;
+      throw new TypeError(
+        `${contract.name}.${method}: its "timeout" of ${formatDuration(timeout)} is above the worker's "ackTimeout" ` +
+          `of ${formatDuration(ackTimeout)}. Lower it, or raise both "ackTimeout" and the broker's consumer_timeout.`,
+      );
+    }
+  }
+}

@@ -1,0 +1,103 @@
+import { connect, contract, defineApp, implement, method, param, startWorker, t } from 'callbus';
+import { callbusHttp } from 'callbus/http';
+import { fastify } from 'fastify';
+import fc from 'fast-check';
+import { expect, onTestFinished, test } from 'vitest';
+import { compactJson, indentJson } from '../../src/dashboard/json-text.js';
+import { shell } from '../cli/harness.js';
+import { describeBrowser, openPage } from '../support/browser.js';
+import { collectingLogger } from '../support/index.js';
+import { Declined, embedded, expectProblem, serve } from '../http/harness.js';
+
+const MARKUP = "<b>it's bold</b>";
+const Desk = contract('web.Desk', {
+  pay: method({
+    description: MARKUP,
+    params: [param('note', t.String({ examples: ['lunch'] })), param('cents', t.BigInt())],
+    returns: t.String(),
+    faults: [Declined],
+  }),
+  kind: [
+    method({ params: [param('n', t.Integer())], returns: t.String() }),
+    method({ params: [param('n', t.Number())], returns: t.String() }),
+  ],
+});
+
+test('the page is public, under a strict policy, and only its own files are served', async () => {
+  const { server, get } = await serve(embedded, { tokens: 'ops:0ps:admin' });
+  for (const path of ['/docs', '/docs/', '/docs/docs.js', '/docs/docs.css']) {
+    const { status, headers } = await fetch(server.url + path);
+    expect(status, path).toBe(200);
+    expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'; script-src 'self'; style-src 'self';/);
+  }
+  for (const path of ['/docs/none.js', '/docs/docs.html', '/docs/..%2Fplugin.js'])
+    expectProblem(await get(path), 404, 'not_found');
+});
+
+test('JSON is laid out with no value changed', () => {
+  expect(indentJson('[9007199254740993,1.10]')).toBe('[\n  9007199254740993,\n  1.10\n]');
+  const agrees = (value) => {
+    const [compact, indented] = [JSON.stringify(value), JSON.stringify(value, undefined, 2)];
+    expect([indentJson(compact), compactJson(indented)]).toEqual([indented, compact]);
+  };
+  fc.assert(fc.property(fc.jsonValue(), agrees), { seed: 1 });
+});
+
+describeBrowser('the try-it page', () => {
+  test('signs in and makes calls under a prefix, with text kept as text and every digit kept', async () => {
+    const { logger } = collectingLogger();
+    const bus = await connect({ broker: ':memory:', logger });
+    onTestFinished(() => bus.close());
+    const pay = (note, cents) => {
+      if (cents === 0n) throw new Declined({ reason: note });
+      return `${note} ${cents}`;
+    };
+    const services = [implement(Desk, { pay, kind: [() => 'whole', () => 'any number'] })];
+    const worker = await startWorker(defineApp({ services }), { bus, logger });
+    onTestFinished(() => worker.stop());
+    const app = fastify({ forceCloseConnections: true });
+    onTestFinished(() => app.close());
+    await app.register(callbusHttp, { bus, contracts: [Desk], tokens: 'web:w3b:web.*', prefix: '/bus' });
+    const url = await app.listen({ host: '127.0.0.1', port: 0 });
+
+    const { page, problems } = await openPage({ viewport: { width: 360, height: 740 } });
+    const answered = (text) => page.getByRole('status').getByText(text).first().waitFor();
+    const args = page.getByLabel('Arguments');
+    await page.goto(`${url}/bus/docs/`);
+    await page.getByText('needs a token').waitFor();
+    await page.keyboard.type('w3b\n');
+    await page.getByText(MARKUP).waitFor();
+    expect(JSON.parse(await args.inputValue())).toEqual({ note: 'lunch', cents: '1' });
+
+    await args.fill(`{"note": "${MARKUP}", "cents": 9007199254740993}`);
+    await args.press('Control+Enter');
+    await answered(`${MARKUP} 9007199254740993`);
+    const curl = await page.getByLabel('curl').textContent();
+    expect(curl).not.toContain('w3b');
+    expect(JSON.parse(await shell(`${curl} -s`, { TOKEN: 'w3b' })).result).toBe(`${MARKUP} 9007199254740993`);
+
+    await args.fill('{');
+    await args.press('Control+Enter');
+    await answered('Nothing was sent');
+    await args.fill(`["${MARKUP}", 0]`);
+    await args.press('Control+Enter');
+    await answered('422 fault');
+    expect(await page.locator('b').count()).toBe(0);
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+
+    await page.getByRole('link', { name: 'kind(n: number)' }).press('Enter');
+    await page.getByRole('heading', { name: 'kind(n: number)' }).waitFor();
+    await args.press('Control+Enter');
+    await answered('any number');
+    await page.getByLabel('Wait').uncheck();
+    await page.getByRole('button', { name: 'Send' }).press('Enter');
+    await answered('202 queued');
+    await page.getByRole('button', { name: 'Check status' }).click();
+    await answered('"history"');
+
+    const download = page.waitForEvent('download');
+    await page.getByRole('button', { name: 'openapi.json' }).click();
+    expect(await (await download).failure()).toBeNull();
+    expect(problems).toEqual([]);
+  });
+});
