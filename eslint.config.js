@@ -3,7 +3,10 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 /** A folder of src imports only from those before it. */
-const LAYERS = 'call contract wire transport ledger producer invoker targets generate http testing cli'.split(' ');
+const LAYERS =
+  'util call contract wire storage transport ledger client worker targets loader generate compat http testing cli'.split(
+    ' ',
+  );
 
 const amqplib = { regex: '^amqplib($|/)', message: 'Only src/transport/rabbitmq knows amqplib.' };
 const fastify = { regex: '^(fastify($|[/-])|@fastify/)', message: 'Only src/http knows Fastify.' };

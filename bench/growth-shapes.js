@@ -2,14 +2,14 @@
 // and its `input` as JSON text.
 import assert from 'node:assert';
 import { LIMITS } from '../dist/call/limits.js';
-import { prepareBatch } from '../dist/http/batch.js';
+import { prepareBatch } from '../dist/http/routes/batch.js';
 import { capture, contract, method, param, t } from '../dist/index.js';
 import { catalogOf } from '../dist/wire/catalog.js';
-import { decodeDescriptor, encodeDescriptor, readDescriptor } from '../dist/wire/descriptor.js';
-import { parseValues } from '../dist/wire/json.js';
-import { decodePack, encodePack } from '../dist/wire/pack.js';
-import { Secrets } from '../dist/wire/secrets.js';
-import { shownArgs } from '../dist/wire/sensitive.js';
+import { parseValues } from '../dist/wire/codec/json.js';
+import { decodeDescriptor, encodeDescriptor, readDescriptor } from '../dist/wire/descriptor/descriptor.js';
+import { decodePack, encodePack } from '../dist/wire/descriptor/pack.js';
+import { Secrets } from '../dist/wire/redaction/secrets.js';
+import { shownArgs } from '../dist/wire/redaction/sensitive.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, at) => make(at));
 const fields = (count, make) => Object.fromEntries(times(count, (at) => [`field${at}`, make(at)]));
@@ -19,7 +19,7 @@ const refused = (work) => () => assert.throws(work, { code: 'invalid_arguments' 
 
 /** What a worker does with a message. */
 function read(Service, body) {
-  const descriptor = decodeDescriptor(body, LIMITS.bytes);
+  const descriptor = decodeDescriptor(body, LIMITS.defaultBytes);
   catalogOf(Service).mark(descriptor);
   return catalogOf(Service).resolve(descriptor);
 }
@@ -30,7 +30,7 @@ function carried(size, parameter, argsOf) {
   const prepare = (count) => {
     const args = argsOf(count);
     const call = (service) => service.f(...args);
-    const encode = () => encodeDescriptor(capture(Service, call), LIMITS.bytes);
+    const encode = () => encodeDescriptor(capture(Service, call), LIMITS.defaultBytes);
     return { input: encode().toString(), work: () => read(Service, encode()) };
   };
   return { size, prepare };
@@ -60,7 +60,7 @@ function scrubbed(size, secretsOf, textOf) {
 
 function batch(cents, expecting = (work) => work) {
   const catalog = catalogOf(serviceOf(param('x', Line)));
-  const prepareOne = (item) => encodeDescriptor(catalog.normalize(readDescriptor(item)), LIMITS.bytes);
+  const prepareOne = (item) => encodeDescriptor(catalog.normalize(readDescriptor(item)), LIMITS.defaultBytes);
   const prepare = (count) => {
     const text = `[${times(count, (at) => descriptorOf([{ sku: `s${at}`, cents }]))}]`;
     return { input: text, work: expecting(() => prepareBatch(parseValues(text, 'The body'), prepareOne)) };

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import pg from 'pg';
+import { ProducerBus } from '../dist/client/producer-bus.js';
 import { connect } from '../dist/index.js';
-import { search } from '../dist/ledger/lookups.js';
-import { ProducerBus } from '../dist/producer/producer-bus.js';
+import { searchCalls } from '../dist/ledger/calls/search.js';
 import { startPostgres } from '../test/support/postgres-server.js';
 import { percentile } from './statistics.js';
 
@@ -131,8 +131,7 @@ const HOSTS = {
 /** Each question resolves to the number of calls in its answer. */
 function questionsFor(bus, size) {
   const { ledger } = ProducerBus.producerOf(bus);
-  const page = (filter) => async () =>
-    (await ledger.run((site) => search(site, filter, undefined, PAGE, Date.now()), 'read')).length;
+  const page = (filter) => async () => (await ledger.search(filter, undefined, PAGE)).length;
   return {
     status: (round) => bus.status(`call-${1 + ((round * 104_729) % size)}`).then(() => 1),
     ...Object.fromEntries(Object.entries(FILTERS).map(([name, filter]) => [`search: ${name}`, page(filter)])),
@@ -160,11 +159,11 @@ async function compare(name, sides) {
   };
 }
 
-async function printPlans({ bus, plan }) {
-  const { site } = ProducerBus.producerOf(bus).ledger;
+async function printPlans({ bus, plan }, dialect) {
+  const context = { dialect, namespace: bus.namespace };
   for (const [name, filter] of Object.entries(FILTERS)) {
-    const steps = search(site, filter, undefined, PAGE, Date.now());
-    for (let step = steps.next(); !step.done; step = steps.next([])) {
+    const program = searchCalls(context, filter, undefined, PAGE, Date.now());
+    for (let step = program.next(); !step.done; step = program.next([])) {
       console.log(`${name}: ${(await plan(step.value)).join('; ')}`);
     }
   }
@@ -183,7 +182,7 @@ for (const kind of options.database) {
     for (const name of Object.keys(sides[0])) table[name] = await compare(name, sides);
     console.log(`${kind}: ${options.large} calls against ${options.small}, medians of ${options.rounds}`);
     console.table(table);
-    if (options.plans) await printPlans(ledgers[1]);
+    if (options.plans) await printPlans(ledgers[1], kind === 'sqlite' ? SQLITE : POSTGRES);
   } finally {
     for (const { bus, close } of ledgers) await Promise.all([bus.close(), close()]);
     await host.close();

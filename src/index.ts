@@ -24,7 +24,7 @@ export type { Descriptor } from './wire/descriptor/descriptor.js';
 export type { Health, TlsOptions } from './transport/transport.js';
 
 export type { AttemptRecord, CallStatus } from './ledger/status.js';
-export type { Status } from './ledger/sql/tables.js';
+export type { Status } from './ledger/status.js';
 export type { Transaction } from './storage/postgres/user-transaction.js';
 
 export type { Bus, CallHandle, ClientOptions } from './client/bus.js';
@@ -39,10 +39,10 @@ export type {
   ReplayOptions,
 } from './client/parked/types.js';
 export type { RequestOptions, SendOptions } from './client/send/envelope.js';
-export type { ResultOptions } from './client/tracker.js';
+export type { ResultOptions } from './client/bus.js';
 
 export { defineApp, type App, type AppOptions } from './worker/define/app.js';
-export type { BreakerOptions } from './worker/policy/breaker.js';
+export type { BreakerOptions } from './worker/define/breaker-options.js';
 export { postgresTransaction } from './worker/define/postgres-transaction.js';
 export { resource, type Resource, type Scope } from './worker/define/resource.js';
 export { permanent, retryAfter, type RetryOptions } from './worker/define/retry.js';

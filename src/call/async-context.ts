@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import { callStorage } from './current-call.js';
 import type { Logger } from '../util/logger.js';
+import { callStorage } from './current-call.js';
 
 /**
  * The values of every `AsyncLocalStorage` at the moment when it was made, without the current call.

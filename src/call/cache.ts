@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { checkOptions, wholeNumber } from '../util/options.js';
 import { milliseconds, type Duration } from './duration.js';
 import { intercept, type Interceptor } from './interceptor.js';
-import { checkOptions, wholeNumber } from '../util/options.js';
 
 /** The options of `cacheResults`. */
 export interface CacheOptions {

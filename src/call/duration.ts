@@ -6,9 +6,6 @@ type Unit = keyof typeof UNITS;
 /** Milliseconds, or text such as `'250ms'`, `'10s'`, `'5m'`, `'2h'` or `'2d'`. */
 export type Duration = number | `${number}${Unit}`;
 
-/** The longest wait that `setTimeout` honours. */
-export const MAX_TIMER = 2 ** 31 - 1;
-
 /** Reads a duration as whole milliseconds, rounded up. `what` names the option in the error. */
 export function milliseconds(duration: unknown, what: string): number {
   if (typeof duration === 'number' && Number.isFinite(duration) && duration >= 0) return Math.ceil(duration);
@@ -22,16 +19,4 @@ export function milliseconds(duration: unknown, what: string): number {
 export function formatDuration(ms: number): string {
   const [unit, size] = Object.entries(UNITS).find(([, size]) => ms >= size && ms % size === 0) ?? ['ms', 1];
   return `${ms / size}${unit}`;
-}
-
-/** Resolves to whether the promise settled within `ms`. Leaves no timer behind. */
-export function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, Math.min(ms, MAX_TIMER), false);
-    const settled = (): void => {
-      clearTimeout(timer);
-      resolve(true);
-    };
-    promise.then(settled, settled);
-  });
 }

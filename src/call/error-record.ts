@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import type { CallError, ErrorCode, Problem } from './errors.js';
 import { truncate } from '../util/text.js';
+import type { CallError, ErrorCode, Problem } from './errors.js';
 
 /** Anything that was thrown, as bounded plain JSON. */
 export interface ThrownRecord {
@@ -34,8 +34,8 @@ export interface ErrorRecord {
 }
 
 /** The room that a record leaves for `sensitive` and `argNames`. */
-export const MARKS_BYTES = 1024;
-const MAX_RECORD_BYTES = 24 * 1024 - MARKS_BYTES;
+export const MAX_MARKS_BYTES = 1024;
+const MAX_RECORD_BYTES = 24 * 1024 - MAX_MARKS_BYTES;
 const MAX_CAUSES = 5;
 const OWN_KEYS = new Set(['name', 'message', 'stack', 'code', 'cause']);
 

@@ -56,10 +56,10 @@ export function intercept(patterns: string | readonly string[], around: Around):
 
 /** A list of interceptors, ready to be matched. */
 export class Interceptors {
-  private readonly all: readonly { matches: NameMatcher; around: Around }[];
+  readonly #all: readonly { matches: NameMatcher; around: Around }[];
 
   constructor(where: string, interceptors: readonly Interceptor[] = []) {
-    this.all = interceptors.map((one, index) => {
+    this.#all = interceptors.map((one, index) => {
       const { patterns, around } = Object(one) as Partial<Interceptor>;
       if (!patterns || !around) throw new TypeError(`${where}: interceptors[${index}] must be made by intercept().`);
       return { matches: matcherOf(patterns), around };
@@ -68,8 +68,8 @@ export class Interceptors {
 
   /** The interceptors of one method as one function, or nothing if it has none. */
   chainFor(interfaceName: string, method: string): Around | undefined {
-    if (this.all.length === 0) return undefined;
-    const chain = this.all.filter(({ matches }) => matches(`${interfaceName}.${method}`));
+    if (this.#all.length === 0) return undefined;
+    const chain = this.#all.filter(({ matches }) => matches(`${interfaceName}.${method}`));
     if (chain.length === 0) return undefined;
     return (call, last) => {
       const from = async (index: number): Promise<unknown> => {

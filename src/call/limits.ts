@@ -1,8 +1,8 @@
 /** The limits on a call. Past one of them it is refused with `too_large`. */
 export const LIMITS = {
   /** The default size of a descriptor or a result, and the most that `maxBytes` may be set to. */
-  bytes: 1024 * 1024,
-  mostBytes: 16 * 1024 * 1024,
+  defaultBytes: 1024 * 1024,
+  maxBytes: 16 * 1024 * 1024,
   nesting: 64,
   batch: 1000,
   /** A year, with room for a leap day. */

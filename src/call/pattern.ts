@@ -17,7 +17,7 @@ export function isPattern(text: unknown): text is string {
   return typeof text === 'string' && /^!?[\p{L}\p{N}_$.*-]+$/u.test(text) && /[.*]/.test(text);
 }
 
-/** `pieces` are what lies between the stars. Taking each at its first place never backtracks, as a RegExp would. */
+/** `pieces` are the text between the stars. Each is matched at its first occurrence, so unlike a RegExp this never backtracks. */
 function fits(pieces: readonly string[], name: string): boolean {
   const first = pieces[0] as string;
   if (pieces.length === 1) return name === first;

@@ -2,19 +2,19 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../call/error-record.js';
-import { plural } from '../util/text.js';
-import type { Contract } from '../contract/contract.js';
+import { openProducer } from '../client/connect.js';
 import { compareSnapshots } from '../compat/compare.js';
 import { isBreak } from '../compat/finding.js';
 import type { QueuedReport } from '../compat/queued.js';
 import { readSnapshot, takeSnapshot, writeSnapshot, type Snapshot } from '../compat/snapshot.js';
-import { openProducer } from '../client/connect.js';
+import type { Contract } from '../contract/contract.js';
+import { plural } from '../util/text.js';
 import { decodeText } from '../wire/descriptor/encoding.js';
-import { producerFor } from './config/bus.js';
-import { findingLines, queuedLines } from './render/check.js';
-import { UsageError, withJsonFailure } from './failure.js';
-import type { BusFlags } from './config/flags.js';
 import { loadApp } from './app/load.js';
+import { producerFor } from './config/bus.js';
+import type { BusFlags } from './config/flags.js';
+import { UsageError, withJsonFailure } from './failure.js';
+import { findingLines, queuedLines } from './render/check.js';
 import { print, printable, printJson } from './render/output.js';
 
 export interface CheckFlags extends BusFlags {

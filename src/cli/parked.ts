@@ -1,20 +1,19 @@
 import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
-import { plural } from '../util/text.js';
 import { openProducer } from '../client/connect.js';
 import { checkFilter } from '../client/parked/filter.js';
-import { parkedJson } from '../client/parked/views.js';
 import type { ParkedCalls, ParkedFilter, ReplayOptions } from '../client/parked/types.js';
-import { ParkingLot } from '../client/parked/parked-calls.js';
+import { parkedJson } from '../client/parked/views.js';
 import type { Producer } from '../client/producer.js';
+import { plural } from '../util/text.js';
 import { isRecord, parseValues } from '../wire/codec/json.js';
 import { learnApp } from './app/contracts.js';
 import { producerFor } from './config/bus.js';
 import { splitMethodName } from './config/call-flags.js';
-import { parkedDetails, parkedTable } from './render/parked.js';
-import { configuring, UsageError } from './failure.js';
 import type { BusFlags } from './config/flags.js';
+import { configuring, UsageError } from './failure.js';
 import { print, printable, printJson } from './render/output.js';
+import { parkedDetails, parkedTable } from './render/parked.js';
 import { ProgressBar } from './render/progress.js';
 import { screenOf } from './render/terminal.js';
 
@@ -128,7 +127,7 @@ async function withParked<T>(
   try {
     await learnApp(producer, flags.app);
     await openProducer(producer, { patient: false });
-    return await configuring(() => work(new ParkingLot(producer), producer));
+    return await configuring(() => work(producer.parked, producer));
   } finally {
     await producer.close();
   }

@@ -13,8 +13,8 @@ import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
 import { addWorker } from './commands/worker.js';
 import { exportFlags } from './config/environment.js';
-import { withoutValue } from './failure.js';
 import { examples } from './config/flags.js';
+import { withoutValue } from './failure.js';
 
 /** In the order of `--help`. Each only declares its command, and imports what does the work when it runs. */
 const COMMANDS = [

@@ -1,12 +1,13 @@
 import { CallError } from '../call/errors.js';
-import { quote } from '../util/text.js';
-import { statusJson } from '../http/routes/status-json.js';
 import { openProducer } from '../client/connect.js';
 import type { Producer } from '../client/producer.js';
+import { statusJson } from '../http/routes/status-json.js';
+import { requireLedger } from '../ledger/required.js';
+import { quote } from '../util/text.js';
 import { learnApp } from './app/contracts.js';
 import { producerFor } from './config/bus.js';
-import { withJsonFailure } from './failure.js';
 import type { BusFlags } from './config/flags.js';
+import { withJsonFailure } from './failure.js';
 import { print, printable, printJson } from './render/output.js';
 import { statusDetails, vettedArgs } from './render/status.js';
 import { screenOf } from './render/terminal.js';
@@ -20,8 +21,8 @@ export interface TrackingFlags extends BusFlags {
 }
 
 export async function status(id: string, flags: TrackingFlags): Promise<void> {
-  const call = await withLedger(flags, async ({ tracker, contracts }) => {
-    if (flags.wait) await tracker.ledger("A call's status").watch.until(id, flags.timeout ?? Infinity, []);
+  const call = await withLedger(flags, async ({ tracker, contracts, ledger }) => {
+    if (flags.wait) await requireLedger(ledger, "A call's status").results.until(id, flags.timeout ?? Infinity, []);
     const record = await tracker.record(id);
     const args = vettedArgs(record, contracts.get(record.status.interface));
     if (flags.json) printJson({ ...statusJson(record), args });
@@ -49,7 +50,7 @@ function withLedger<T>(flags: TrackingFlags, work: (producer: Producer) => Promi
   return withJsonFailure(flags.json, async () => {
     const producer = await producerFor(flags, 'stderr');
     try {
-      producer.tracker.ledger('This command');
+      requireLedger(producer.ledger, 'This command');
       await learnApp(producer, flags.app);
       await openProducer(producer, { patient: false });
       return await work(producer);

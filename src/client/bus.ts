@@ -1,11 +1,19 @@
+import type { Duration } from '../call/duration.js';
 import type { Contract } from '../contract/contract.js';
 import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';
+import type { ParkedCalls } from './parked/types.js';
 import type { Recording } from './send/capture.js';
 import type { RequestOptions, SendOptions } from './send/envelope.js';
-import type { ParkedCalls } from './parked/types.js';
-import type { ResultOptions } from './tracker.js';
+
+/** The options of a wait for a result. */
+export interface ResultOptions {
+  /** How long to wait. Default: until the call ends. */
+  timeout?: Duration | undefined;
+  /** Ends the wait, not the call. */
+  signal?: AbortSignal | undefined;
+}
 
 /** A call that is stored. */
 export interface CallHandle<Result = unknown> {

@@ -1,8 +1,8 @@
 import { AsyncContext } from '../call/async-context.js';
 import { CallError } from '../call/errors.js';
-import { checkOptions } from '../util/options.js';
 import { createLedger } from '../ledger/create.js';
 import { createTransport } from '../transport/create.js';
+import { checkOptions } from '../util/options.js';
 import type { Bus } from './bus.js';
 import { Producer } from './producer.js';
 import { ProducerBus } from './producer-bus.js';
@@ -25,7 +25,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Bus> {
 /** @internal A producer that has not connected yet. */
 export async function createProducer(settings: Settings): Promise<Producer> {
   const onReconnect = (): void => {
-    for (const watcher of producer.watchers) watcher.reconnected?.();
+    for (const watcher of producer.observers) watcher.reconnected?.();
   };
   const onConsumersBack = (since: number): void => {
     for (const listener of producer.outageListeners) listener(since);

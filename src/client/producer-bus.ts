@@ -4,28 +4,27 @@ import type { Health } from '../transport/transport.js';
 import { overloadsOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';
 import { checkUnknownFields } from '../wire/descriptor/near-miss.js';
-import { hasTypes, type Resolved } from '../wire/overloads/overloads.js';
-import { fromReplyError } from '../wire/descriptor/reply.js';
-import type { Bus, CallHandle, ClientOptions } from './bus.js';
-import { record, resolveCall, standIn, type Recording } from './send/capture.js';
-import type { RequestOptions, SendOptions } from './send/envelope.js';
-import { intercepted } from './send/interception.js';
+import { fromReplyError, type Reply } from '../wire/descriptor/reply.js';
+import type { Resolved } from '../wire/overloads/overloads.js';
+import { hasTypes } from '../wire/overloads/type-names.js';
+import type { Bus, CallHandle, ClientOptions, ResultOptions } from './bus.js';
 import type { ParkedCalls } from './parked/types.js';
-import { ParkingLot } from './parked/parked-calls.js';
-import type { Prepared, Producer } from './producer.js';
-import { Handle, type ResultOptions } from './tracker.js';
+import type { Producer } from './producer.js';
+import { record, resolveCall, stubOf, type Recording } from './send/capture.js';
+import type { RequestOptions, SendOptions } from './send/envelope.js';
+import { Handle } from './tracker.js';
 
-/** The typed face of a producer. */
+/** What `connect` returns: the typed interface over a producer's parts. */
 export class ProducerBus implements Bus {
   readonly namespace: string;
   readonly dead: ParkedCalls;
-  // Private to the language too: it holds the broker's password, and a bus may be logged.
+  // It holds the broker's password, which must not show when a bus is logged.
   readonly #producer: Producer;
 
   constructor(producer: Producer) {
     this.#producer = producer;
     this.namespace = producer.settings.namespace;
-    this.dead = new ParkingLot(producer);
+    this.dead = producer.parked;
   }
 
   /** The producer behind a bus, for the worker, the HTTP endpoint and the command. */
@@ -34,22 +33,28 @@ export class ProducerBus implements Bus {
     throw new TypeError('"bus" must be what `await connect()` returned.');
   }
 
+  /** The path of a sent call, from top to bottom. */
   async send<Client, Result>(
     contract: Contract<Client>,
     call: Recording<Client, Result>,
     options?: SendOptions,
   ): Promise<CallHandle<Result>> {
-    const prepared = this.#producer.prepareTyped(contract, record(contract, call), 'send', options);
-    const { id } = await this.#producer.send(prepared, options?.signal, options?.transaction);
-    return new Handle(id, this.#producer.tracker, prepared.resolved?.codec);
+    const { builder, sender, tracker } = this.#producer;
+    // Find out which method is called, choose its overload, and validate the arguments.
+    const resolved = record(contract, call);
+    // Add the id and the options, then encode and sign.
+    const prepared = builder.prepareTyped(contract, resolved, 'send', options);
+    // Run the interceptors, record the call in the ledger, and publish it.
+    const { id } = await sender.send(prepared, options?.signal, options?.transaction);
+    return new Handle(id, tracker, resolved.codec);
   }
 
   async sendDescriptor(descriptor: Descriptor, options?: SendOptions): Promise<CallHandle> {
+    const { builder, sender, tracker, settings } = this.#producer;
     const call = plainDescriptor(descriptor);
-    checkUnknownFields(call, this.#producer.settings.logger);
-    const prepared = this.#producer.prepare(call, 'send', options);
-    const { id } = await this.#producer.send(prepared, options?.signal, options?.transaction);
-    return new Handle(id, this.#producer.tracker, undefined);
+    checkUnknownFields(call, settings.logger);
+    const { id } = await sender.send(builder.prepare(call, 'send', options), options?.signal, options?.transaction);
+    return new Handle(id, tracker, undefined);
   }
 
   async request<Client, Result>(
@@ -57,13 +62,13 @@ export class ProducerBus implements Bus {
     call: Recording<Client, Result>,
     options?: RequestOptions,
   ): Promise<Result> {
-    return (await this.#ask(contract, record(contract, call), options)) as Result;
+    return (await this.#request(contract, record(contract, call), options)) as Result;
   }
 
   client<Client>(contract: Contract<Client>, options?: ClientOptions): Client {
     assertContract(contract, 'bus.client');
-    return standIn(contract, async (method, args) =>
-      this.#ask(contract, resolveCall(contract, method, args), options),
+    return stubOf(contract, async (method, args) =>
+      this.#request(contract, resolveCall(contract, method, args), options),
     ) as Client;
   }
 
@@ -87,20 +92,22 @@ export class ProducerBus implements Bus {
     return this.#producer.close();
   }
 
-  #ask(contract: Contract, call: Resolved, options: RequestOptions | undefined): Promise<unknown> {
-    const prepared = this.#producer.prepareTyped(contract, call, 'request', options);
-    return intercepted(this.#producer, prepared, (ready) => this.#exchange(contract, call, ready, options?.signal));
+  #request(contract: Contract, call: Resolved, options: RequestOptions | undefined): Promise<unknown> {
+    const { builder, sender, requester } = this.#producer;
+    const prepared = builder.prepareTyped(contract, call, 'request', options);
+    return sender.intercept(prepared, async (ready) =>
+      resultOf(await requester.request(ready, options?.signal), contract, call),
+    );
   }
+}
 
-  async #exchange(contract: Contract, call: Resolved, prepared: Prepared, signal?: AbortSignal): Promise<unknown> {
-    const reply = await this.#producer.requester.request(prepared, signal);
-    const { argTypes } = reply;
-    const ran =
-      argTypes && !hasTypes(call.codec, argTypes)
-        ? overloadsOf(contract, call.codec.signature.method).find((codec) => hasTypes(codec, argTypes))
-        : undefined;
-    const codec = ran ?? call.codec;
-    if (!reply.ok) throw fromReplyError(reply.id, reply.error, codec);
-    return codec.decodeResult(reply.result);
-  }
+/** A reply is read by the overload that really ran, which a worker with a newer contract may have chosen differently. */
+function resultOf(reply: Reply, contract: Contract, { codec: meant }: Resolved): unknown {
+  const { argTypes } = reply;
+  const ran =
+    argTypes && !hasTypes(meant, argTypes)
+      ? overloadsOf(contract, meant.signature.method).find((codec) => hasTypes(codec, argTypes))
+      : undefined;
+  if (!reply.ok) throw fromReplyError(reply.id, reply.error, ran ?? meant);
+  return (ran ?? meant).decodeResult(reply.result);
 }

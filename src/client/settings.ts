@@ -1,10 +1,10 @@
 import { milliseconds, type Duration } from '../call/duration.js';
 import { Interceptors, type Interceptor } from '../call/interceptor.js';
 import { LIMITS } from '../call/limits.js';
+import type { TlsOptions, TransportOptions } from '../transport/transport.js';
 import { defaultLogger, type Logger } from '../util/logger.js';
 import { wholeNumber } from '../util/options.js';
 import { quote } from '../util/text.js';
-import type { TlsOptions, TransportOptions } from '../transport/transport.js';
 import { Signer } from '../wire/descriptor/signing.js';
 
 /** Where the bus is, and how to reach it. */
@@ -67,7 +67,7 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     );
   }
   const broker = options.broker ?? variable('CALLBUS_BROKER') ?? 'file:.callbus/bus.db';
-  // A bus in memory is a test's, and must not use the ledger or the keys that the environment names.
+  // A bus in memory belongs to a test, which must not use the ledger or the keys that the environment names.
   const shared = broker !== ':memory:';
   const signingKeys = options.signingKeys ?? (shared ? variable('CALLBUS_SIGNING_KEYS') : undefined);
   return {
@@ -75,7 +75,7 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     store: options.store ?? (shared ? variable('CALLBUS_STORE') : undefined),
     namespace,
     sendTimeout: milliseconds(options.sendTimeout ?? '10s', '"sendTimeout"'),
-    maxBytes: wholeNumber('"maxBytes"', options.maxBytes ?? LIMITS.bytes, 1, LIMITS.mostBytes),
+    maxBytes: wholeNumber('"maxBytes"', options.maxBytes ?? LIMITS.defaultBytes, 1, LIMITS.maxBytes),
     declare: options.declare ?? true,
     tls: options.tls,
     signer: signingKeys === undefined ? undefined : new Signer(signingKeys, namespace),

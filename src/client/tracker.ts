@@ -1,47 +1,36 @@
-import { milliseconds, type Duration } from '../call/duration.js';
+import { milliseconds } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
+import type { Contract } from '../contract/contract.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { requireLedger } from '../ledger/required.js';
+import { replyOf, type CallRecord, type CallStatus } from '../ledger/status.js';
 import { checkOptions } from '../util/options.js';
 import { quote } from '../util/text.js';
-import type { Ledger } from '../ledger/ledger.js';
-import { recordOf, replyOf, type CallRecord, type CallStatus } from '../ledger/status.js';
 import { catalogOf } from '../wire/catalog.js';
-import { decodeReply, fromReplyError } from '../wire/descriptor/reply.js';
 import type { SignatureCodec } from '../wire/codec/signature-codec.js';
-import type { CallHandle } from './bus.js';
-import type { Producer } from './producer.js';
-
-/** The options of a wait for a result. */
-export interface ResultOptions {
-  /** How long to wait. Default: until the call ends. */
-  timeout?: Duration | undefined;
-  /** Ends the wait, not the call. */
-  signal?: AbortSignal | undefined;
-}
+import { decodeReply, fromReplyError } from '../wire/descriptor/reply.js';
+import type { CallHandle, ResultOptions } from './bus.js';
 
 /** @internal Asks the ledger about calls by their ids. */
 export class Tracker {
-  constructor(private readonly producer: Producer) {}
+  readonly #ledger: Ledger | undefined;
+  readonly #contracts: ReadonlyMap<string, Contract>;
 
-  /** `feature` starts the sentence of the error. */
-  ledger(feature: string): Ledger {
-    const { ledger } = this.producer;
-    if (ledger) return ledger;
-    throw new CallError(
-      'needs_store',
-      `${feature} needs the ledger. Set CALLBUS_STORE, as in postgres://host/database.`,
-    );
+  constructor(ledger: Ledger | undefined, contracts: ReadonlyMap<string, Contract>) {
+    this.#ledger = ledger;
+    this.#contracts = contracts;
   }
 
   async record(id: string): Promise<CallRecord> {
-    const row = await this.ledger("A call's status").read(checked(id));
-    if (!row) throw unknownCall(id);
-    return recordOf(row, this.producer.settings.now());
+    const record = await requireLedger(this.#ledger, "A call's status").find(checked(id));
+    if (!record) throw unknownCall(id);
+    return record;
   }
 
   /** Without `codec`, the result is read by the contract that this process knows, or else left as JSON. */
   async status(id: string, codec?: SignatureCodec): Promise<CallStatus> {
     const record = await this.record(id);
-    const reader = record.status.status === 'succeeded' && this.codecOf(record, codec);
+    const reader = record.status.status === 'succeeded' && this.#codecOf(record, codec);
     return reader ? { ...record.status, result: reader.decodeResult(record.status.result) } : record.status;
   }
 
@@ -49,27 +38,31 @@ export class Tracker {
     checkOptions('result', options, ['timeout', 'signal']);
     const { timeout, signal } = options;
     const ms = timeout === undefined ? Infinity : milliseconds(timeout, '"timeout"');
-    const sighting = await this.ledger("A call's result").watch.untilSeen(checked(id), ms, signal ? [signal] : []);
-    if (sighting === 'unknown') throw unknownCall(id);
-    if (typeof sighting === 'string') {
+    const end = await requireLedger(this.#ledger, "A call's result").results.untilOrLastRead(
+      checked(id),
+      ms,
+      signal ? [signal] : [],
+    );
+    if (end === 'unknown') throw unknownCall(id);
+    if (typeof end === 'string') {
       const cause = { timeout: 'the wait timed out', aborted: 'the wait was aborted', closed: 'the bus was closed' };
-      const code = sighting === 'timeout' ? 'deadline_exceeded' : 'outcome_unknown';
-      throw new CallError(code, `The call ${quote(id)} had not ended when ${cause[sighting]}. It goes on.`, { id });
+      const code = end === 'timeout' ? 'deadline_exceeded' : 'outcome_unknown';
+      throw new CallError(code, `The call ${quote(id)} had not ended when ${cause[end]}. It goes on.`, { id });
     }
-    const reply = decodeReply(replyOf(id, sighting.outcome));
-    const reader = codec && !reply.argTypes ? codec : this.codecOf(await this.record(id), codec);
+    const reply = decodeReply(replyOf(id, end.outcome));
+    const reader = codec && !reply.argTypes ? codec : this.#codecOf(await this.record(id), codec);
     if (!reply.ok) throw fromReplyError(id, reply.error, reader);
     return reader ? reader.decodeResult(reply.result) : reply.result;
   }
 
   async cancel(id: string): Promise<boolean> {
-    const { is } = await this.ledger('Cancelling').change({ type: 'cancel', id: checked(id) }, 'durable');
-    if (is === 'unknown') throw unknownCall(id);
-    return is === 'done';
+    const cancelled = await requireLedger(this.#ledger, 'Cancelling').calls.cancel(checked(id));
+    if (cancelled === undefined) throw unknownCall(id);
+    return cancelled;
   }
 
-  private codecOf({ descriptor, argTypes }: CallRecord, known: SignatureCodec | undefined): SignatureCodec | undefined {
-    const contract = descriptor && this.producer.contracts.get(descriptor.interface);
+  #codecOf({ descriptor, argTypes }: CallRecord, known: SignatureCodec | undefined): SignatureCodec | undefined {
+    const contract = descriptor && this.#contracts.get(descriptor.interface);
     if (!contract || (known && !argTypes)) return known;
     try {
       return catalogOf(contract).resolve({ ...descriptor, argTypes: argTypes ?? descriptor.argTypes }).codec;

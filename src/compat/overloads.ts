@@ -1,6 +1,6 @@
 import { describeSignature, type Signature } from '../contract/signature.js';
-import { Ranking } from '../wire/overloads/ranking.js';
 import { SignatureCodec } from '../wire/codec/signature-codec.js';
+import { Ranking } from '../wire/overloads/ranking.js';
 import { withArgTypes } from '../wire/overloads/type-names.js';
 import { breaks, isBreak, unknown, workersFirst, type Remark } from './finding.js';
 import { aligned, overlapByName, overlapByPosition } from './overlap.js';

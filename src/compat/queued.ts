@@ -1,9 +1,7 @@
-import type { Contract } from '../contract/contract.js';
-import { bodyOf } from '../ledger/entry.js';
-import type { Ledger } from '../ledger/ledger.js';
-import { search, type Cursor } from '../ledger/calls/search.js';
-import { AWAITS_KEY, fromColumn, type CallRow } from '../ledger/sql/tables.js';
 import type { Producer } from '../client/producer.js';
+import type { Contract } from '../contract/contract.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { CallRecord, Cursor } from '../ledger/status.js';
 import { Catalog } from '../wire/catalog.js';
 import { Rehearsal, type Refusal, type Waiting } from './dry-run.js';
 import { namesOf, type Named } from './snapshot.js';
@@ -42,7 +40,6 @@ export async function checkQueued(
   const stats = await Promise.all(names.map((name) => transport.stats(name)));
   // The broker's messages, less one for each that the ledger turns out to have.
   const unseen = new Map(stats.map(({ waiting, delayed = 0 }, at) => [names[at] as string, waiting + delayed]));
-  const hasLadder = stats.some(({ delayed }) => delayed === undefined);
   let inLadder = await transport.countDelayed();
   let foreign = 0;
   const rehearse = (call: Waiting): void => {
@@ -50,14 +47,14 @@ export async function checkQueued(
     else foreign++;
   };
 
-  for await (const row of ledger ? waitingRows(ledger, now) : []) {
-    const name = fromColumn(row.interface);
-    rehearse({ id: fromColumn(row.id), interface: name, method: fromColumn(row.method), body: bodyOf(row.body) });
-    if (row.turn === AWAITS_KEY) continue;
-    if (hasLadder && (row.due_at ?? 0) > now) inLadder--;
+  for await (const { status, body, awaitsKey } of ledger ? waitingCalls(ledger) : []) {
+    const name = status.interface;
+    rehearse({ id: status.id, interface: name, method: status.method, body });
+    if (awaitsKey) continue;
+    if (!transport.countsDelayed && (status.dueAt?.getTime() ?? 0) > now) inLadder--;
     else if (unseen.has(name)) unseen.set(name, (unseen.get(name) ?? 0) - 1);
   }
-  for await (const { id, interface: name, method, body, error } of producer.parked.scanParked({})) {
+  for await (const { id, interface: name, method, body, error } of producer.parked.scan()) {
     rehearse({ id, interface: name, method, body, parkedAs: error.code });
   }
 
@@ -68,14 +65,13 @@ export async function checkQueued(
 }
 
 /** In the order of a call's life, so that one that moves on meanwhile is met again rather than missed. */
-async function* waitingRows(ledger: Ledger, now: number): AsyncGenerator<CallRow> {
+async function* waitingCalls(ledger: Ledger): AsyncGenerator<CallRecord> {
   for (const status of ['scheduled', 'queued', 'retrying'] as const) {
     let after: Cursor | undefined;
     do {
-      const rows = await ledger.run((site) => search(site, { status }, after, PAGE, now), 'read');
-      yield* rows;
-      const last = rows[PAGE - 1];
-      after = last && [last.created_at, last.seq];
+      const page = await ledger.search({ status }, after, PAGE);
+      yield* page;
+      after = page[PAGE - 1]?.cursor;
     } while (after);
   }
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { truncate } from '../util/text.js';
 import { branchesOf, dereference, literalsOf, typeName, type JsonSchema } from '../contract/json-schema.js';
 import { isSubset } from '../contract/subset.js';
+import { truncate } from '../util/text.js';
 import { asReadBy, declaredOnly, partsOf, without } from './rewrite.js';
 
 const DEEPEST = 8;

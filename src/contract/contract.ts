@@ -112,3 +112,8 @@ function checkOverloads(where: string, signatures: readonly Signature[]): void {
     }
   }
 }
+
+/** @internal A contract's name, and then its former ones. Each has queues of its own. */
+export function namesOfContract({ name, aliases }: Pick<Contract, 'name' | 'aliases'>): string[] {
+  return [name, ...aliases];
+}

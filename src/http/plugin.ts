@@ -1,14 +1,14 @@
 import type { FastifyInstance, FastifyRequest, RegisterOptions } from 'fastify';
-import { checkOptions } from '../util/options.js';
-import type { Contract } from '../contract/contract.js';
 import type { Bus } from '../client/bus.js';
 import { ProducerBus } from '../client/producer-bus.js';
-import { metricsRoutes } from './routes/metrics.js';
+import type { Contract } from '../contract/contract.js';
+import { checkOptions } from '../util/options.js';
 import { Origins } from './auth/origins.js';
+import { Tokens, type TokensOption } from './auth/tokens.js';
 import { answerNotFound } from './problem.js';
 import { mount, type Logging } from './route.js';
 import { apiRoutes, healthRoutes } from './routes.js';
-import { Tokens, type TokensOption } from './auth/tokens.js';
+import { metricsRoutes } from './routes/metrics.js';
 
 /** The options of `callbusHttp`. */
 export interface CallbusHttpOptions {

@@ -1,10 +1,10 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, HTTPMethods, RouteOptions } from 'fastify';
 import { CallError } from '../call/errors.js';
-import { charsetIn, withoutCharset } from '../wire/descriptor/charset.js';
 import { stringifyJson } from '../wire/codec/json.js';
+import { charsetIn, withoutCharset } from '../wire/descriptor/charset.js';
 import { Door, type DoorOptions } from './auth/request-guard.js';
-import { errorHandler, SAFE_HEADERS } from './problem.js';
 import { ANYONE, type Caller } from './auth/tokens.js';
+import { errorHandler, SAFE_HEADERS } from './problem.js';
 
 /** Who may use a route where tokens are set: anybody, the holder of any token, or of one with the scope `admin`. */
 export type Access = 'public' | 'token' | 'admin';

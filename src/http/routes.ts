@@ -1,20 +1,20 @@
 import type { FastifyInstance } from 'fastify';
 import { CallError } from '../call/errors.js';
 import { LIMITS } from '../call/limits.js';
-import type { Logger } from '../util/logger.js';
-import type { Contract } from '../contract/contract.js';
 import type { Bus } from '../client/bus.js';
 import { ProducerBus } from '../client/producer-bus.js';
+import type { Contract } from '../contract/contract.js';
 import type { Health } from '../transport/transport.js';
+import type { Logger } from '../util/logger.js';
 import { Catalog } from '../wire/catalog.js';
-import { deadRoutes } from './routes/parked.js';
+import type { Tokens } from './auth/tokens.js';
 import { descriptionRoutes } from './describe/routes.js';
+import { sendJson, type Route } from './route.js';
 import { Enqueuer } from './routes/enqueue.js';
 import { monitoringRoutes } from './routes/monitoring.js';
-import { sendJson, type Route } from './route.js';
+import { deadRoutes } from './routes/parked.js';
 import { warnOfIdleScopes } from './routes/services.js';
 import { pageRoutes } from './routes/static-pages.js';
-import type { Tokens } from './auth/tokens.js';
 import { trackingRoutes } from './routes/tracking.js';
 import { Waits } from './routes/waits.js';
 
@@ -29,7 +29,7 @@ export interface ApiOptions {
 export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger }: ApiOptions): Route[] {
   const producer = ProducerBus.producerOf(bus);
   const catalog = new Catalog(contracts);
-  for (const contract of catalog.contracts) producer.learn(contract);
+  for (const contract of catalog.contracts) producer.contracts.learn(contract);
   const waits = new Waits();
   const enqueuer = new Enqueuer(producer, catalog, waits);
   warnOfIdleScopes(catalog, tokens, logger);
@@ -43,7 +43,7 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
       method: 'POST',
       url: '/v1/calls',
       access: 'token',
-      bodyLimit: LIMITS.mostBytes,
+      bodyLimit: LIMITS.maxBytes,
       handle: (request, reply, caller) => enqueuer.postDescriptors(request, reply, caller),
     },
     {

@@ -1,14 +1,14 @@
 import { BlockList, isIP, type AddressInfo, type Socket } from 'node:net';
 import { fastify, type ConnectionError, type FastifyInstance } from 'fastify';
-import { settlesWithin } from '../call/duration.js';
-import type { Logger } from '../util/logger.js';
-import { quote } from '../util/text.js';
-import type { Contract } from '../contract/contract.js';
 import type { Bus } from '../client/bus.js';
 import { ProducerBus } from '../client/producer-bus.js';
+import type { Contract } from '../contract/contract.js';
 import type { Health } from '../transport/transport.js';
-import { metricsRoutes } from './routes/metrics.js';
+import type { Logger } from '../util/logger.js';
+import { quote } from '../util/text.js';
+import { settlesWithin } from '../util/timers.js';
 import { Origins } from './auth/origins.js';
+import { Tokens, type TokensOption } from './auth/tokens.js';
 import {
   answerNotFound,
   errorHandler,
@@ -19,7 +19,7 @@ import {
 } from './problem.js';
 import { mount } from './route.js';
 import { apiRoutes, healthRoutes } from './routes.js';
-import { Tokens, type TokensOption } from './auth/tokens.js';
+import { metricsRoutes } from './routes/metrics.js';
 
 export interface HttpOptions {
   bus: Bus;

@@ -1,33 +1,31 @@
-import type { EmbeddedTransport } from '../transport/sql/transport.js';
-import type { Transport, TransportOptions } from '../transport/transport.js';
 import type { Database } from '../storage/database.js';
+import { pathOf } from '../storage/sqlite/file.js';
+import type { Transport, TransportOptions } from '../transport/transport.js';
 import type { Ledger } from './ledger.js';
 
 /** What node-postgres reads: a URL, or a socket's folder and a database. A path with an extension is meant as a file. */
 const POSTGRES_ADDRESS = /^(postgres(ql)?:|pg:|socket:|\/(?!.*\.(db|sqlite3?)$))/i;
 
-/** The ledger that `store` names, else the embedded transport's own, else none. It loads only what it needs. */
+/** The ledger that `store` names, else one in the transport's own database, else none. It loads only what it needs. */
 export async function createLedger(
   store: string | undefined,
   transport: Transport,
   options: TransportOptions,
 ): Promise<Ledger | undefined> {
-  const database = await databaseFor(store, transport, options);
+  const shared = store === undefined || store === options.broker ? transport.sharedDatabase : undefined;
+  const database = shared?.database ?? (store === undefined ? undefined : await databaseAt(store, options));
   return database && new (await import('./ledger.js')).Ledger(database, transport, options);
 }
 
-async function databaseFor(
-  store: string | undefined,
-  transport: Transport,
-  options: TransportOptions,
-): Promise<Database | undefined> {
-  if (store === undefined || (store === options.broker && 'store' in transport)) {
-    if (!('store' in transport)) return undefined;
-    return (await import('./sqlite.js')).SqliteDatabase.beside((transport as EmbeddedTransport).store);
+async function databaseAt(store: string, options: TransportOptions): Promise<Database> {
+  if (POSTGRES_ADDRESS.test(store)) {
+    const { PostgresDatabase } = await import('../storage/postgres/database.js');
+    return new PostgresDatabase(store, ['callbus_calls', 'callbus_errands']);
   }
-  if (POSTGRES_ADDRESS.test(store))
-    return new (await import('../storage/postgres/database.js')).PostgresDatabase(store);
-  if (store.startsWith('file:')) return (await import('./sqlite.js')).SqliteDatabase.at(store, options);
+  if (store.startsWith('file:')) {
+    const { SqliteDatabase } = await import('../storage/sqlite/database.js');
+    return new SqliteDatabase(pathOf(store), options);
+  }
   // The address may hold a password, so it is not repeated.
   throw new TypeError('The store (CALLBUS_STORE) must be "postgres://host/database" or "file:path/to/ledger.db".');
 }

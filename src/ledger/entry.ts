@@ -3,10 +3,7 @@ import type { Outgoing, ReplyAddress } from '../transport/transport.js';
 import { sortedJson, textOf } from '../wire/call-text.js';
 import { catalogOf } from '../wire/catalog.js';
 import { decodeDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';
-import { instantOf } from '../wire/codec/instant.js';
-import { hasTypes } from '../wire/overloads/overloads.js';
-import { encodingOf } from '../wire/descriptor/encoding.js';
-import { AWAITS_KEY, fromColumn, toColumn, type CallRow, type Flag, type NewRow } from './sql/tables.js';
+import { hasTypes } from '../wire/overloads/type-names.js';
 
 /** A call as it is handed to the ledger. */
 export interface Entry {
@@ -21,45 +18,14 @@ export interface Entry {
   readonly replyTo?: ReplyAddress | undefined;
 }
 
-const RAW = 'base64:';
-
-/** The row of a call that has not started. */
-export function rowOf(
-  { id, interface: interfaceName, descriptor, body, replyTo }: Entry,
-  now: number,
-  exposed: Flag,
-): NewRow {
-  const due = instantOf(descriptor?.notBefore) ?? 0;
-  const once = descriptor?.idempotencyKey;
-  return {
-    id: toColumn(id),
-    interface: toColumn(interfaceName),
-    method: toColumn(descriptor?.method ?? ''),
-    key: optional(descriptor?.key),
-    idempotency: once === undefined ? undefined : JSON.stringify([descriptor?.principal ?? null, once]),
-    principal: optional(descriptor?.principal),
-    correlation_id: optional(descriptor?.correlationId),
-    parent_id: optional(descriptor?.parentId),
-    created_at: now,
-    reply_to: replyTo ? JSON.stringify(replyTo) : undefined,
-    body: bodyColumn(body, descriptor !== undefined),
-    status: due > now ? 'scheduled' : 'queued',
-    turn: descriptor?.key === undefined ? undefined : AWAITS_KEY,
-    exposed,
-    due_at: due > now ? due : undefined,
-  };
+/** A new call, as both the ledger and the transport take it. */
+export interface OutgoingCall extends Outgoing {
+  readonly descriptor: Descriptor;
+  readonly contract?: Contract | undefined;
 }
 
-/** A descriptor in UTF-8 is kept as its text, which has no raw NUL. Any other bytes are kept exactly, for a signature's sake. */
-export function bodyColumn(body: Buffer, readable: boolean): string {
-  return readable && encodingOf(body) === 'utf-8' ? body.toString() : RAW + body.toString('base64');
-}
-
-export function bodyOf(column: string): Buffer {
-  return column.startsWith(RAW) ? Buffer.from(column.slice(RAW.length), 'base64') : Buffer.from(column);
-}
-
-export function readable(body: Buffer): Descriptor | undefined {
+/** The descriptor in these bytes, if they are one. */
+export function readableDescriptor(body: Buffer): Descriptor | undefined {
   try {
     return decodeDescriptor(body, Infinity);
   } catch {
@@ -67,26 +33,10 @@ export function readable(body: Buffer): Descriptor | undefined {
   }
 }
 
-/** The message that puts a recorded call in its queue. */
-export function messageOf(row: CallRow): Outgoing {
-  const [id, body] = [fromColumn(row.id), bodyOf(row.body)];
-  return {
-    id,
-    interface: fromColumn(row.interface),
-    lane: readable(body)?.priority ?? 'normal',
-    body,
-    // The attempt of a worker that died is not spent.
-    trail: { id, attempts: row.attempts - (row.status === 'running' ? 1 : 0), strikes: 0 },
-    notBefore: row.due_at ?? undefined,
-    replyTo: row.reply_to === null ? undefined : (JSON.parse(row.reply_to) as ReplyAddress),
-  };
-}
-
 /** Whether a recorded body asks for the same thing as this call. */
-export function isSameCall(column: string, { descriptor, body, contract }: Entry): boolean {
-  const recorded = bodyOf(column);
+export function isSameCall(recorded: Buffer, { descriptor, body, contract }: Entry): boolean {
   if (recorded.equals(body)) return true;
-  const other = readable(recorded);
+  const other = readableDescriptor(recorded);
   if (!descriptor || !other) return false;
   if (isWrittenAlike(descriptor, other)) return true;
   if (!contract || descriptor.principal !== other.principal) return false;
@@ -111,8 +61,4 @@ function isWrittenAlike(one: Descriptor, other: Descriptor): boolean {
   const essence = ({ interface: name, method, args = [], typeArgs = [], argTypes, principal }: Descriptor): string =>
     sortedJson([name, method, args, typeArgs, typed ? argTypes : null, principal ?? null]);
   return essence(one) === essence(other);
-}
-
-function optional(text: string | undefined): string | undefined {
-  return text === undefined ? undefined : toColumn(text);
 }

@@ -1,166 +1,168 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { settlesWithin } from '../call/duration.js';
-import { CallError } from '../call/errors.js';
-import type { Health, Transport, TransportOptions } from '../transport/transport.js';
-import { Batcher, isOutage } from '../storage/batcher.js';
-import type { Change, Verdict } from './calls/command.js';
-import { applyChanges } from './calls/apply.js';
-import { Courier } from './outbox/relay.js';
-import type { Access, Database, RunLimits } from '../storage/database.js';
-import { noteErrand, type Work } from './outbox/entries.js';
-import { readEndings } from './calls/search.js';
-import { lockMark } from './marks.js';
-import { currentId, migrate } from './sql/schema.js';
-import { ParkedRows } from './parked/store.js';
+import type { Database, QueryProgram } from '../storage/database.js';
+import type { Health, Transport } from '../transport/transport.js';
+import { settlesWithin } from '../util/timers.js';
+import { admitAndFollowUp } from './calls/admission.js';
+import { pruneCalls } from './calls/prune.js';
 import { Recorder } from './calls/recorder.js';
-import { readRows } from './sql/rows.js';
-import type { Site, Steps } from './sql/dialect.js';
-import { toColumn, type CallRow } from './sql/tables.js';
-import { Watch } from './calls/result-poller.js';
+import { ResultPoller } from './calls/result-poller.js';
+import { searchCalls } from './calls/search.js';
+import { CallWriter } from './calls/writer.js';
+import type { Entry } from './entry.js';
+import { lockMark, moveMark, scheduleMark, takePermits } from './marks.js';
+import type { FollowUp } from './outbox/entries.js';
+import { LostMessages } from './outbox/lost-messages.js';
+import { OutboxRelay } from './outbox/relay.js';
+import { ParkedStore } from './parked/store.js';
+import type { Permit } from './permit.js';
+import { LedgerSession, type LedgerOptions } from './session.js';
+import { recordOf } from './sql/columns.js';
+import type { QueryContext } from './sql/dialect.js';
+import { readRow, readStates } from './sql/rows.js';
+import { addActivity, pruneActivity, readActivity } from './stats/activity.js';
+import { readStats, type LedgerStats } from './stats/counts.js';
+import type { ActivityRange, Bucket, ServiceBucket } from './stats/ranges.js';
+import type { CallFilter, CallRecord, CallState, Cursor, FoundCall } from './status.js';
+import { WorkerRegistry } from './workers.js';
 
-/** What became of each call. One implementation serves SQLite and PostgreSQL. */
+const CLOSE_TIMEOUT_MS = 2000;
+const MIN_READ_TIMEOUT_MS = 1000;
+
+/**
+ * The record of what became of each call, on SQLite or PostgreSQL. It offers named operations, grouped by who uses them.
+ * No SQL, row or fencing token leaves this folder.
+ */
 export class Ledger {
-  readonly site: Site;
-  /** Aborted when it closes. */
-  readonly closing: AbortSignal;
-  /** How long the maker of an errand has it to itself: a little longer than a publish may take. */
-  readonly errandTime: number;
-  readonly courier: Courier;
+  /** For producers: recording new calls. */
   readonly recorder: Recorder;
-  readonly parked: ParkedRows;
-  readonly watch: Watch;
-  /** How many batches of changes it has begun to apply. */
-  batches = 0;
-  private readonly ending = new AbortController();
-  private readonly changes: Batcher<[Change, Access], Verdict>;
-  private name: string | undefined;
-  private trouble: string | undefined = 'The ledger is not open yet.';
-  private probing = false;
+  /** For workers and operators: claiming, ending and cancelling calls. */
+  readonly calls: CallWriter;
+  readonly results: ResultPoller;
+  readonly parked: ParkedStore;
+  readonly outbox: OutboxRelay;
+  readonly lostMessages: LostMessages;
+  readonly workers: WorkerRegistry;
+  readonly #session: LedgerSession;
 
-  constructor(
-    private readonly database: Database,
-    transport: Transport,
-    readonly options: TransportOptions,
-  ) {
-    this.site = { dialect: database.dialect, namespace: options.namespace };
-    this.closing = this.ending.signal;
-    this.errandTime = options.sendTimeout + 2000;
-    this.courier = new Courier(this, transport, options.now);
-    this.recorder = new Recorder(this);
-    this.parked = new ParkedRows(this, transport);
-    this.watch = new Watch((ids) => this.run((site) => readEndings(site, ids), 'read'), this.closing);
-    this.changes = new Batcher((changes, limits) => this.apply(changes, limits), this.closing);
+  constructor(database: Database, transport: Transport, options: LedgerOptions) {
+    const shared = transport.sharedDatabase?.database === database ? transport.sharedDatabase : undefined;
+    const session = (this.#session = new LedgerSession(database, shared !== undefined, options));
+    this.outbox = new OutboxRelay(session, transport, shared, (entry, failure) => this.calls.park(entry, failure));
+    this.calls = new CallWriter(session, this.outbox);
+    this.recorder = new Recorder(session, this.outbox);
+    this.results = new ResultPoller((ids) => this.statesOf(ids), session.closing);
+    this.parked = new ParkedStore(session, this.calls, transport);
+    this.lostMessages = new LostMessages(session, (message) => this.outbox.publishOrPark(message));
+    this.workers = new WorkerRegistry(session);
   }
 
-  /** What a descriptor that is recorded here names in its `ledger` field. */
+  /** What a descriptor that is recorded here has in its `ledger` field. */
   get id(): string {
-    if (this.name === undefined) throw new CallError('unavailable', this.trouble ?? '');
-    return this.name;
+    return this.#session.id;
   }
 
-  /** It is in one file with the queues, which therefore cannot lose a message that it knows of. */
+  /** Aborted when it closes. */
+  get closing(): AbortSignal {
+    return this.#session.closing;
+  }
+
+  /** The queues are in the same database, and so cannot lose a message that the ledger knows of. */
   get sharesQueues(): boolean {
-    return this.database.sharesQueues;
+    return this.#session.sharesQueues;
   }
 
   /** Whether a call may be on its way to a queue. */
   get busy(): boolean {
-    return this.changes.busy || this.recorder.busy || this.courier.busy;
+    return this.calls.busy || this.recorder.busy || this.outbox.busy;
   }
 
-  /** Connects and migrates. A patient one waits for a database that is away, and says so. */
-  async open(patient: boolean): Promise<void> {
-    while (this.name === undefined) {
-      try {
-        await this.database.open(patient);
-        this.name = (await this.run(currentId, 'read')) ?? (await this.run(migrate, 'durable'));
-        this.trouble = undefined;
-        // A standby answers every read, so only a write shows whether calls can be recorded.
-        if (this.site.dialect.name === 'postgres') await this.probe();
-      } catch (error) {
-        if (!patient || !isOutage(error) || this.closing.aborted) throw error;
-        this.noteTrouble(error.message);
-        await sleep(500);
-      }
-    }
-  }
-
-  async run<T>(steps: (site: Site) => Steps<T>, access: Access, limits?: RunLimits): Promise<T> {
-    try {
-      const value = await this.database.run(() => steps(this.site), access, limits);
-      if (access === 'read' || this.trouble === undefined) return value;
-      if (this.name !== undefined) this.options.logger.info('The ledger is back.');
-      this.trouble = undefined;
-      return value;
-    } catch (error) {
-      if (isOutage(error) && this.name !== undefined && !this.closing.aborted) this.noteTrouble(error.message);
-      throw error;
-    }
-  }
-
-  /** `patience` is how long a database that is away is waited for. */
-  change(change: Change, access: Access, patience = this.options.sendTimeout): Promise<Verdict> {
-    const bytes = change.type === 'end' && change.ending.kind === 'succeeded' ? change.ending.result?.length : 0;
-    return this.changes.add([change, access], patience, bytes);
-  }
-
-  async read(id: string): Promise<CallRow | undefined> {
-    const timeout = Math.max(this.options.sendTimeout, 1000);
-    return (await this.run((site) => readRows(site, 'id', [toColumn(id)]), 'read', { timeout }))[0];
+  open(patient: boolean): Promise<void> {
+    return this.#session.open(patient);
   }
 
   health(): Health {
-    if (this.trouble === undefined) return { ok: true };
-    // With no calls flowing, nothing else would notice that it is back.
-    if (this.name !== undefined && !this.probing && !this.closing.aborted) void this.probe();
-    return { ok: false, reason: this.trouble };
+    return this.#session.health();
+  }
+
+  async find(id: string): Promise<CallRecord | undefined> {
+    const { now, sendTimeout } = this.#session.options;
+    const timeout = Math.max(sendTimeout, MIN_READ_TIMEOUT_MS);
+    const row = await this.#session.run((context) => readRow(context, id), 'read', { timeout });
+    return row && recordOf(row, now());
+  }
+
+  /** For each of these calls that is recorded: its status, and its stored outcome if it has ended. */
+  statesOf(ids: readonly string[]): Promise<Map<string, CallState>> {
+    return this.#session.run((context) => readStates(context, ids), 'read');
+  }
+
+  /** A page of calls, newest first. Each comes with the cursor that asks for those after it. */
+  async search(filter: CallFilter, after: Cursor | undefined, limit: number): Promise<FoundCall[]> {
+    const now = this.#session.options.now();
+    const rows = await this.#session.run((context) => searchCalls(context, filter, after, limit, now), 'read');
+    return rows.map((row) => ({
+      ...recordOf(row, now),
+      cursor: [row.created_at, row.seq],
+      size: row.body.length + (row.outcome?.length ?? 0),
+    }));
+  }
+
+  /** Deletes up to `limit` calls that ended before this time, and resolves to how many there were. */
+  prune(before: number, limit: number): Promise<number> {
+    return this.#session.run((context) => pruneCalls(context, before, limit), 'write');
+  }
+
+  /** `withDelayed` is for a transport that cannot count its delayed calls. */
+  stats(withDelayed: boolean): Promise<LedgerStats> {
+    return this.#session.run((context) => readStats(context, this.#session.options.now(), withDelayed), 'read');
+  }
+
+  addActivity(buckets: readonly ServiceBucket[]): Promise<void> {
+    return this.#session.run((context) => addActivity(context, buckets), 'write');
+  }
+
+  /** Every step of a range, oldest first, for one interface or for all. The last step is still under way. */
+  readActivity(range: ActivityRange, only: string | undefined): Promise<Bucket[]> {
+    return this.#session.run((context) => readActivity(context, range, only, this.#session.options.now()), 'read');
+  }
+
+  /** Deletes the activity that no range shows at this time. */
+  pruneActivity(now: number): Promise<void> {
+    return this.#session.run((context) => pruneActivity(context, now), 'write');
+  }
+
+  /** Hands out `count` starts of the service with these names, `gap` milliseconds apart across all workers. */
+  takePermits(names: readonly string[], gap: number, count: number): Promise<Permit[]> {
+    return this.#session.run((context) => takePermits(context, names, gap, count), 'write');
+  }
+
+  /** The time up to which a schedule's ticks have been dealt with. For a new schedule that is `now`. */
+  async lastTick(schedule: string, now: number): Promise<number> {
+    return (await this.#session.run((context) => lockMark(context, scheduleMark(schedule), now), 'durable')).at;
+  }
+
+  /** Records the call of a schedule's tick, and resolves to false if another worker has done so already. */
+  async recordTick(schedule: string, tick: number, call: Entry): Promise<boolean> {
+    const { now } = this.#session.options;
+    // The mark moves in the transaction that records the call, so a tick is neither lost nor sent twice.
+    function* record(context: QueryContext, followUp: FollowUp): QueryProgram<boolean> {
+      if (tick <= (yield* lockMark(context, scheduleMark(schedule), tick)).at) return false;
+      yield* moveMark(context, scheduleMark(schedule), tick);
+      yield* admitAndFollowUp(context, [call], now(), followUp, 1);
+      return true;
+    }
+    return this.outbox.runAndPublish(record, 'durable');
   }
 
   /** Finishes what is under way, in bounded time. The transport must still be open. */
   async finish(): Promise<void> {
-    // A send gives up by itself in time.
+    // This wait is bounded too, since each send gives up at its own timeout.
     await this.recorder.idle();
-    this.ending.abort();
-    await settlesWithin(
-      this.changes.idle().then(() => this.courier.idle()),
-      2000,
-    );
+    this.#session.stopWaiting();
+    const finishing = [this.calls.idle().then(() => this.outbox.idle()), this.workers.releaseAll()];
+    await settlesWithin(Promise.all(finishing), CLOSE_TIMEOUT_MS);
   }
 
   async close(): Promise<void> {
-    await settlesWithin(this.database.close(), 2000);
-  }
-
-  private async probe(): Promise<void> {
-    this.probing = true;
-    await this.run((site) => lockMark(site, 'probe', 0), 'write').catch(() => undefined);
-    this.probing = false;
-  }
-
-  private async apply(batch: [Change, Access][], limits: RunLimits): Promise<Verdict[]> {
-    const { errandTime, options } = this;
-    this.batches++;
-    const access = batch.some(([, wanted]) => wanted === 'durable') ? 'durable' : 'write';
-    const { verdicts, errand } = await this.run(
-      function* (site) {
-        const work: Work = { ids: [], keys: [] };
-        const said = yield* applyChanges(
-          site,
-          batch.map(([change]) => change),
-          options.now(),
-          work,
-        );
-        return { verdicts: said, errand: yield* noteErrand(site, work, errandTime) };
-      },
-      access,
-      limits,
-    );
-    if (errand) void this.courier.dispatch(errand);
-    return verdicts;
-  }
-
-  private noteTrouble(reason: string): void {
-    if (reason !== this.trouble) this.options.logger.warn(`${reason} Waiting for it.`);
-    this.trouble = reason;
+    await settlesWithin(this.#session.close(), CLOSE_TIMEOUT_MS);
   }
 }

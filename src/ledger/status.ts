@@ -1,10 +1,22 @@
 import type { ErrorRecord } from '../call/error-record.js';
-import type { Descriptor } from '../wire/descriptor/descriptor.js';
+import type { ErrorCode } from '../call/errors.js';
 import { parseJson, stringifyJson } from '../wire/codec/json.js';
+import type { Descriptor } from '../wire/descriptor/descriptor.js';
 import { encodeFailure, encodeSuccess } from '../wire/descriptor/reply.js';
-import { bodyOf, readable } from './entry.js';
-import { fromColumn, type CallRow, type Status } from './sql/tables.js';
-import { triesOf } from './calls/state-machine.js';
+
+export const STATUSES = [
+  'scheduled',
+  'queued',
+  'running',
+  'retrying',
+  'succeeded',
+  'failed',
+  'cancelled',
+  'expired',
+] as const;
+
+/** Where a call is in its life. The last four are final, though a parked call can be replayed. */
+export type Status = (typeof STATUSES)[number];
 
 /** One attempt at a call. It has no end while it runs, or if its worker died. */
 export interface AttemptRecord {
@@ -43,66 +55,76 @@ export interface CallStatus<Result = unknown> {
 /** A status whose result is still JSON, with what it takes to read that. */
 export interface CallRecord {
   readonly status: CallStatus;
+  readonly body: Buffer;
   readonly descriptor: Descriptor | undefined;
+  /** It is in no queue yet, since an earlier call has its key. */
+  readonly awaitsKey: boolean;
   /** Which overload ran, where there are several. */
   readonly argTypes: string[] | undefined;
 }
 
-interface Outcome {
+export interface StoredOutcome {
   result?: unknown;
   error?: ErrorRecord;
   argTypes?: string[];
 }
 
-export function recordOf(row: CallRow, now: number): CallRecord {
-  const id = fromColumn(row.id);
-  const { result, error, argTypes } = readOutcome(row.outcome ?? '{}');
-  const status: CallStatus = {
-    id,
-    interface: fromColumn(row.interface),
-    method: fromColumn(row.method),
-    status: row.status === 'scheduled' && (row.due_at ?? 0) <= now ? 'queued' : row.status,
-    attempts: row.attempts,
-    progress: row.progress === null ? undefined : JSON.parse(row.progress),
-    result,
-    error,
-    parked: row.parked === 1,
-    correlationId: text(row.correlation_id) ?? id,
-    parentId: text(row.parent_id),
-    principal: text(row.principal),
-    createdAt: new Date(row.created_at),
-    dueAt: isDelayed(row, now) ? date(row.due_at) : undefined,
-    endedAt: date(row.ended_at),
-    history: triesOf(row).map((one) => ({
-      attempt: one.attempt,
-      startedAt: new Date(one.startedAt),
-      endedAt: date(one.endedAt),
-      error: one.error,
-    })),
-  };
-  return { status, descriptor: readable(bodyOf(row.body)), argTypes };
-}
-
 /** The reply that a call with this stored outcome was, or would have been, given. */
 export function replyOf(id: string, outcome: string): Buffer {
-  const { result, error, argTypes } = readOutcome(outcome);
+  const { result, error, argTypes } = readStoredOutcome(outcome);
   if (error) return encodeFailure(id, error, argTypes);
   return encodeSuccess(id, result === undefined ? undefined : stringifyJson(result), argTypes);
 }
 
-/** Other calls have a due time too: it says when their message was last queued. */
-function isDelayed({ status, due_at }: CallRow, now: number): boolean {
-  return status === 'scheduled' || status === 'retrying' || (status === 'queued' && (due_at ?? 0) > now);
+export function readStoredOutcome(outcome: string): StoredOutcome {
+  return parseJson(outcome, 'A stored outcome') as StoredOutcome;
 }
 
-function readOutcome(outcome: string): Outcome {
-  return parseJson(outcome, 'A stored outcome') as Outcome;
+/** Which calls are meant. They must match every field that is given. */
+export interface CallFilter {
+  id?: string | undefined;
+  interface?: string | undefined;
+  method?: string | undefined;
+  status?: Status | undefined;
+  correlationId?: string | undefined;
+  parentId?: string | undefined;
+  /** Recorded at or after this instant. */
+  since?: Date | undefined;
+  /** Recorded before this instant. */
+  before?: Date | undefined;
 }
 
-function text(column: string | null): string | undefined {
-  return column === null ? undefined : fromColumn(column);
+/** A position in the order of recording, or of parking. */
+export type Cursor = readonly [time: number, seq: number | string];
+
+export interface FoundCall extends CallRecord {
+  readonly cursor: Cursor;
+  /** The length of its stored text, which is what reading it has cost. */
+  readonly size: number;
 }
 
-function date(ms: number | null | undefined): Date | undefined {
-  return typeof ms === 'number' ? new Date(ms) : undefined;
+/** A call's status, and its stored outcome if it has ended. */
+export interface CallState {
+  readonly status: Status;
+  readonly outcome: string | undefined;
+}
+
+/** Parked calls of one method and one cause. Times are epoch milliseconds. */
+export interface ParkedGroup {
+  readonly interface: string;
+  readonly method: string;
+  readonly code: ErrorCode;
+  /** Empty if the error has no name. */
+  readonly errorName: string;
+  count: number;
+  firstAt: number;
+  lastAt: number;
+  /** That of the latest. */
+  message: string;
+}
+
+/** The largest groups, largest first, and the number of parked calls in all. */
+export interface ParkedGroups {
+  readonly total: number;
+  readonly groups: ParkedGroup[];
 }

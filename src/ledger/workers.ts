@@ -1,29 +1,25 @@
 import { sql } from 'kysely';
-import { hasExited, hostOfThisProcess } from '../storage/leases.js';
-import { run, statement, type Site, type Steps } from './sql/dialect.js';
+import { messageOf } from '../call/error-record.js';
+import { isOutage, type QueryProgram } from '../storage/database.js';
+import {
+  hasExited,
+  HEARTBEAT_MS,
+  LEASE_MS,
+  LeaseKeeper,
+  thisProcess,
+  type Holder,
+  type Lease,
+  type LeaseTable,
+} from '../storage/leases.js';
+import type { LedgerSession } from './session.js';
+import type { QueryContext } from './sql/dialect.js';
+import { statement } from './sql/statement.js';
 
-/** A worker says every `HEARTBEAT` milliseconds that it lives, and counts as dead after `LEASE` of silence. */
-export const HEARTBEAT = 2000;
-const LEASE = 10_000;
-
-const selectLive = statement(({ db, now }, namespace) =>
-  db
-    .selectFrom('callbus_workers')
-    .select(['id', 'report'])
-    .where('namespace', '=', namespace)
-    .where('seen_at', '>', sql<number>`${now} - ${sql.lit(LEASE)}`)
-    .orderBy('id'),
-);
-
-const upsert = statement(({ db, now }, namespace, id: string, report: string) =>
-  db
-    .insertInto('callbus_workers')
-    .values({ id, namespace, seen_at: now, report })
-    .onConflict((conflict) => conflict.column('id').doUpdateSet({ seen_at: now, report })),
-);
+/** A worker's row is deleted by any other once it has been silent for this long. */
+const FORGET_AFTER_MS = 100 * LEASE_MS;
 
 /** What a worker says of itself with each heartbeat. */
-export interface Report {
+export interface WorkerReport {
   readonly services: readonly {
     readonly name: string;
     readonly aliases: readonly string[];
@@ -38,33 +34,86 @@ export interface Report {
   }[];
 }
 
-interface StoredReport extends Report {
-  readonly host: string;
-  readonly pid: number;
+interface WorkerLease extends Lease {
+  readonly id: string;
+  readonly report: () => WorkerReport;
 }
 
-export function* beat(site: Site, id: string, report: Report): Steps<void> {
-  const stored: StoredReport = { host: hostOfThisProcess(), pid: process.pid, ...report };
-  yield* upsert(site, id, JSON.stringify(stored));
-}
+const selectLive = statement(({ db, now }, namespace) =>
+  db
+    .selectFrom('callbus_workers')
+    .select(['id', 'report'])
+    .where('namespace', '=', namespace)
+    .where('seen_at', '>', sql<number>`${now} - ${sql.lit(LEASE_MS)}`)
+    .orderBy('id'),
+);
 
-/** The live workers by id, which is the order in which they started. */
-export function* liveReports(site: Site): Steps<Map<string, Report>> {
-  const here = hostOfThisProcess();
-  const all = (yield* selectLive(site)).map(({ id, report }) => [id, JSON.parse(report) as StoredReport] as const);
-  return new Map(all.filter(([, { host, pid }]) => host !== here || !hasExited(pid)));
-}
+const upsert = statement(({ db, now }, namespace, id: string, report: string) =>
+  db
+    .insertInto('callbus_workers')
+    .values({ id, namespace, seen_at: now, report })
+    .onConflict((conflict) => conflict.column('id').doUpdateSet({ seen_at: now, report })),
+);
 
-export function* liveWorkers(site: Site): Steps<Set<string>> {
-  return new Set((yield* liveReports(site)).keys());
-}
+const remove = statement(({ db, now }, _namespace, id: string) =>
+  db
+    .deleteFrom('callbus_workers')
+    .where((is) => is.or([is('id', '=', id), is('seen_at', '<', sql<number>`${now} - ${sql.lit(FORGET_AFTER_MS)}`)])),
+);
 
-/** Removes this worker, and any that died long ago. */
-export function* leave(site: Site, id: string): Steps<void> {
-  const { db, now } = site.dialect;
-  const longAgo = sql<number>`${now} - ${sql.lit(100 * LEASE)}`;
-  yield* run(
-    site,
-    db.deleteFrom('callbus_workers').where((is) => is.or([is('id', '=', id), is('seen_at', '<', longAgo)])),
+/** The live workers by id, which is the order in which they started. Their leases go by the database's clock. */
+export function* readLiveWorkers(context: QueryContext): QueryProgram<Map<string, WorkerReport>> {
+  const all = (yield* selectLive(context)).map(
+    ({ id, report }) => [id, JSON.parse(report) as WorkerReport & Holder] as const,
   );
+  return new Map(all.filter(([, holder]) => !hasExited(holder)));
+}
+
+/**
+ * The leases of workers, under which they hold their claims. A worker's lease can be renewed after it has lapsed, since
+ * each claim that was taken over meanwhile is fenced by itself.
+ */
+export class WorkerRegistry implements LeaseTable<WorkerLease> {
+  readonly #session: LedgerSession;
+  readonly #keeper: LeaseKeeper<WorkerLease>;
+
+  constructor(session: LedgerSession) {
+    this.#session = session;
+    this.#keeper = new LeaseKeeper(this, session.options.logger);
+  }
+
+  /** Announces a worker, and keeps its lease until the returned function is called. */
+  async join(id: string, report: () => WorkerReport): Promise<() => Promise<void>> {
+    const lease = this.#keeper.add({ id, report, ended: false });
+    await this.#keeper
+      .renew(HEARTBEAT_MS)
+      .catch((error: unknown) => this.#session.options.logger.error(messageOf(error)));
+    return () => this.#keeper.release(lease);
+  }
+
+  live(): Promise<Map<string, WorkerReport>> {
+    return this.#session.run(readLiveWorkers, 'read');
+  }
+
+  async releaseAll(): Promise<void> {
+    await Promise.all([...this.#keeper.held].map((lease) => this.#keeper.release(lease)));
+  }
+
+  async renew(leases: readonly WorkerLease[]): Promise<WorkerLease[]> {
+    function* renewAll(context: QueryContext): QueryProgram<void> {
+      for (const { id, report, ended } of leases) {
+        if (!ended) yield* upsert(context, id, JSON.stringify({ ...thisProcess(), ...report() }));
+      }
+    }
+    await this.#session.run(renewAll, 'write').catch((error: unknown) => {
+      // The session logs an outage itself.
+      if (!isOutage(error)) throw error;
+    });
+    return [];
+  }
+
+  async release(lease: WorkerLease): Promise<void> {
+    lease.ended = true;
+    await this.#session.run((context) => remove(context, lease.id), 'write');
+  }
 }

@@ -1,8 +1,8 @@
-import { didYouMean, quote } from '../util/text.js';
 import type { Contract } from '../contract/contract.js';
-import { implement, type Service } from '../worker/define/service.js';
+import { didYouMean, quote } from '../util/text.js';
 import { isRecord } from '../wire/codec/json.js';
 import { describeValue } from '../wire/codec/walk.js';
+import { implement, type Service } from '../worker/define/service.js';
 import { exportedValues, LoadError } from './modules.js';
 import { loadReference, mainExport } from './references.js';
 import { isContract, isService } from './registry.js';

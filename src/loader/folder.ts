@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { checkOptions } from '../util/options.js';
 import { matcherOf } from '../call/pattern.js';
+import { checkOptions } from '../util/options.js';
 import { didYouMean, quote } from '../util/text.js';
 import { isApp } from '../worker/define/app.js';
 import type { Service } from '../worker/define/service.js';

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { CallError } from '../call/errors.js';
-import { LockConflict, type RunLimits } from './database.js';
+import { Blocked, isOutage, type RunLimits } from './database.js';
 
 const MAX_ITEMS = 1000;
 const MAX_BYTES = 4 * 1024 * 1024;
@@ -8,14 +8,30 @@ const MAX_BYTES = 4 * 1024 * 1024;
 const MIN_TIMEOUT_MS = 1000;
 /** Longer than another process's ordinary commit holds a row. */
 const LOCK_TIMEOUT_MS = 100;
-const LOCK_RETRY_MS = 50;
-/** How long an item that waits out no outage still waits for a locked row. */
-const LOCK_PATIENCE_MS = 10_000;
+const BLOCKED_RETRY_MS = 50;
+/** How long an item that waits out no outage still waits while it is blocked. */
+const BLOCKED_PATIENCE_MS = 10_000;
 
-interface Waiting<Item, Answer> {
+/** The answer for one item that failed in a batch which otherwise went through. */
+export class Rejection {
+  constructor(readonly error: unknown) {}
+}
+
+export interface BatcherOptions<Item, Answer> {
+  /** Writes the items in one transaction, and gives an answer for each. It must be safe to repeat. */
+  readonly write: (items: Item[], limits: RunLimits) => Promise<(Answer | Rejection)[]> | (Answer | Rejection)[];
+  /** Once it is aborted, nothing waits for a second try. */
+  readonly closing: AbortSignal;
+  readonly maxItems?: number;
+  /** The milliseconds to wait after this many outages in a row. */
+  readonly retryDelay?: (outages: number) => number;
+}
+
+interface Pending<Item, Answer> {
   readonly item: Item;
   readonly bytes: number;
   readonly patience: number;
+  readonly signal: AbortSignal | undefined;
   /** By `performance.now()`. */
   readonly addedAt: number;
   /** An earlier try may have been committed. */
@@ -24,136 +40,164 @@ interface Waiting<Item, Answer> {
   reject(error: unknown): void;
 }
 
-/** Whether the database is away, as against refusing. */
-export function isOutage(error: unknown): error is CallError {
-  return error instanceof CallError && (error.code === 'unavailable' || error.code === 'outcome_unknown');
-}
-
 /**
  * Turns many small writes into few transactions. One batch is under way at a time, and the next is what gathered
- * meanwhile, so order is kept and a lone write waits for nobody. The work must be safe to repeat.
+ * meanwhile, so order is kept and a lone write waits for nobody.
  *
- * No item holds up or fails its neighbours: a batch that the database refuses is halved until the culprit is alone,
- * and so is one that meets a row which another transaction has locked. Items that wait for a lock do so on the side.
+ * No item holds up or fails its neighbours. A batch that the database refuses is halved until the culprit is alone. So is
+ * one that is blocked, and that happens on the side, while later batches go on.
  */
 export class Batcher<Item, Answer> {
-  readonly #work: (items: Item[], limits: RunLimits) => Promise<Answer[]>;
-  readonly #closing: AbortSignal;
-  #waiting: Waiting<Item, Answer>[] = [];
-  /** Batches that met a locked row, and have not been narrowed down to the items that need it. */
-  readonly #contended: Waiting<Item, Answer>[][] = [];
+  readonly #options: BatcherOptions<Item, Answer>;
+  #waiting: Pending<Item, Answer>[] = [];
+  /** Batches that were blocked, and have not been narrowed down to the items that are the cause. */
+  readonly #suspected: Pending<Item, Answer>[][] = [];
+  #blocked: Pending<Item, Answer>[] = [];
   #draining: Promise<void> | undefined;
-  #retrying: Promise<void> | undefined;
+  #unblocking: Promise<void> | undefined;
 
-  /** Once `closing` is aborted, no outage and no lock is waited out. */
-  constructor(work: (items: Item[], limits: RunLimits) => Promise<Answer[]>, closing: AbortSignal) {
-    this.#work = work;
-    this.#closing = closing;
+  constructor(options: BatcherOptions<Item, Answer>) {
+    this.#options = options;
   }
 
   get busy(): boolean {
-    return this.#draining !== undefined || this.#retrying !== undefined;
+    return this.#draining !== undefined || this.hasBlocked;
   }
 
-  /** `patience` is how many milliseconds the item waits for a database that is away. With 0 it has one try. */
-  add(item: Item, patience: number, bytes = 0): Promise<Answer> {
+  get hasBlocked(): boolean {
+    return this.#unblocking !== undefined;
+  }
+
+  /** How many items wait for a try. */
+  get size(): number {
+    return this.#suspected.reduce((sum, batch) => sum + batch.length, this.#waiting.length + this.#blocked.length);
+  }
+
+  /**
+   * `patience` is how many milliseconds the item waits for a database that is away; with 0 it has one try. An aborted
+   * `signal` withdraws it with `cancelled`, unless it may have been written.
+   */
+  add(item: Item, patience: number, bytes = 0, signal?: AbortSignal): Promise<Answer> {
     return new Promise((resolve, reject) => {
-      this.#waiting.push({ item, bytes, patience, addedAt: performance.now(), doubtful: false, resolve, reject });
+      this.#waiting.push({
+        item,
+        bytes,
+        patience,
+        signal,
+        addedAt: performance.now(),
+        doubtful: false,
+        resolve,
+        reject,
+      });
       this.#draining ??= this.#drain();
     });
   }
 
   async idle(): Promise<void> {
-    while (this.busy) await (this.#draining ?? this.#retrying);
+    while (this.busy) await (this.#draining ?? this.#unblocking);
   }
 
   async #drain(): Promise<void> {
+    const { retryDelay = (outages): number => Math.min(25 * 2 ** outages, 500) } = this.#options;
     let outages = 0;
     await nextTurn();
     while (this.#waiting.length > 0) {
       const batch = this.#take();
-      const error = await this.#attempt(batch, {
-        timeout: timeoutOf(batch, outages > 0),
-        lockTimeout: LOCK_TIMEOUT_MS,
-      });
-      if (error instanceof LockConflict) {
-        this.#contended.push(batch);
-        this.#retrying ??= this.#retryContended();
-      } else if (error) this.#waiting = this.#expire([...batch, ...this.#waiting], error.message, 0);
+      const error = await this.#try(batch, { timeout: timeoutOf(batch, outages > 0), lockTimeout: LOCK_TIMEOUT_MS });
+      if (error instanceof Blocked) {
+        this.#suspected.push(batch);
+        this.#unblocking ??= this.#unblock();
+      } else if (error) this.#waiting = this.#expire([...batch, ...this.#waiting], error, 0);
       outages = error instanceof CallError && this.#waiting.length > 0 ? outages + 1 : 0;
+      const delay = outages > 0 ? retryDelay(outages) : 0;
       // Callers who were just answered usually have more to write, and should share the next batch.
-      await (outages > 0 ? sleep(Math.min(25 * 2 ** outages, 500)) : nextTurn());
+      await (delay > 0 ? sleep(delay) : nextTurn());
     }
     this.#draining = undefined;
   }
 
-  /** Finds the items that need a locked row, lets the others through, and tries the former until the lock is gone. */
-  async #retryContended(): Promise<void> {
-    const blocked: Waiting<Item, Answer>[] = [];
-    for (;;) {
-      if (this.#contended.length === 0 && blocked.length > 0) await sleep(LOCK_RETRY_MS);
-      const batch = this.#contended.pop() ?? blocked.splice(0, MAX_ITEMS);
-      if (batch.length === 0) break;
-      const error = await this.#attempt(batch, { timeout: timeoutOf(batch, false), lockTimeout: 1 });
-      if (!error) continue;
-      if (error instanceof CallError) {
-        this.#waiting.unshift(...this.#expire(batch, error.message, 0));
-        this.#draining ??= this.#drain();
-      } else if (batch.length > 1) this.#contended.push(batch.splice(batch.length >> 1), batch);
-      else blocked.push(...this.#expire(batch, error.message, LOCK_PATIENCE_MS));
+  /** Finds the items that are blocked, lets the others through, and tries the former again until their time is up. */
+  async #unblock(): Promise<void> {
+    while (this.#suspected.length + this.#blocked.length > 0) {
+      await (this.#suspected.length > 0 ? nextTurn() : sleep(BLOCKED_RETRY_MS));
+      const batch = (this.#suspected.pop() ?? this.#blocked.splice(0, MAX_ITEMS)).filter(isStillWanted);
+      const error = await this.#try(batch, { timeout: timeoutOf(batch, false), lockTimeout: 1 });
+      if (error instanceof CallError) this.#putBack(this.#expire(batch, error, 0));
+      else if (error && batch.length > 1) this.#suspected.push(batch.splice(batch.length >> 1), batch);
+      else if (error) this.#blocked = this.#blocked.concat(this.#expire(batch, error.reason, BLOCKED_PATIENCE_MS));
     }
-    this.#retrying = undefined;
+    this.#unblocking = undefined;
   }
 
-  #take(): Waiting<Item, Answer>[] {
+  #take(): Pending<Item, Answer>[] {
+    const most = Math.min(this.#waiting.length, this.#options.maxItems ?? MAX_ITEMS);
     let [count, bytes] = [0, 0];
-    while (count < Math.min(this.#waiting.length, MAX_ITEMS) && bytes < MAX_BYTES) {
-      bytes += this.#waiting[count++]?.bytes ?? 0;
-    }
-    return this.#waiting.splice(0, count);
+    while (count < most && bytes < MAX_BYTES) bytes += this.#waiting[count++]?.bytes ?? 0;
+    return this.#waiting.splice(0, count).filter(isStillWanted);
   }
 
-  /** Answers the batch, or else returns the outage or the lock conflict that kept what is left in it from an answer. */
-  async #attempt(batch: Waiting<Item, Answer>[], limits: RunLimits): Promise<CallError | LockConflict | undefined> {
+  #putBack(items: Pending<Item, Answer>[]): void {
+    this.#waiting = [...items, ...this.#waiting];
+    this.#draining ??= this.#drain();
+  }
+
+  /** Answers the batch, or else returns the outage or the block that kept what is left in it from an answer. */
+  async #try(batch: Pending<Item, Answer>[], limits: RunLimits): Promise<CallError | Blocked | undefined> {
+    if (batch.length === 0) return undefined;
     try {
-      const answers = await this.#work(
+      const answers = await this.#options.write(
         batch.map(({ item }) => item),
         limits,
       );
-      for (const [index, one] of batch.entries()) one.resolve(answers[index] as Answer);
+      for (const [index, pending] of batch.entries()) {
+        const answer = answers[index];
+        if (answer instanceof Rejection) pending.reject(answer.error);
+        else pending.resolve(answer as Answer);
+      }
     } catch (error) {
-      if (error instanceof LockConflict) return error;
-      if (isOutage(error)) {
-        for (const one of batch) one.doubtful ||= error.code === 'outcome_unknown';
+      if (error instanceof Blocked || isOutage(error)) {
+        const { code } = error instanceof Blocked ? error.reason : error;
+        for (const pending of batch) pending.doubtful ||= code === 'outcome_unknown';
         return error;
       }
-      if (batch.length === 1) batch[0]?.reject(error);
-      else {
-        this.#waiting.unshift(...batch.splice(batch.length >> 1));
-        this.#draining ??= this.#drain();
-        return this.#attempt(batch, limits);
+      if (batch.length > 1) {
+        this.#putBack(batch.splice(batch.length >> 1));
+        return this.#try(batch, limits);
       }
+      batch[0]?.reject(error);
     }
     return undefined;
   }
 
   /** Rejects the items whose patience has run out, and returns the others. `instead` replaces a patience of 0. */
-  #expire(items: Waiting<Item, Answer>[], message: string, instead: number): Waiting<Item, Answer>[] {
-    const now = this.#closing.aborted ? Infinity : performance.now();
-    const [surely, perhaps] = [new CallError('unavailable', message), new CallError('outcome_unknown', message)];
-    return items.filter((one) => {
-      if (one.addedAt + (one.patience || instead) > now) return true;
-      one.reject(one.doubtful ? perhaps : surely);
+  #expire(items: Pending<Item, Answer>[], { message, cause }: CallError, instead: number): Pending<Item, Answer>[] {
+    const now = this.#options.closing.aborted ? Infinity : performance.now();
+    let [failure, doubt]: (CallError | undefined)[] = [];
+    return items.filter(isStillWanted).filter((pending) => {
+      if (pending.addedAt + (pending.patience || instead) > now) return true;
+      if (!pending.doubtful) pending.reject((failure ??= new CallError('unavailable', message, { cause })));
+      else
+        pending.reject(
+          (doubt ??= new CallError('outcome_unknown', `${message} The write may have been stored.`, { cause })),
+        );
       return false;
     });
   }
+}
+
+/** Rejects an item whose signal is aborted. Signals are looked at before each try, which is cheaper than listening. */
+function isStillWanted<Item, Answer>(pending: Pending<Item, Answer>): boolean {
+  if (!pending.signal?.aborted || pending.doubtful) return true;
+  const message = 'The call was cancelled before it was stored, and will not run.';
+  pending.reject(new CallError('cancelled', message, { cause: pending.signal.reason }));
+  return false;
 }
 
 /**
  * How long a batch may take, so that no item waits much beyond its patience. Time spent in line counts only during an
  * outage: a long line in front of a healthy database is back-pressure, and fails nobody.
  */
-function timeoutOf(batch: readonly Waiting<unknown, unknown>[], duringOutage: boolean): number {
+function timeoutOf(batch: readonly { patience: number; addedAt: number }[], duringOutage: boolean): number {
   const now = performance.now();
   let timeout = Infinity;
   for (const { patience, addedAt } of batch) {

@@ -1,45 +1,63 @@
-import type { Dialect, Query, Steps } from '../ledger/sql/dialect.js';
+import { CallError } from '../call/errors.js';
+
+export interface Query {
+  readonly sql: string;
+  readonly parameters: readonly unknown[];
+  /** For SQLite: the query is run once with each of these, and its rows say for each whether that changed anything. */
+  readonly each?: readonly (readonly unknown[])[];
+}
 
 /**
- * `write` may be lost in a power cut, together with everything after it, where the ledger shares its file with the
- * queues: what it recorded is then simply done again. Anywhere else it is `durable`.
+ * The queries of one transaction, as a generator that yields each query and is given its rows. A generator is neither
+ * synchronous nor asynchronous, so the same program runs inside SQLite's group commit, on a PostgreSQL pool, and inside a
+ * user's own transaction.
  */
+export type QueryProgram<T> = Generator<Query, T, unknown[]>;
+
+export type DialectName = 'sqlite' | 'postgres';
+
+/** A `durable` write is on disk when it resolves. A plain `write` may be lost in a power cut, with all that followed it. */
 export type Access = 'read' | 'write' | 'durable';
 
 /** Bounds on one transaction, in milliseconds. SQLite has no row locks and no network, and ignores them. */
 export interface RunLimits {
   /** For the whole transaction, connecting included. */
   readonly timeout?: number | undefined;
-  /** For a row that another transaction has locked. Past it the transaction fails with a `LockConflict`. */
+  /** For a row that another transaction has locked. Past it the transaction fails with `Blocked`. */
   readonly lockTimeout?: number | undefined;
 }
 
-/** A transaction was rolled back because another one holds a row that it needs. */
-export class LockConflict extends Error {
-  constructor() {
-    super(
-      "Another open transaction holds the call's id or idempotency key in the ledger. Commit or roll back that one.",
-    );
-  }
-}
-
-/** Where a ledger lives. */
+/** A connection to SQLite or PostgreSQL. */
 export interface Database {
-  readonly dialect: Dialect;
-  readonly sharesQueues: boolean;
-  /** Rejects with `unavailable` if it may answer later, and with any other error if waiting cannot help. */
+  readonly dialect: DialectName;
+  /** Rejects with `unavailable` if the database may answer later, and with any other error if waiting cannot help. */
   open(patient: boolean): Promise<void>;
   /**
-   * Runs the steps as one transaction, perhaps more than once. It rejects with `unavailable` if nothing was committed,
+   * Runs a program as one transaction, perhaps more than once. It rejects with `unavailable` if nothing was committed,
    * and with `outcome_unknown` if that is not known.
    */
-  run<T>(steps: () => Steps<T>, access: Access, limits?: RunLimits): Promise<T>;
+  run<T>(program: () => QueryProgram<T>, access: Access, limits?: RunLimits): Promise<T>;
   close(): Promise<void>;
 }
 
-/** Runs steps on a connection whose queries are asynchronous. */
-export async function drive<T>(steps: Steps<T>, execute: (query: Query) => Promise<unknown[]>): Promise<T> {
-  let step = steps.next();
-  while (!step.done) step = steps.next(await execute(step.value));
+/**
+ * A transaction failed over something that only some of its writes need, such as a locked row or room on the disk. The
+ * others may get through without them. `reason` is what a write is rejected with if it stays blocked.
+ */
+export class Blocked extends Error {
+  constructor(readonly reason: CallError) {
+    super(reason.message);
+  }
+}
+
+/** Whether the database is away, as against refusing. */
+export function isOutage(error: unknown): error is CallError {
+  return error instanceof CallError && (error.code === 'unavailable' || error.code === 'outcome_unknown');
+}
+
+/** Runs a program on a connection whose queries are asynchronous. */
+export async function drive<T>(program: QueryProgram<T>, execute: (query: Query) => Promise<unknown[]>): Promise<T> {
+  let step = program.next();
+  while (!step.done) step = program.next(await execute(step.value));
   return step.value;
 }

@@ -1,10 +1,10 @@
-import { didYouMean, quote } from '../util/text.js';
 import type { Contract } from '../contract/contract.js';
+import { didYouMean, quote } from '../util/text.js';
+import { overloadsOf } from '../wire/catalog.js';
+import type { SignatureCodec } from '../wire/codec/signature-codec.js';
 import type { Scope } from '../worker/define/resource.js';
 import { permanent } from '../worker/define/retry.js';
 import { BIND, type RemoteTarget } from '../worker/define/target.js';
-import { overloadsOf } from '../wire/catalog.js';
-import type { SignatureCodec } from '../wire/codec/signature-codec.js';
 import { checkCredentials, type Credentials } from './credentials.js';
 import { Exchange } from './exchange.js';
 import type { RemoteOptions } from './options.js';

@@ -3,22 +3,23 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { pino } from 'pino';
 import { milliseconds, type Duration } from '../call/duration.js';
 import type { Interceptor } from '../call/interceptor.js';
-import type { Logger } from '../util/logger.js';
-import { checkOptions } from '../util/options.js';
-import type { Contract } from '../contract/contract.js';
-import { isApp, type App } from '../worker/define/app.js';
-import { Scheduler } from '../worker/maintenance/scheduler.js';
-import type { Service } from '../worker/define/service.js';
-import { startWorker, type Worker } from '../worker/worker.js';
 import type { Bus } from '../client/bus.js';
 import { connect } from '../client/connect.js';
 import type { ParkedCall } from '../client/parked/types.js';
 import type { Producer } from '../client/producer.js';
 import { ProducerBus } from '../client/producer-bus.js';
-import { EmbeddedTransport } from '../transport/sql/transport.js';
+import type { Contract } from '../contract/contract.js';
+import { requireLedger } from '../ledger/required.js';
+import { SqlTransport } from '../transport/sql/transport.js';
+import type { Logger } from '../util/logger.js';
+import { checkOptions } from '../util/options.js';
 import { Catalog, catalogOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';
 import { fromReplyError } from '../wire/descriptor/reply.js';
+import { isApp, type App } from '../worker/define/app.js';
+import type { Service } from '../worker/define/service.js';
+import { Scheduler } from '../worker/maintenance/scheduler.js';
+import { startWorker, type Worker } from '../worker/worker.js';
 
 /** The options of `createHarness`. */
 export interface HarnessOptions {
@@ -69,7 +70,7 @@ export async function createHarness(app: App, options: HarnessOptions = {}): Pro
   try {
     // The harness fires the schedules itself, so that `advance` can stop at each tick.
     const producer = ProducerBus.producerOf(bus);
-    const scheduler = new Scheduler(app.schedules, producer, producer.tracker.ledger('The harness'), logger);
+    const scheduler = new Scheduler(app.schedules, producer, requireLedger(producer.ledger, 'The harness'), logger);
     await scheduler.fire();
     const served = { ...app, services, schedules: [], queues: [] };
     const worker = services.length > 0 ? await startWorker(served, { bus }) : undefined;
@@ -82,7 +83,7 @@ export async function createHarness(app: App, options: HarnessOptions = {}): Pro
 
 class MemoryHarness implements Harness {
   private readonly producer: Producer;
-  private readonly transport: EmbeddedTransport;
+  private readonly transport: SqlTransport;
   private readonly stored: Descriptor[] = [];
   private readonly interfaces: readonly string[];
 
@@ -95,10 +96,10 @@ class MemoryHarness implements Harness {
   ) {
     this.producer = ProducerBus.producerOf(bus);
     const { transport } = this.producer;
-    assert(transport instanceof EmbeddedTransport);
+    assert(transport instanceof SqlTransport);
     this.transport = transport;
     this.interfaces = served.contracts.flatMap(({ name, aliases }) => [name, ...aliases]);
-    this.producer.watchers.add({ stored: (descriptor) => this.stored.push(descriptor) });
+    this.producer.observers.add({ stored: (descriptor) => this.stored.push(descriptor) });
   }
 
   now(): Date {
@@ -132,11 +133,16 @@ class MemoryHarness implements Harness {
     let left = milliseconds(duration, 'advance: the duration');
     await this.drain();
     while (left > 0) {
-      const waits = this.interfaces.map((name) => this.transport.nextDueIn(name));
+      const waits = await Promise.all(
+        this.interfaces.flatMap((name) => [
+          this.transport.nextDueIn(name, 'normal'),
+          this.transport.nextDueIn(name, 'high'),
+        ]),
+      );
       const step = Math.min(left, this.scheduler.nextDueIn(), ...waits);
       this.clock.ahead += step;
       left -= step;
-      this.transport.poke();
+      this.transport.wakeConsumers();
       await this.drain();
     }
   }
@@ -145,7 +151,7 @@ class MemoryHarness implements Harness {
     const given = plainDescriptor('failedAt' in call && 'descriptor' in call ? call.descriptor : call);
     const { codec } = this.served.resolve(given);
     const { id, deadline, notBefore, key, idempotencyKey, ledger, ...timeless } = given;
-    const prepared = this.producer.prepare(timeless, 'request');
+    const prepared = this.producer.builder.prepare(timeless, 'request');
     const reply = await this.producer.requester.request(prepared);
     if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);
     return codec.decodeResult(reply.result);

@@ -7,8 +7,11 @@ export async function createTransport(options: TransportOptions): Promise<Transp
     return new RabbitTransport(options);
   }
   if (options.broker === ':memory:' || options.broker.startsWith('file:')) {
-    const { EmbeddedTransport } = await import('./sql/transport.js');
-    return new EmbeddedTransport(options);
+    const [{ SqlTransport }, { SqliteQueueStore }] = await Promise.all([
+      import('./sql/transport.js'),
+      import('./sql/sqlite/store.js'),
+    ]);
+    return new SqlTransport(new SqliteQueueStore(options), options);
   }
   // The address may hold a password, so it is not repeated.
   throw new TypeError(

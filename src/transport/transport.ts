@@ -1,22 +1,24 @@
 import type { ErrorRecord } from '../call/error-record.js';
+import type { Database, QueryProgram } from '../storage/database.js';
 import type { Logger } from '../util/logger.js';
 
-/** Each interface has three queues: ordinary calls, calls that pass a backlog, and calls that were held in a crash. */
-export type Lane = 'normal' | 'high' | 'suspect';
+/** Each interface has three queues: for ordinary calls, for calls that pass a backlog, and for suspected poison calls. */
+export const LANES = ['normal', 'high', 'suspect'] as const;
+export type Lane = (typeof LANES)[number];
 
-/** What has happened to a call so far. It travels beside the body, which is never rewritten. */
-export interface Trail {
+/** What has happened to a call so far. It travels beside the body, so that the body and its signature never change. */
+export interface DeliveryMetadata {
   /** The id that a worker gave to a descriptor that had none. */
   readonly id?: string | undefined;
   /** Attempts spent. */
   readonly attempts: number;
-  /** Times that the call was held by a worker that never settled it. */
-  readonly strikes: number;
+  /** How often a worker held the call and never settled it, which is what a crash looks like. */
+  readonly crashes: number;
   /** When a worker first lacked the method, in epoch milliseconds. */
   readonly unknownSince?: number | undefined;
 }
 
-export const FRESH_TRAIL: Trail = { attempts: 0, strikes: 0 };
+export const FRESH_METADATA: DeliveryMetadata = { attempts: 0, crashes: 0 };
 
 /** Where a reply goes. On AMQP these are `reply_to` and `correlation_id`. */
 export interface ReplyAddress {
@@ -30,7 +32,7 @@ export interface Outgoing {
   readonly interface: string;
   readonly lane: Lane;
   readonly body: Buffer;
-  readonly trail?: Trail | undefined;
+  readonly metadata?: DeliveryMetadata | undefined;
   /** It is not delivered before this time, in epoch milliseconds. At most a year ahead. */
   readonly notBefore?: number | undefined;
   /** Asks for the reply to come to this transport's `ReplyListener`, under this token. */
@@ -58,7 +60,7 @@ export interface Parked {
   readonly error: ErrorRecord;
 }
 
-/** What takes a delivery's place. An empty settlement is a plain acknowledgement. */
+/** The messages that take a delivery's place. With none, settling is a plain acknowledgement. */
 export interface Settlement {
   readonly publish?: readonly Outgoing[] | undefined;
   readonly park?: readonly Parked[] | undefined;
@@ -68,7 +70,7 @@ export interface Settlement {
 /** A message that this process holds until it settles it. */
 export interface Delivery {
   readonly body: Buffer;
-  readonly trail: Trail;
+  readonly metadata: DeliveryMetadata;
   readonly replyTo: ReplyAddress | undefined;
   /** When it was queued or fell due, in epoch milliseconds, if its publisher has said. */
   readonly readyAt?: number | undefined;
@@ -144,11 +146,24 @@ export interface QueueStats {
 /** Whether calls can flow right now, and if not, why. */
 export type Health = { readonly ok: true } | { readonly ok: false; readonly reason: string };
 
+/** The database that a transport's queues are in. */
+export interface SharedDatabase {
+  readonly database: Database;
+  /** Publishes as part of a transaction on that database, so the messages exist if and only if it commits. */
+  publishInside(messages: readonly Outgoing[]): QueryProgram<void>;
+}
+
 /**
- * Moves bytes, and decides nothing about them: retrying and parking are the invoker's choices.
+ * Moves bytes, and decides nothing about them: retrying and parking are the worker's choices.
  * Every rejection is a `CallError`, and no message or log shows a password.
  */
 export interface Transport {
+  /** What operators and traces are told. Code asks for the capabilities below, and never for the kind. */
+  readonly kind: 'embedded' | 'rabbitmq';
+  /** Whether `stats` counts delayed messages. If not, only `countDelayed` does, for all interfaces together. */
+  readonly countsDelayed: boolean;
+  /** Present if its queues are in a database that a ledger can live in too. */
+  readonly sharedDatabase?: SharedDatabase;
   /**
    * Connects. It rejects in bounded time with `unavailable`, unless `patient`: then it logs that it waits, and goes on
    * until the broker answers or the transport is closed. What waiting cannot mend, such as a wrong password, rejects

@@ -1,4 +1,4 @@
-/** A first-in, first-out line. An array's own `shift` moves every element once there are some thousands. */
+/** A first-in, first-out queue. An array's own `shift` moves every element once there are some thousands. */
 export class Fifo<T> {
   #items: (T | undefined)[] = [];
   #head = 0;
@@ -23,7 +23,7 @@ export class Fifo<T> {
     return item;
   }
 
-  /** Changes the whole line at once. */
+  /** Changes the whole queue at once. */
   replace(change: (items: T[]) => T[]): void {
     this.#items = change(this.#items.slice(this.#head) as T[]);
     this.#head = 0;

@@ -1,14 +1,15 @@
-const FEWEST_BETWEEN_MOVES = 2048;
+const MIN_SETS_BETWEEN_COPIES = 2048;
 
 /**
- * What is under way, in the order of its coming: a map or a set through which every call passes.
+ * A map or a set, in the order of insertion, for entries that come and go at the rate of calls.
  *
- * Once V8 has moved a plain `Map` to its old generation, each table that the map outgrows keeps its entries alive until
- * the next full collection, and every call then costs that collection too. So a roster moves to a new map now and then.
+ * Once V8 has moved a plain `Map` to its old generation, each hash table that the map outgrows keeps its entries alive
+ * until the next full collection, which makes every call pay for that collection. Copying the entries to a new `Map` now
+ * and then keeps it in the young generation.
  */
-export class Roster<Key, Value = Key> {
+export class InFlightMap<Key, Value = Key> {
   #map = new Map<Key, Value>();
-  #sinceMove = 0;
+  #setsSinceCopy = 0;
 
   get size(): number {
     return this.#map.size;
@@ -19,9 +20,9 @@ export class Roster<Key, Value = Key> {
   }
 
   set(key: Key, value: Value): void {
-    if (++this.#sinceMove > FEWEST_BETWEEN_MOVES + 8 * this.#map.size) {
+    if (++this.#setsSinceCopy > MIN_SETS_BETWEEN_COPIES + 8 * this.#map.size) {
       this.#map = new Map(this.#map);
-      this.#sinceMove = 0;
+      this.#setsSinceCopy = 0;
     }
     this.#map.set(key, value);
   }

@@ -1,7 +1,8 @@
 /** What a terminal would obey instead of showing. */
 const CONTROLS = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 
-// Both take a JSON escape whole or not at all, and are bounded, since they read outside text.
+// Both patterns match a JSON escape whole or not at all, so that a log line stays valid JSON. Their repetitions are
+// bounded, because they run on text from outside.
 /** Up to the last "@", because a password that is not percent-encoded may hold one. */
 const USER_PASSWORD = /((?:amqps?|postgres(?:ql)?):\/\/[^\s:/"\\]{0,256}:)(?:[^\s"\\]|\\.){0,2048}@/gi;
 const QUERY_PASSWORD = /([?&](?:ssl)?password=)(?:[^\s&"\\]|\\.)+/gi;

@@ -1,11 +1,11 @@
 import { CallError } from '../call/errors.js';
-import { didYouMean, quote } from '../util/text.js';
 import { assertContract, type Contract } from '../contract/contract.js';
-import type { Descriptor, WireArgs } from './descriptor/descriptor.js';
-import { hasSensitive, hiddenKeys, hiddenParams, keysOf, marksFor, nameAt, type Marks } from './redaction/marks.js';
+import { didYouMean, quote } from '../util/text.js';
 import { copyOf } from './codec/json.js';
-import { chooseOverload, type Resolved } from './overloads/overloads.js';
 import { SignatureCodec } from './codec/signature-codec.js';
+import type { Descriptor, WireArgs } from './descriptor/descriptor.js';
+import { chooseOverload, type Resolved } from './overloads/overloads.js';
+import { hasSensitive, hiddenKeys, hiddenParams, keysOf, marksFor, nameAt, type Marks } from './redaction/marks.js';
 
 type Methods = ReadonlyMap<string, readonly SignatureCodec[]>;
 

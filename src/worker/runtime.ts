@@ -1,207 +1,176 @@
 import { AsyncContext } from '../call/async-context.js';
-import { settlesWithin } from '../call/duration.js';
 import { Interceptors } from '../call/interceptor.js';
-import type { Report } from '../ledger/workers.js';
 import type { Bus } from '../client/bus.js';
 import { ProducerBus } from '../client/producer-bus.js';
 import type { Settings } from '../client/settings.js';
-import type { Consumer, Delivery, Lane, Transport } from '../transport/transport.js';
+import { namesOfContract } from '../contract/contract.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { requireLedger } from '../ledger/required.js';
+import type { WorkerReport } from '../ledger/workers.js';
+import type { Consumer, Delivery } from '../transport/transport.js';
+import type { Logger } from '../util/logger.js';
+import { settlesWithin } from '../util/timers.js';
+import { WaitGroup } from '../util/wait-group.js';
 import type { App } from './define/app.js';
-import { CrashReview } from './maintenance/crash-review.js';
-import { Dispatcher } from './intake/resolver.js';
-import { Floor } from './execute/active-attempts.js';
-import type { HeldCall } from './policy/held-call.js';
-import { OverflowIntake } from './intake/overflow-intake.js';
+import type { Schedule } from './define/schedule.js';
+import type { Service } from './define/service.js';
+import { ActiveAttempts } from './execute/active-attempts.js';
+import { WorkerSlots } from './execute/slots.js';
+import type { DeliverySource } from './intake/decoder.js';
 import { Quarantine } from './intake/quarantine.js';
-import { Runner, type Workplace } from './intake/service-gate.js';
+import { RateLimiter } from './intake/rate-limiter.js';
+import { Resolver } from './intake/resolver.js';
+import { ServiceGate } from './intake/service-gate.js';
+import { Subscriptions } from './intake/subscriptions.js';
+import { CrashReview } from './maintenance/crash-review.js';
+import { Maintenance } from './maintenance/maintenance.js';
+import { Rescuer } from './maintenance/rescuer.js';
+import { Scheduler } from './maintenance/scheduler.js';
+import { processDelivery, type PipelineParts } from './pipeline.js';
+import type { HeldCall } from './policy/held-call.js';
+import { ActivityCounter } from './settle/activity-counter.js';
+import { CallClaims } from './settle/call-claims.js';
+import { RedeliveryCache } from './settle/redelivery-cache.js';
 import { Settler } from './settle/settler.js';
-import type * as WithLedger from './with-ledger.js';
 
 /** After the grace: how long aborts, closes that have begun and the last settlements may take. */
-const WIND_DOWN = 5000;
+const WIND_DOWN_MS = 5000;
 
-/** Connects an app's services to their queues, and takes them off again without losing a call. */
-export class WorkerLoop {
-  readonly runners: readonly Runner[];
-  private readonly transport: Transport;
-  private readonly place: Workplace;
-  private readonly quarantine: Quarantine;
-  private readonly housekeeping: WithLedger.Housekeeping | undefined;
-  private readonly scheduler: WithLedger.Scheduler | undefined;
-  private readonly rescuer: WithLedger.Rescuer | undefined;
-  private readonly crashReview: CrashReview;
-  private readonly overflows: OverflowIntake[] = [];
-  private readonly dispatcher: Dispatcher;
-  private readonly consumers: Consumer[] = [];
-  /** Those of queues that carry many interfaces, and so belong to no one service. */
-  private readonly shared: Consumer[] = [];
-  private readonly sweeps: NodeJS.Timeout[] = [];
+/** Puts the parts of a worker together, starts them, and stops them again without losing a call. */
+export class WorkerRuntime {
+  readonly #logger: Logger;
+  /** A transport delivers in the async context of whoever woke it, such as a sender in this process. */
+  readonly #asyncContext = new AsyncContext();
+  readonly #slots = new WorkerSlots();
+  /** The deliveries that have not been settled. */
+  readonly #unsettled = new WaitGroup();
+  readonly #pipeline: PipelineParts;
+  readonly #subscriptions: Subscriptions;
+  readonly #crashReview: CrashReview;
+  readonly #maintenance: Maintenance | undefined;
 
-  constructor(
-    private readonly app: App,
-    bus: Bus,
-    settings: Settings,
-    retention: number,
-    withLedger: typeof WithLedger | undefined,
-  ) {
+  constructor(app: App, bus: Bus, settings: Settings, retention: number) {
     const producer = ProducerBus.producerOf(bus);
+    const { transport, ledger, observers, sender } = producer;
     const contracts = app.services.map(({ contract }) => contract);
-    const journal =
-      withLedger &&
-      producer.ledger &&
-      new withLedger.Journal(producer.ledger, new withLedger.ActivityCounter(producer.ledger, contracts));
-    const floor = new Floor();
-    const settler = new Settler(producer, settings, journal, () => this.consumers);
-    const interceptors = new Interceptors('defineApp', app.interceptors);
-    this.transport = producer.transport;
-    this.place = { bus, settings, settler, floor, journal, interceptors, context: new AsyncContext() };
-    this.runners = app.services.map((service) => {
-      const { contract, plan } = service;
-      if (plan.gap === undefined) return new Runner(service, this.place, undefined);
-      const ledger = producer.tracker.ledger(`The rate limit of ${contract.name}`);
-      return new Runner(
-        service,
-        this.place,
-        withLedger && new withLedger.RateLimiter(ledger, [contract.name, ...contract.aliases], plan.gap),
-      );
+    const interfaces = contracts.flatMap(namesOfContract);
+    if (app.schedules[0]) requireLedger(ledger, `The schedule "${app.schedules[0].name}"`);
+
+    const consumers: Consumer[] = [];
+    const redeliveries = new RedeliveryCache();
+    const held = (): HeldCall[] => redeliveries.held();
+    const activity = ledger && new ActivityCounter(ledger, contracts, settings.now);
+    const claims = ledger && activity && new CallClaims(ledger, activity, settings);
+    const settler = new Settler({ settings, claims, redeliveries, observers, sender, consumers });
+    const attempts = new ActiveAttempts({ bus, producer, settings, claims });
+    const quarantine = new Quarantine(this.#slots, () => settler.flush());
+    const gates = app.services.map(
+      (service) => new ServiceGate(service, this.#slots, rateLimiterOf(service, ledger), settings),
+    );
+    const resolver = new Resolver(app.services, new Interceptors('defineApp', app.interceptors));
+    const gateOf = new Map(gates.map((gate) => [gate.service, gate]));
+
+    this.#logger = settings.logger;
+    this.#pipeline = {
+      settings,
+      ledgerId: ledger?.id,
+      resolver,
+      redeliveries,
+      quarantine,
+      gates: gateOf,
+      claims,
+      attempts,
+      settler,
+    };
+    this.#subscriptions = new Subscriptions({
+      transport,
+      gates,
+      quarantine,
+      sharedQueues: app.queues,
+      consumers,
+      onDelivery: this.#receive,
     });
-    this.housekeeping =
-      journal && new withLedger.Housekeeping({ journal, floor, retention, report: () => this.report() });
-    if (app.schedules[0]) {
-      const ledger = producer.tracker.ledger(`The schedule "${app.schedules[0].name}"`);
-      this.scheduler = withLedger && new withLedger.Scheduler(app.schedules, producer, ledger, settings.logger);
-    }
-    const names = contracts.flatMap(({ name, aliases }) => [name, ...aliases]);
-    const held = (): HeldCall[] => settler.recollection.held();
-    if (journal && !journal.ledger.sharesQueues) {
-      this.rescuer = new withLedger.Rescuer(journal.ledger, this.transport, names, held);
-    }
-    this.crashReview = new CrashReview(producer, bus, names, held);
-    this.quarantine = new Quarantine(this.place);
-    this.dispatcher = new Dispatcher(this.runners, this.quarantine, this.place);
+    this.#crashReview = new CrashReview(producer, interfaces, held);
+    this.#maintenance =
+      claims &&
+      new Maintenance({
+        ledger,
+        settings,
+        retention,
+        activity,
+        attempts,
+        workerId: claims.workerId,
+        report: (): WorkerReport => reportOf(gates, app.schedules),
+        rescuer: ledger.sharesQueues ? undefined : new Rescuer(ledger, transport, settings, interfaces, held),
+        scheduler:
+          app.schedules.length > 0 ? new Scheduler(app.schedules, producer, ledger, settings.logger) : undefined,
+      });
   }
 
   async start(ackTimeout: number): Promise<void> {
-    await this.housekeeping?.start();
-    const subscribe = (lane: Lane): Promise<Consumer>[] =>
-      this.runners.flatMap((runner) => {
-        const { name, aliases } = runner.service.contract;
-        return [name, ...aliases].map((queueInterface) => this.consume(runner, queueInterface, lane));
-      });
-    const suspects = subscribe('suspect');
-    this.quarantine.watch(Promise.all(suspects));
-    const all = [
-      ...suspects,
-      ...subscribe('high'),
-      ...subscribe('normal'),
-      ...this.app.queues.map((queue) => this.consumeShared(queue)),
-    ];
-    // Every consumer must be known before a failure is reported, so that stopping closes them all.
-    await Promise.allSettled(all);
-    await Promise.all(all);
-    for (const runner of this.runners) this.limitWaiting(runner, ackTimeout);
-    for (const runner of this.runners) this.overflows.push(this.overflowOf(runner));
-    this.crashReview.start();
-    const { scheduler, rescuer } = this;
-    if (rescuer) {
-      this.housekeeping?.every(1000, () => rescuer.rescue());
-      this.housekeeping?.every(rescuer.vouchInterval, () => rescuer.vouchForHeld());
-    }
-    await scheduler?.fire();
-    if (scheduler) this.housekeeping?.every(250, () => scheduler.fire());
+    // Other workers must be able to see that this one lives before it claims a call.
+    await this.#maintenance?.join();
+    await this.#subscriptions.start(ackTimeout);
+    this.#crashReview.start();
+    await this.#maintenance?.start();
   }
 
   stop(grace: number): Promise<void> {
-    return this.place.context.run(() => this.windDown(grace));
+    return this.#asyncContext.run(() => this.#stop(grace));
   }
 
-  private async windDown(grace: number): Promise<void> {
-    this.crashReview.stop();
-    const { floor, settler, settings } = this.place;
-    for (const sweep of this.sweeps) clearInterval(sweep);
-    const shared = Promise.allSettled(this.shared.map((consumer) => consumer.pause()));
-    const intakes = [this.quarantine, ...this.overflows, ...this.runners];
-    const paused = Promise.all([shared, ...intakes.map((intake) => intake.stop())]);
-    if (!(await settlesWithin(floor.running.idle(), grace))) {
-      settings.logger.warn(
-        { running: floor.running.count },
+  readonly #receive = (delivery: Delivery, source: DeliverySource): void => {
+    this.#maintenance?.rescuer?.noteDelivery(source, delivery);
+    this.#unsettled.add();
+    this.#asyncContext.runIsolated(() => void processDelivery(delivery, source, this.#pipeline).then(this.#onSettled));
+  };
+
+  readonly #onSettled = (): void => this.#unsettled.done();
+
+  async #stop(grace: number): Promise<void> {
+    const running = this.#slots.taken;
+    this.#crashReview.stop();
+    const paused = this.#subscriptions.pause();
+    if (!(await settlesWithin(running.idle(), grace))) {
+      this.#logger.warn(
+        { event: 'grace_over', running: running.count },
         'The grace is over. Running calls are aborted and go back.',
       );
-      for (const attempt of floor.attempts) attempt.stop();
+      for (const attempt of this.#pipeline.attempts.all()) attempt.stop();
     }
-    const settled = Promise.all([paused, floor.running.idle()]).then(() => settler.pending.idle());
-    if (!(await settlesWithin(settled, WIND_DOWN))) {
-      settings.logger.warn('Some calls could not be settled. The broker will deliver them again.');
+    if (
+      !(await settlesWithin(
+        paused.then(() => this.#unsettled.idle()),
+        WIND_DOWN_MS,
+      ))
+    ) {
+      this.#logger.warn(
+        { event: 'calls_unsettled' },
+        'Some calls could not be settled. The broker will deliver them again.',
+      );
     }
-    await Promise.allSettled([this.housekeeping?.stop(), ...this.consumers.map((consumer) => consumer.close())]);
+    await Promise.allSettled([this.#maintenance?.stop(), this.#subscriptions.close()]);
   }
+}
 
-  private report(): Report {
-    return {
-      services: this.runners.map(({ service: { contract }, breaker }) => ({
-        name: contract.name,
-        aliases: contract.aliases,
-        breaker: breaker?.state,
-      })),
-      schedules: this.app.schedules.map(({ name, cron, timeZone, descriptor }) => ({
-        name,
-        cron,
-        timeZone,
-        interface: descriptor.interface,
-        method: descriptor.method,
-      })),
-    };
-  }
+function rateLimiterOf({ contract, plan }: Service, ledger: Ledger | undefined): RateLimiter | undefined {
+  if (plan.gap === undefined) return undefined;
+  return new RateLimiter(requireLedger(ledger, `The rate limit of ${contract.name}`), contract, plan.gap);
+}
 
-  private async consume(runner: Runner, queueInterface: string, lane: Lane): Promise<Consumer> {
-    const prefetch = lane === 'suspect' ? 1 : runner.service.plan.prefetch;
-    const consumer = await this.transport.consume({ interface: queueInterface, lane }, prefetch, (delivery) => {
-      this.receive(delivery, queueInterface, lane);
-    });
-    this.consumers.push(consumer);
-    if (lane !== 'suspect') runner.attach(consumer);
-    return consumer;
-  }
-
-  /** A transport delivers in the async context of whoever woke it, such as a sender in this process. */
-  private receive(delivery: Delivery, queueInterface: string, lane: Lane): void {
-    this.rescuer?.noteDelivery(queueInterface, lane, delivery);
-    this.place.context.run(() => this.dispatcher.receive(delivery, queueInterface, lane));
-  }
-
-  private overflowOf(runner: Runner): OverflowIntake {
-    const { name, aliases } = runner.service.contract;
-    return new OverflowIntake(
-      runner,
-      this.transport,
-      async (queue, prefetch) => {
-        const consumer = await this.transport.consume({ interface: queue, lane: 'high' }, prefetch, (delivery) => {
-          this.receive(delivery, queue, 'high');
-        });
-        this.consumers.push(consumer);
-        return consumer;
-      },
-      [name, ...aliases],
-    );
-  }
-
-  private async consumeShared(queue: string): Promise<Consumer> {
-    const prefetch = Math.max(...this.runners.map(({ service }) => service.plan.prefetch));
-    const consumer = await this.transport.consume({ queue }, prefetch, (delivery) => {
-      this.receive(delivery, '', 'normal');
-    });
-    this.consumers.push(consumer);
-    this.shared.push(consumer);
-    return consumer;
-  }
-
-  /** The broker's patience runs from the delivery, so a call that could no longer run in full is given back. */
-  private limitWaiting(runner: Runner, ackTimeout: number): void {
-    const longestRun = Math.max(0, ...[...runner.service.plan.methods.values()].map((m) => m.timeout + m.grace));
-    const half = Math.min(Math.max((ackTimeout - longestRun) / 2, 250), 3_600_000);
-    const sweep = setInterval(() => {
-      runner.giveBackWaiting(performance.now() - half);
-    }, half);
-    this.sweeps.push(sweep.unref());
-  }
+function reportOf(gates: readonly ServiceGate[], schedules: readonly Schedule[]): WorkerReport {
+  return {
+    services: gates.map(({ service: { contract }, breaker }) => ({
+      name: contract.name,
+      aliases: contract.aliases,
+      breaker: breaker?.state,
+    })),
+    schedules: schedules.map(({ name, cron, timeZone, descriptor }) => ({
+      name,
+      cron,
+      timeZone,
+      interface: descriptor.interface,
+      method: descriptor.method,
+    })),
+  };
 }

@@ -1,14 +1,14 @@
 import { formatDuration, milliseconds, type Duration } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
-import { checkOptions } from '../util/options.js';
 import type { Bus } from '../client/bus.js';
 import { createProducer, openProducer } from '../client/connect.js';
 import type { Producer } from '../client/producer.js';
 import { ProducerBus } from '../client/producer-bus.js';
 import { BUS_OPTIONS, readSettings, type BusOptions } from '../client/settings.js';
 import type { Health } from '../transport/transport.js';
+import { checkOptions } from '../util/options.js';
 import { isApp, type App } from './define/app.js';
-import { WorkerLoop } from './runtime.js';
+import type { WorkerRuntime } from './runtime.js';
 
 /** The options of `startWorker`. */
 export interface WorkerOptions extends BusOptions {
@@ -39,12 +39,13 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   checkApp(app, ackTimeout);
 
   const producer = await producerFor(options);
-  for (const contract of app.contracts) producer.learn(contract);
+  for (const contract of app.contracts) producer.contracts.learn(contract);
   const bus = options.bus ?? new ProducerBus(producer);
   const settings = { ...producer.settings, logger: options.logger ?? producer.settings.logger };
-  let loop: WorkerLoop;
+  let runtime: WorkerRuntime;
   try {
-    loop = new WorkerLoop(app, bus, settings, retention, producer.ledger && (await import('./with-ledger.js')));
+    // It is loaded only here, so that a process which only sends calls does not evaluate it.
+    runtime = new (await import('./runtime.js')).WorkerRuntime(app, bus, settings, retention);
   } catch (error) {
     if (!options.bus) await bus.close();
     throw error;
@@ -54,7 +55,7 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
     bus,
     health: () => (stopping ? { ok: false, reason: 'The worker is stopping.' } : bus.health()),
     async stop({ grace = '30s' } = {}) {
-      stopping ??= loop.stop(milliseconds(grace, '"grace"')).then(() => (options.bus ? undefined : bus.close()));
+      stopping ??= runtime.stop(milliseconds(grace, '"grace"')).then(() => (options.bus ? undefined : bus.close()));
       await stopping;
     },
   };
@@ -63,12 +64,12 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   options.signal?.addEventListener('abort', giveUp);
   try {
     options.signal?.throwIfAborted();
-    await loop.start(ackTimeout);
+    await runtime.start(ackTimeout);
     options.signal?.throwIfAborted();
   } catch (error) {
     await worker.stop({ grace: 0 });
     // Consumers that came up after the signal are not covered by the first stop.
-    await loop.stop(0);
+    await runtime.stop(0);
     throw options.signal?.aborted
       ? new CallError('cancelled', 'Starting was given up: its signal was aborted.')
       : error;
@@ -76,7 +77,10 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
     options.signal?.removeEventListener('abort', giveUp);
   }
   const services = app.services.map(({ contract }) => contract.name);
-  settings.logger.info({ namespace: settings.namespace, services }, 'The worker is consuming.');
+  settings.logger.info(
+    { event: 'worker_started', namespace: settings.namespace, services },
+    'The worker is consuming.',
+  );
   return worker;
 }
 

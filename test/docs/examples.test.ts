@@ -65,7 +65,7 @@ function read(text: string): string[] {
   const has = (name: RegExp) => Object.keys(Object(json)).some((key) => name.test(key));
   if (has(/^v$/) && has(/^ok$/)) return [decodeReply(Buffer.from(text)).ok ? 'result' : 'failure'];
   if (!has(/^(interface(type)?|method(name)?)$/i)) return ['other'];
-  const descriptor = decodeDescriptor(Buffer.from(text), LIMITS.bytes);
+  const descriptor = decodeDescriptor(Buffer.from(text), LIMITS.defaultBytes);
   if (!descriptor.interface.startsWith('shop.')) return ['descriptor'];
   shop.resolve(descriptor);
   return ['call of the shop'];

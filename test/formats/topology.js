@@ -1,5 +1,6 @@
 import { LEVELS } from '../../src/transport/rabbitmq/topology/ladder.js';
-import { LANES, Topology } from '../../src/transport/rabbitmq/topology/topology.js';
+import { Topology } from '../../src/transport/rabbitmq/topology/topology.js';
+import { LANES } from '../../src/transport/transport.js';
 
 /** All that callbus may declare for one interface, in the form of topology.json. */
 export function topologyOf(namespace, interfaceName) {

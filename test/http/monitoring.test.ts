@@ -1,7 +1,6 @@
 import { connect, contract, currentCall, defineApp, implement, method, param, schedule, startWorker, t } from 'callbus';
 import { expect, onTestFinished, test } from 'vitest';
 import { startHttp } from '../../src/http/server.js';
-import { pruneActivity } from '../../src/ledger/stats/activity.js';
 import { latch } from '../worker/harness.js';
 import { Declined, describeEachLedger, producerOf, sqlIn } from '../ledger/harness.js';
 import { collectingLogger, describeRabbit, tcpProxy, waitFor } from '../support/index.js';
@@ -169,7 +168,7 @@ describeEachLedger('monitoring', (site) => {
     expect(maxMs).toBeGreaterThanOrEqual(meanMs);
 
     ahead = 2 * 3_600_000;
-    await producerOf(bus).ledger.run((where) => pruneActivity(where, Date.now() + ahead), 'write');
+    await producerOf(bus).ledger.pruneActivity(Date.now() + ahead);
     expect(await sqlIn(place, 'select distinct step from callbus_activity')).toEqual([{ step: 900_000 }]);
     expect([await totals('range=1h'), await totals('range=24h')]).toEqual([
       [0, 0, 0],

@@ -1,18 +1,10 @@
 import { contract, defineApp, implement, method, startWorker } from 'callbus';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { LedgerSession } from '../../src/ledger/session.js';
 import { failureOf } from '../worker/harness.js';
 import { connected, ids } from '../client/harness.js';
 import { collectingLogger, describeRabbit, waitFor } from '../support/index.js';
-import {
-  Declined,
-  describeEachLedger,
-  describePostgresLedger,
-  producerOf,
-  ring,
-  sqlIn,
-  Till,
-  till,
-} from './harness.js';
+import { Declined, describeEachLedger, describePostgresLedger, ring, sqlIn, Till, till } from './harness.js';
 
 const isGone = (call) =>
   call.status().then(
@@ -174,17 +166,19 @@ describeEachLedger('the ledger', (site) => {
   test('writes many calls in few transactions', async () => {
     const { bus, place, services, ran } = await till(site, { idle: true });
     const serving = await connected(place);
-    const [sending, working] = [bus, serving].map((one) => vi.spyOn(producerOf(one).ledger, 'run'));
-    const writes = (spy) => spy.mock.calls.filter(([, access]) => access !== 'read').length;
+    const transactions = vi.spyOn(LedgerSession.prototype, 'run');
+    onTestFinished(() => transactions.mockRestore());
+    const writes = () => transactions.mock.calls.filter(([, access]) => access !== 'read').length;
     const calls = await Promise.all(Array.from({ length: 1000 }, (_, n) => bus.send(Till, ring(`${n}`))));
-    expect(writes(sending)).toBeGreaterThan(0);
-    expect(writes(sending)).toBeLessThan(10);
+    expect(writes()).toBeGreaterThan(0);
+    expect(writes()).toBeLessThan(10);
+    transactions.mockClear();
 
     const worker = await startWorker(defineApp({ services }), { bus: serving, logger: collectingLogger().logger });
     onTestFinished(() => worker.stop({ grace: 0 }));
     await Promise.all(calls.map((call) => call.result()));
     expect(new Set(ran).size).toBe(1000);
-    expect(writes(working)).toBeLessThan(400);
+    expect(writes()).toBeLessThan(400);
   });
 });
 

@@ -5,9 +5,15 @@ import { embeddedSite, waitFor } from '../support/index.js';
 import { producerOf, ring, sqlIn, till, Till } from './harness.js';
 
 /** Queues a recorded call a second time, as a relay or a lost confirmation would. */
-async function copy({ bus, place }, id, trail?) {
+async function copy({ bus, place }, id, metadata?) {
   const [{ body }] = await sqlIn(place, `select body from callbus_calls where id = '${id}'`);
-  await producerOf(bus).transport.publish({ id, interface: Till.name, lane: 'normal', body: Buffer.from(body), trail });
+  await producerOf(bus).transport.publish({
+    id,
+    interface: Till.name,
+    lane: 'normal',
+    body: Buffer.from(body),
+    metadata,
+  });
 }
 
 const said = (lines, text) => lines.filter(({ msg }) => msg.includes(text)).length;
@@ -18,7 +24,7 @@ test('a copy that comes back from an accident waits while the first attempt live
   await waitFor(() => shop.ran.length === 1);
   await shop.work();
   const stopping = shop.worker.stop();
-  await copy(shop, call.id, { attempts: 0, strikes: 1 });
+  await copy(shop, call.id, { attempts: 0, crashes: 1 });
   await waitFor(() => said(shop.lines, 'This copy waits') > 0);
   shop.gate.open();
   await stopping;

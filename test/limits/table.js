@@ -11,7 +11,7 @@ const [folder, broker, namespace] = process.argv.slice(2);
 const SHARED = [Object, Object.prototype, Array.prototype, Function.prototype, String.prototype, Error.prototype];
 const members = () => SHARED.map((one) => [Object.getPrototypeOf(one), Object.getOwnPropertyDescriptors(one)]);
 const before = members();
-const { ways, bus, http, command, queues, close } = await openWays(folder, broker && { broker, namespace });
+const { ways, bus, http, command, idle, queues, close } = await openWays(folder, broker && { broker, namespace });
 
 /** By way: `accepted`, a CallError's code, or whatever else was thrown. */
 async function outcomesOf(attempts, one) {
@@ -47,6 +47,7 @@ const within = await tableOf(WITHIN);
 
 const names = [];
 for (const word of ['__proto__', 'constructor', 'prototype']) {
+  await idle();
   received.length = 0;
   const table = await tableOf(misnamed(word));
   const filter = `{"${word}":{"polluted":true}}`;
@@ -62,6 +63,7 @@ for (const word of ['__proto__', 'constructor', 'prototype']) {
     'GET /v1/calls': () => http(`/v1/calls?interface=${word}&method=${word}&arg=${word}`),
     'callbus dead list': () => command('dead', 'list', '--interface', word, '--method', word),
   });
+  await idle();
   // Each call that ran has the word in its argument, or else in its headers.
   const carriers = received.map(({ args: [value], headers }) => (value === 0 ? headers : value));
   const intact = carriers.filter((carrier) => Object.hasOwn(Object(carrier), word) && !('polluted' in carrier));

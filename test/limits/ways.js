@@ -50,9 +50,9 @@ async function deploy(place) {
   const parked = await parkedErrors(place, bus);
   const { transport } = ProducerBus.producerOf(bus);
   async function queue(text, id = randomUUID()) {
-    // With this trail an unknown method has had its ten minutes.
-    const trail = { id, attempts: 0, strikes: 0, unknownSince: 1 };
-    await transport.publish({ id, interface: Box.name, lane: 'normal', body: Buffer.from(text), trail });
+    // With this metadata an unknown method has had its ten minutes.
+    const metadata = { id, attempts: 0, crashes: 0, unknownSince: 1 };
+    await transport.publish({ id, interface: Box.name, lane: 'normal', body: Buffer.from(text), metadata });
     const end = await soon(() => received.some((call) => call.id === id) || parked.next());
     if (end !== true) throw new CallError(end.code, end.message);
   }
@@ -115,7 +115,7 @@ export async function openWays(folder, rabbit) {
     ...(broker && {
       'a RabbitMQ message': ifText((one) => broker.queue(descriptorText(one))),
       'a RabbitMQ pack': ifText((one) => {
-        // A pack carries no trail, so its unknown method would be offered again for ten minutes.
+        // A pack carries no metadata, so its unknown method would be offered again for ten minutes.
         if (one.method && !Object.hasOwn(Box.methods, one.method)) return undefined;
         const id = randomUUID();
         return broker.queue(`{"v":1,"pack":[\n${descriptorText(one, { id })}\n]}`, id);
@@ -129,9 +129,16 @@ export async function openWays(folder, rabbit) {
     'callbus dead replay': correcting('json', (one, id) => command('dead', 'replay', id, '--args', one.json, ...APP)),
   };
 
+  /** Resolves once every call that was sent has run, since a send does not wait for that. */
+  const idle = () =>
+    soon(async () => {
+      const { waiting, running } = await ProducerBus.producerOf(bus).transport.stats(Box.name);
+      return waiting + running === 0;
+    });
+
   async function close() {
     await server.close();
     await Promise.all([served, broker, unserved, stranger].map((one) => one?.close()));
   }
-  return { ways, bus, http, command, queues: [served, broker].filter(Boolean).map(({ queue }) => queue), close };
+  return { ways, bus, http, command, idle, queues: [served, broker].filter(Boolean).map(({ queue }) => queue), close };
 }

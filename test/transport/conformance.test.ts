@@ -62,14 +62,14 @@ describeEachBroker('a transport', (site) => {
       expect(got.map(({ body }, index) => body.equals(bodies[index]))).toEqual([true, true, true]);
     });
 
-    test('carries the trail, and gives a fresh one to a message without', async () => {
-      const trail = { id: 'given-é', attempts: 40, strikes: 2, unknownSince: 1_700_000_000_123 };
+    test('carries the metadata, and gives a fresh one to a message without', async () => {
+      const metadata = { id: 'given-é', attempts: 40, crashes: 2, unknownSince: 1_700_000_000_123 };
       await transport.publish(message('plain', { once: true }));
-      await transport.publish(message('tried', { trail }));
+      await transport.publish(message('tried', { metadata }));
       const [plain, tried] = await (await collect(transport)).until(2);
-      expect(plain).toMatchObject({ trail: { attempts: 0, strikes: 0 }, replyTo: undefined, redelivered: false });
+      expect(plain).toMatchObject({ metadata: { attempts: 0, crashes: 0 }, replyTo: undefined, redelivered: false });
       expect(plain.lost).toBe(false);
-      expect(tried.trail).toEqual(trail);
+      expect(tried.metadata).toEqual(metadata);
     });
 
     test('keeps lanes, interfaces and namespaces apart', async () => {
@@ -113,12 +113,12 @@ describeEachBroker('a transport', (site) => {
       await transport.publish(message('next year', { notBefore: Date.now() + 365 * 86_400_000 }));
       await transport.publish(message('past', { notBefore: Date.now() - 1000 }));
       await until(1);
-      const trail = { attempts: 3, strikes: 1 };
+      const metadata = { attempts: 3, crashes: 1 };
       const [soon, later] = [Date.now() + 300, Date.now() + 1500];
       await transport.publish(message('later', { notBefore: later }));
-      await transport.publish(message('soon', { notBefore: soon, trail }));
+      await transport.publish(message('soon', { notBefore: soon, metadata }));
       expect(texts(await until(3))).toEqual(['past', 'soon', 'later']);
-      expect(got[1]).toMatchObject({ trail, redelivered: false });
+      expect(got[1]).toMatchObject({ metadata, redelivered: false });
       expect(got[1].at).toBeGreaterThanOrEqual(soon);
       expect(got[2].at).toBeGreaterThanOrEqual(later);
     });
@@ -245,11 +245,11 @@ describeEachBroker('a transport', (site) => {
       const { consumer, until } = await collect(transport);
       const high = await collect(transport, { source: { interface: OTHER, lane: 'high' } });
       const [original] = await until(1);
-      const [trail, notBefore] = [{ attempts: 1, strikes: 0 }, Date.now() + 200];
-      const publish = [message('retry', { trail, notBefore }), message('child', { interface: OTHER, lane: 'high' })];
+      const [metadata, notBefore] = [{ attempts: 1, crashes: 0 }, Date.now() + 200];
+      const publish = [message('retry', { metadata, notBefore }), message('child', { interface: OTHER, lane: 'high' })];
       expect(await original.settle({ publish, park: [parkedCall('sibling')] })).toBe(true);
       const [, retry] = await until(2);
-      expect(retry).toMatchObject({ body: Buffer.from('retry'), trail, redelivered: false });
+      expect(retry).toMatchObject({ body: Buffer.from('retry'), metadata, redelivered: false });
       expect(retry.at).toBeGreaterThanOrEqual(notBefore);
       expect(texts(await high.until(1))).toEqual(['child']);
       await retry.settle({});

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Roster } from '../../src/util/in-flight-map.js';
+import { InFlightMap } from '../../src/util/in-flight-map.js';
 
 test('a roster keeps what a map would, in its order, however many pass through', () => {
   const stays = fc.array(fc.nat(5000), { minLength: 1, maxLength: 50 });
   const property = fc.property(stays, (lengths) => {
-    const [roster, map, leaving] = [new Roster(), new Map(), []];
+    const [roster, map, leaving] = [new InFlightMap(), new Map(), []];
     for (let key = 0; key < 30_000; key++) {
       for (const both of [roster, map]) both.set(key, `call ${key}`);
       (leaving[key + lengths[key % lengths.length]] ??= []).push(key);
@@ -19,7 +19,7 @@ test('a roster keeps what a map would, in its order, however many pass through',
 });
 
 test('a loop over a roster may delete, and then skips what it has deleted', () => {
-  const [roster, seen] = [new Roster(), []];
+  const [roster, seen] = [new InFlightMap(), []];
   for (let member = 0; member < 10_000; member++) roster.add(member);
   for (const member of roster) {
     seen.push(member);

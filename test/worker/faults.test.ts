@@ -41,7 +41,7 @@ describeEachBroker('a sent call that fails', (site) => {
       inject(bus, { id: 'tie', interface: Either.name, method: 'pick', args: [{ a: '', b: '' }] }),
       inject(bus, { id: 'late', deadline: new Date(Date.now() - 1).toISOString() }),
       inject(bus, { id: 'far', notBefore: new Date(Date.now() + 400 * DAY).toISOString() }),
-      inject(bus, large, { trail: { id: 'large', attempts: 0, strikes: 0 } }),
+      inject(bus, large, { metadata: { id: 'large', attempts: 0, crashes: 0 } }),
     ]);
 
     const calls = await parked(bus, 17);

@@ -1,6 +1,6 @@
 import { contract, currentCall, fault, implement, method, param, t } from 'callbus';
 import { ProducerBus } from '../../src/client/producer-bus.js';
-import { FRESH_TRAIL } from '../../src/transport/transport.js';
+import { FRESH_METADATA } from '../../src/transport/transport.js';
 import { waitFor } from '../support/index.js';
 
 export const Refused = fault('Refused', t.Object({ reason: t.String() }));
@@ -36,9 +36,9 @@ export function inject(bus, content, message = {}) {
     ? content
     : Buffer.from(JSON.stringify({ interface: Jobs.name, method: 'run', args: [content.id], ...content }));
   const { transport } = ProducerBus.producerOf(bus);
-  const { strikes = 0, ...rest } = message;
-  const trail = { ...FRESH_TRAIL, strikes };
-  return transport.publish({ id: content.id ?? 'raw', interface: Jobs.name, lane: 'normal', body, trail, ...rest });
+  const { crashes = 0, ...rest } = message;
+  const metadata = { ...FRESH_METADATA, crashes };
+  return transport.publish({ id: content.id ?? 'raw', interface: Jobs.name, lane: 'normal', body, metadata, ...rest });
 }
 
 export const stats = (bus, name = Jobs.name) => ProducerBus.producerOf(bus).transport.stats(name);

@@ -98,7 +98,7 @@ describeEachLedger('calls with one key', (site) => {
     const { bus } = await serve(site, [service]);
     const [first, second] = [await send(bus, 'first', { key: 'a' }), await send(bus, 'second', { key: 'a' })];
     await started('first');
-    await inject(bus, { id: 'first', key: 'a', deadline: new Date(0) }, { strikes: 1 });
+    await inject(bus, { id: 'first', key: 'a', deadline: new Date(0) }, { crashes: 1 });
     await waitFor(async () => (await stats(bus)).delayed === 1, { what: 'the copy to wait' });
     expect([(await first.status()).status, of('second')]).toEqual(['running', []]);
     gate.open();

@@ -2,35 +2,36 @@ import { CallError } from 'callbus';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Breaker } from '../../src/worker/policy/breaker.js';
-import { afterFailure, afterRedelivery, afterRefusal, giveBack, isTransient } from '../../src/worker/policy/policy.js';
+import { decide, isTransient } from '../../src/worker/policy/policy.js';
 import { HeldCall } from '../../src/worker/policy/held-call.js';
-import { failed } from '../../src/worker/policy/outcome.js';
+import { DECLINED, failedWith } from '../../src/worker/policy/outcome.js';
 import { readRetry } from '../../src/worker/define/retry.js';
 import { settlementOf } from '../../src/worker/settle/settlement.js';
 
 const REPLY_TO = { queue: 'replies', token: '1' };
-const failure = failed(new CallError('target_failed', 'It broke.'));
-const given = { transient: true, excused: false, now: 0, random: 0 };
+const failure = failedWith(new CallError('target_failed', 'It broke.'));
+const afterFailure = (call, retry, random) => decide(call, failure, 0, { retry, random: () => random });
+const afterRedelivery = (call, idempotent) => decide(Object.assign(call, { idempotent }), { kind: 'redelivered' }, 0);
 
-function held(trail = {}, fields = {}, replyTo = undefined) {
-  const delivery = { body: Buffer.alloc(0), trail: { attempts: 0, strikes: 0, ...trail }, replyTo };
+function held(metadata = {}, fields = {}, replyTo = undefined) {
+  const delivery = { body: Buffer.alloc(0), metadata: { attempts: 0, crashes: 0, ...metadata }, replyTo };
   return new HeldCall(delivery, { interface: 'a.B', method: 'c', ...fields }, 'normal', 'a.B');
 }
 
 test('by default a call has ten attempts, each wait 50 to 100% of a doubling second', () => {
   const waits = (random) =>
     Array.from({ length: 10 }, (_, attempts) => {
-      const fate = afterFailure(held({ attempts }), failure, readRetry('a.B', {}), { ...given, random });
-      return fate.notBefore ?? fate.kind;
+      const disposition = afterFailure(held({ attempts }), readRetry('a.B', {}), random);
+      return disposition.notBefore ?? disposition.action;
     });
-  expect(waits(1)).toEqual([1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000, 256_000, 'failed']);
-  expect(waits(0)).toEqual([500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000, 'failed']);
+  expect(waits(1)).toEqual([1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000, 256_000, 'fail']);
+  expect(waits(0)).toEqual([500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000, 'fail']);
 });
 
 test('however many attempts there were, the wait stays within 50 to 100% of maxDelay', () => {
   const retry = readRetry('a.B', { attempts: 1e6 });
   const bounded = (attempts, random) => {
-    const { notBefore } = afterFailure(held({ attempts }), failure, retry, { ...given, random });
+    const { notBefore } = afterFailure(held({ attempts }), retry, random);
     return notBefore >= 300_000 && notBefore <= 600_000;
   };
   const random = fc.double({ min: 0, max: 1, noNaN: true });
@@ -43,24 +44,31 @@ test('a rule that throws leaves the call its retries, and one that is no functio
 });
 
 test('a call goes again after a death or two, runs alone after three, and is parked after five', () => {
-  const fates = [0, 1, 2, 3, 4].map((strikes) => afterRedelivery(held({ strikes }), false));
-  expect(fates.map((fate) => fate.lane ?? fate.error.code)).toEqual(['high', 'high', 'suspect', 'suspect', 'crashed']);
+  const dispositions = [0, 1, 2, 3, 4].map((crashes) => afterRedelivery(held({ crashes }), false));
+  expect(dispositions.map((disposition) => disposition.lane ?? disposition.error.code)).toEqual([
+    'high',
+    'high',
+    'suspect',
+    'suspect',
+    'crashed',
+  ]);
 });
 
 test('a request is never repeated unless it is idempotent, not even by a copy that is written twice', () => {
   for (const request of [held({}, {}, REPLY_TO), held({}, { mode: 'request' })]) {
     expect(afterRedelivery(request, false).error.code).toBe('outcome_unknown');
-    expect(afterRedelivery(request, true).kind).toBe('again');
-    expect(settlementOf(request, giveBack(request), 0).publish[0].once).toBe(true);
+    expect(afterRedelivery(request, true).action).toBe('requeue');
+    expect(settlementOf(request, decide(request, DECLINED, 0), 0).publish[0].once).toBe(true);
   }
   const awaited = held({}, { mode: 'send' }, REPLY_TO);
-  expect(settlementOf(awaited, giveBack(awaited), 0).publish[0].once).toBe(false);
+  expect(settlementOf(awaited, decide(awaited, DECLINED, 0), 0).publish[0].once).toBe(false);
 });
 
 test('an unknown method is offered again for ten minutes, with no attempt spent', () => {
-  const at = (now) => afterRefusal(held({ attempts: 2, unknownSince: 0 }), { code: 'unknown_method' }, now);
-  expect(at(599_999)).toMatchObject({ kind: 'again', trail: { attempts: 2, unknownSince: 0 } });
-  expect(at(600_000)).toMatchObject({ kind: 'failed', attempts: 2 });
+  const at = (now) =>
+    decide(held({ attempts: 2, unknownSince: 0 }), { kind: 'refused', error: { code: 'unknown_method' } }, now);
+  expect(at(599_999)).toMatchObject({ action: 'requeue', metadata: { attempts: 2, unknownSince: 0 } });
+  expect(at(600_000)).toMatchObject({ action: 'fail', attempts: 2 });
 });
 
 test('a breaker opens on failures in a row, and excuses failures for an hour at most', () => {

@@ -12,7 +12,6 @@ import {
 } from 'callbus';
 import { createHarness } from 'callbus/testing';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { search } from '../../src/ledger/calls/search.js';
 import { ProducerBus } from '../../src/client/producer-bus.js';
 import { withoutLedger } from '../http/harness.js';
 import { collectingLogger, describePostgres, embeddedSite, freshDatabase } from '../support/index.js';
@@ -161,5 +160,5 @@ describe('a schedule', () => {
 
 async function recorded({ bus }) {
   const { ledger } = ProducerBus.producerOf(bus);
-  return (await ledger.run((site) => search(site, {}, undefined, 100, 0), 'read')).length;
+  return (await ledger.search({}, undefined, 100)).length;
 }

@@ -49,7 +49,7 @@ function suite(site) {
     expect(await former.client(Vault).open('asked')).toBe('asked');
     await waitFor(() => ran.length === 5);
 
-    const signed = producerOf(current).encode({ ...call, id: 'real' });
+    const signed = producerOf(current).builder.encode({ ...call, id: 'real' });
     await publish(Buffer.from(signed.toString().replace('"ann"', '"bob"')));
     await publish(new Signer(NEW, 'elsewhere').sign(Buffer.from(JSON.stringify(call))));
     await (await producer(`other:${'x'.repeat(32)}`)).send(Vault, open('stranger'));
@@ -118,7 +118,7 @@ describe('signing keys', () => {
   test('"unsigned" lets unsigned calls run while signing is turned on, but no altered one', async () => {
     const { bus, ran, worker, publish, parked } = await vault(embeddedSite, `${NEW},unsigned`);
     await bus.send(Vault, open('old producer'));
-    const signed = producerOf(worker.bus).encode({ interface: Vault.name, method: 'open', args: ['a'] });
+    const signed = producerOf(worker.bus).builder.encode({ interface: Vault.name, method: 'open', args: ['a'] });
     await publish(Buffer.from(signed.toString().replace('["a"]', '["b"]')));
     await parked(1);
     await waitFor(() => ran.length > 0);

@@ -78,10 +78,10 @@ test('a request with no reply address is not run again after a stop cut it short
 test('a slow suspect lets healthy work pass, except in the run that would park it', async () => {
   const gate = latch();
   onTestFinished(gate.open);
-  const trial = async (strikes) => {
+  const trial = async (crashes) => {
     const served = jobs((name) => (name === 'suspect' ? gate.opened : undefined));
     const { bus } = await serve(embeddedSite, [served.service]);
-    await inject(bus, { id: 'suspect' }, { lane: 'suspect', strikes });
+    await inject(bus, { id: 'suspect' }, { lane: 'suspect', crashes });
     await served.started('suspect');
     await send(bus, 'healthy');
     return served;

@@ -4,5 +4,5 @@ import type { Producer } from '../../client/producer.js';
 export async function learnApp(producer: Producer, file: string | undefined): Promise<void> {
   if (file === undefined) return;
   const { loadApp } = await import('./load.js');
-  for (const contract of (await loadApp(file)).contracts) producer.learn(contract);
+  for (const contract of (await loadApp(file)).contracts) producer.contracts.learn(contract);
 }

@@ -2,10 +2,10 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import { defineApp, isApp, type App } from '../../worker/define/app.js';
 import { servicesFromFile } from '../../loader/file.js';
 import { servicesFromFolder } from '../../loader/folder.js';
 import { LoadError, loadModule } from '../../loader/modules.js';
+import { defineApp, isApp, type App } from '../../worker/define/app.js';
 import { AppError, UsageError } from '../failure.js';
 
 /** Loads the app that a module exports, or makes one from a folder of service modules or from a JSON map. */

@@ -5,9 +5,9 @@ import { dirname, join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../call/error-record.js';
 import { generate } from '../../generate/generate.js';
+import { findSources, isScript, type Sources } from '../calls/sources.js';
 import { printableLines } from '../render/output.js';
 import { stopSignal } from './signals.js';
-import { findSources, isScript, type Sources } from '../calls/sources.js';
 
 /** An editor's save is several events. */
 const SETTLING = 100;
@@ -61,7 +61,7 @@ async function regenerate({ files, generated }: Sources): Promise<void> {
 }
 
 function watchFor({ files }: Sources, app: string): { changed: Promise<string>; close(): void } {
-  const watchers: FSWatcher[] = [];
+  const observers: FSWatcher[] = [];
   // In a folder of services, a new module is a change too.
   const isFolder = statSync(app, { throwIfNoEntry: false })?.isDirectory() === true;
   const changed = new Promise<string>((resolve) => {
@@ -72,10 +72,10 @@ function watchFor({ files }: Sources, app: string): { changed: Promise<string>; 
         const path = join(folder, name ?? '');
         if (files.has(path) || (isFolder && isScript(path))) resolve(path);
       });
-      watchers.push(watcher.on('error', () => resolve(folder)));
+      observers.push(watcher.on('error', () => resolve(folder)));
     }
   });
-  return { changed, close: () => watchers.forEach((watcher) => watcher.close()) };
+  return { changed, close: () => observers.forEach((watcher) => watcher.close()) };
 }
 
 function say(text: string): void {

@@ -1,14 +1,15 @@
 import { once } from 'node:events';
-import { formatDuration, MAX_TIMER } from '../../call/duration.js';
-import type { HttpServer } from '../../http/server.js';
-import type { App } from '../../worker/define/app.js';
-import { startWorker, type Worker } from '../../worker/worker.js';
+import { formatDuration } from '../../call/duration.js';
 import { openProducer } from '../../client/connect.js';
 import { ProducerBus } from '../../client/producer-bus.js';
+import type { HttpServer } from '../../http/server.js';
 import type { Health } from '../../transport/transport.js';
+import { MAX_TIMER_MS } from '../../util/timers.js';
+import type { App } from '../../worker/define/app.js';
+import { startWorker, type Worker } from '../../worker/worker.js';
 import { producerFor } from '../config/bus.js';
-import { configuring, UsageError } from '../failure.js';
 import type { ProcessFlags } from '../config/flags.js';
+import { configuring, UsageError } from '../failure.js';
 import { loadApp } from './load.js';
 import { stopSignal } from './signals.js';
 
@@ -33,7 +34,7 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
   const { logger, namespace } = producer.settings;
   const bus = new ProducerBus(producer);
   // Nothing else holds the process up while a broker in memory is idle.
-  const keepAlive = setInterval(() => undefined, MAX_TIMER);
+  const keepAlive = setInterval(() => undefined, MAX_TIMER_MS);
   let http: HttpServer | undefined;
   let worker: Worker | undefined;
 

@@ -1,12 +1,14 @@
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import type { Status } from '../../ledger/sql/tables.js';
 import { openProducer } from '../../client/connect.js';
+import type { Producer } from '../../client/producer.js';
+import type { PreparedCall } from '../../client/send/builder.js';
 import type { Mode, RequestOptions, SendOptions } from '../../client/send/envelope.js';
-import type { Prepared, Producer, Stored } from '../../client/producer.js';
+import type { Stored } from '../../ledger/calls/recorder.js';
+import type { Status } from '../../ledger/status.js';
 import { Catalog } from '../../wire/catalog.js';
-import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import { parseValues } from '../../wire/codec/json.js';
+import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import { checkUnknownFields } from '../../wire/descriptor/near-miss.js';
 import { fromReplyError } from '../../wire/descriptor/reply.js';
 import { producerFor } from '../config/bus.js';
@@ -34,30 +36,30 @@ export class Caller {
    * Applies the remaining checks, once connected: a call names its ledger. A flag overrules the descriptor's field, and
    * adds to its headers.
    */
-  prepare(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Prepared {
+  prepare(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): PreparedCall {
     const headers = options.headers && { ...descriptor.headers, ...options.headers };
-    return this.producer.prepare(descriptor, mode, { ...options, headers });
+    return this.producer.builder.prepare(descriptor, mode, { ...options, headers });
   }
 
   /** Connects, unless the app's contracts refuse the call. */
-  async prepareOne(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Promise<Prepared> {
+  async prepareOne(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Promise<PreparedCall> {
     const normal = this.normalize(descriptor);
     await this.connect();
     return this.prepare(normal, mode, options);
   }
 
-  send(prepared: Prepared): Promise<Stored> {
-    return this.producer.send(prepared);
+  send(prepared: PreparedCall): Promise<Stored> {
+    return this.producer.sender.send(prepared);
   }
 
   /** The status of a call that was just sent. One that repeats an earlier call has that one's. */
-  async statusOf({ message }: Prepared, { id, repeated }: Stored): Promise<Status> {
+  async statusOf({ notBefore = 0 }: PreparedCall, { id, repeated }: Stored): Promise<Status> {
     if (repeated) return (await this.producer.tracker.record(id)).status.status;
-    return (message.notBefore ?? 0) > this.producer.settings.now() ? 'scheduled' : 'queued';
+    return notBefore > this.producer.settings.now() ? 'scheduled' : 'queued';
   }
 
   /** Resolves with the id of the call that ran and its result as JSON, or throws the call's failure. */
-  async request(prepared: Prepared): Promise<{ id: string; result: unknown }> {
+  async request(prepared: PreparedCall): Promise<{ id: string; result: unknown }> {
     const reply = await this.producer.requester.request(prepared);
     if (!reply.ok) throw fromReplyError(reply.id, reply.error);
     return { id: reply.id, result: reply.result };

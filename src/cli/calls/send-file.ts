@@ -1,13 +1,13 @@
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import { plural } from '../../util/text.js';
+import type { PreparedCall } from '../../client/send/builder.js';
 import type { SendOptions } from '../../client/send/envelope.js';
-import type { Prepared } from '../../client/producer.js';
+import { plural } from '../../util/text.js';
 import { readDescriptor } from '../../wire/descriptor/descriptor.js';
-import { CallFile, type Entry } from './call-file.js';
-import type { Caller } from './caller.js';
 import { UsageError } from '../failure.js';
 import { ProgressBar } from '../render/progress.js';
+import { CallFile, type Entry } from './call-file.js';
+import type { Caller } from './caller.js';
 
 /** How much may wait for the broker's confirmation at a time. */
 const IN_FLIGHT = { calls: 256, bytes: 8 * 1024 * 1024 };
@@ -27,7 +27,7 @@ interface Run {
   readonly file: CallFile;
   readonly skip: number;
   /** Throws if the call is bad, or if the run has been stopped. */
-  prepare(entry: Entry): Prepared;
+  prepare(entry: Entry): PreparedCall;
 }
 
 type OnProgress = (done: number) => void;
@@ -39,7 +39,7 @@ export async function sendFile(caller: Caller, { path, skip, options, stopSignal
   try {
     await caller.connect();
     const stop = stopSignal();
-    const prepare = (entry: Entry): Prepared => {
+    const prepare = (entry: Entry): PreparedCall => {
       try {
         if (stop.aborted) throw new CallError('cancelled', `Stopped by ${String(stop.reason)}.`);
         return caller.prepare(caller.normalize(readDescriptor(entry.read())), 'send', options);
@@ -89,8 +89,8 @@ async function sendAll(run: Run, caller: Caller, onProgress: OnProgress): Promis
         () => onProgress(++sent),
         (error: unknown) => failures.push({ index: entry.index, error: locate(error, file, entry) }),
       );
-      window.push({ done, bytes: prepared.message.body.length });
-      bytes += prepared.message.body.length;
+      window.push({ done, bytes: prepared.body.length });
+      bytes += prepared.body.length;
       last = entry;
       while (window.length >= IN_FLIGHT.calls || bytes > IN_FLIGHT.bytes) {
         const oldest = window.shift();

@@ -77,12 +77,9 @@ function pieceOf(text: string, line: number): Piece {
 }
 
 function checkLength(text: string, name: string, line: number): void {
-  if (text.length <= LIMITS.mostBytes) return;
+  if (text.length <= LIMITS.maxBytes) return;
   const remedy = 'Check that its brackets are closed, or pass a reference to large data.';
-  throw new CallError(
-    'too_large',
-    `${name}, line ${line}: The call has more than ${LIMITS.mostBytes} bytes. ${remedy}`,
-  );
+  throw new CallError('too_large', `${name}, line ${line}: The call has more than ${LIMITS.maxBytes} bytes. ${remedy}`);
 }
 
 function flaw(name: string, line: number, message: string): CallError {

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../config/call-flags.js';
-import { withJsonFailure } from '../failure.js';
 import { addBusFlags, examples, parseDuration } from '../config/flags.js';
+import { withJsonFailure } from '../failure.js';
 import { printJson } from '../render/output.js';
 
 interface Flags extends CallFlags {

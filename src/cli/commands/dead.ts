@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type * as Actions from '../parked.js';
-import { withJsonFailure } from '../failure.js';
 import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
+import { withJsonFailure } from '../failure.js';
 
 /** `callbus dead list`, `show`, `replay` and `discard` */
 export function addDead(program: Command): void {

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { ChildFailed } from '../failure.js';
 import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../config/flags.js';
+import { ChildFailed } from '../failure.js';
 
 /** `callbus dev` */
 export function addDev(program: Command): void {

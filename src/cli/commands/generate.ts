@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
-import { UsageError } from '../failure.js';
-import { examples } from '../config/flags.js';
-import { print, printableLines } from '../render/output.js';
 import { stopSignal } from '../app/signals.js';
+import { examples } from '../config/flags.js';
+import { UsageError } from '../failure.js';
+import { print, printableLines } from '../render/output.js';
 
 interface GenerateFlags {
   out?: string;

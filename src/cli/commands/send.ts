@@ -1,11 +1,11 @@
 import { Option, type Command } from 'commander';
-import { plural } from '../../util/text.js';
 import type { SendOptions } from '../../client/send/envelope.js';
-import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../config/call-flags.js';
-import { UsageError, withJsonFailure } from '../failure.js';
-import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
-import { print, printable, printJson } from '../render/output.js';
+import { plural } from '../../util/text.js';
 import { stopSignal } from '../app/signals.js';
+import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../config/call-flags.js';
+import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
+import { UsageError, withJsonFailure } from '../failure.js';
+import { print, printable, printJson } from '../render/output.js';
 
 interface Flags extends CallFlags {
   file?: string;

@@ -1,6 +1,6 @@
 import type { ErrorRecord } from '../../call/error-record.js';
-import type { WireArgs } from '../../wire/descriptor/descriptor.js';
 import { stringifyJson } from '../../wire/codec/json.js';
+import type { WireArgs } from '../../wire/descriptor/descriptor.js';
 import { section, table } from './table.js';
 import type { Screen } from './terminal.js';
 

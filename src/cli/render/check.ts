@@ -1,6 +1,6 @@
-import { plural } from '../../util/text.js';
 import { isBreak, LEVELS, type Finding, type Level } from '../../compat/finding.js';
 import type { QueuedReport } from '../../compat/queued.js';
+import { plural } from '../../util/text.js';
 
 const HEADINGS: Record<Level, string> = {
   break: 'Breaks old producers, queued calls or waiting callers:',

@@ -1,7 +1,7 @@
 import type { ThrownRecord } from '../../call/error-record.js';
-import { plural } from '../../util/text.js';
-import type { Contract } from '../../contract/contract.js';
 import type { ParkedCall } from '../../client/parked/types.js';
+import type { Contract } from '../../contract/contract.js';
+import { plural } from '../../util/text.js';
 import { outlineOf, shownArgs, shownDescriptor } from '../../wire/redaction/sensitive.js';
 import { argumentsSection, codeOf, gistOf, jsonOf, nameOf } from './call.js';
 import { facts, paragraphs, section, table, type Column } from './table.js';

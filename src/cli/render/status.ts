@@ -1,6 +1,5 @@
 import type { Contract } from '../../contract/contract.js';
-import type { AttemptRecord, CallRecord, CallStatus } from '../../ledger/status.js';
-import type { Status } from '../../ledger/sql/tables.js';
+import type { AttemptRecord, CallRecord, CallStatus, Status } from '../../ledger/status.js';
 import type { WireArgs } from '../../wire/descriptor/descriptor.js';
 import { isVetted, shownArgs } from '../../wire/redaction/sensitive.js';
 import { argumentsSection, codeOf, gistOf, jsonOf, nameOf } from './call.js';

@@ -1,8 +1,8 @@
-import type { App } from '../../worker/define/app.js';
 import { stringifyJson } from '../../wire/codec/json.js';
+import type { App } from '../../worker/define/app.js';
+import { sampleCall } from '../calls/sample.js';
 import type { ProcessFlags } from '../config/flags.js';
 import { print } from './output.js';
-import { sampleCall } from '../calls/sample.js';
 
 /** Tells a developer what is running, and gives a command to try. */
 export function welcome(app: App, url: string, { tokens }: ProcessFlags): void {

@@ -3,47 +3,59 @@ import type { ErrorRecord } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
 import type { Contract } from '../../contract/contract.js';
+import type { Transport } from '../../transport/transport.js';
 import { catalogOf } from '../../wire/catalog.js';
-import { readDescriptor, type Descriptor, type WireArgs } from '../../wire/descriptor/descriptor.js';
 import { isPlainObject, LongNumber } from '../../wire/codec/json.js';
-import { fromReplyError } from '../../wire/descriptor/reply.js';
 import { isTooLong } from '../../wire/codec/scalars.js';
-import { knowledgeOf } from '../../wire/redaction/sensitive.js';
 import { isOversized, OVERSIZED } from '../../wire/codec/size.js';
 import { describeValue, formatPath, type Path } from '../../wire/codec/walk.js';
+import { readDescriptor, type Descriptor, type WireArgs } from '../../wire/descriptor/descriptor.js';
+import { fromReplyError } from '../../wire/descriptor/reply.js';
+import { knowledgeOf } from '../../wire/redaction/sensitive.js';
+import type { CallBuilder } from '../send/builder.js';
+import type { Requester } from '../send/requester.js';
 import { restoreKept } from './kept-args.js';
-import type { Producer } from '../producer.js';
+
+/** What it takes to have corrected arguments validated. */
+export interface CorrectionParts {
+  readonly transport: Pick<Transport, 'stats'>;
+  readonly builder: CallBuilder;
+  readonly requester: Requester;
+}
 
 /** A parked descriptor with new arguments, which the contract or a worker that has it has accepted. */
 export async function correct(
-  producer: Producer,
+  parts: CorrectionParts,
   parked: Descriptor,
   error: ErrorRecord,
   given: WireArgs,
-  contract: Contract | undefined = producer.contracts.get(parked.interface),
+  contract: Contract | undefined,
 ): Promise<Descriptor> {
   if (isOversized(given)) throw new CallError('too_large', `The corrected arguments ${OVERSIZED}.`);
   const known = knowledgeOf(parked, contract, error);
-  const { args, kept, doubtful } = restoreKept(asJson(given, ['args']) as WireArgs, parked.args ?? [], known);
+  const { args, kept, unvetted } = restoreKept(asJson(given, ['args']) as WireArgs, parked.args ?? [], known);
   // The old types and marks described the old arguments.
   const corrected = readDescriptor({ ...parked, argTypes: undefined, sensitive: undefined, argNames: undefined, args });
   const question: Descriptor = { ...corrected, mode: 'check', ...(kept.length > 0 && { sensitive: kept }) };
   if (contract) return { ...catalogOf(contract).normalize(question), mode: parked.mode };
-  await askWorker(producer, question);
+  await askWorker(parts, question);
   if (!Array.isArray(error.sensitive) && parked.sensitive === undefined && kept.length === 0) return corrected;
-  return { ...corrected, sensitive: doubtful, argNames: known.names && [...known.names] };
+  return { ...corrected, sensitive: unvetted, argNames: known.names && [...known.names] };
 }
 
-async function askWorker(producer: Producer, call: Descriptor): Promise<void> {
+async function askWorker(parts: CorrectionParts, call: Descriptor): Promise<void> {
   const { interface: name, method, args, typeArgs, sensitive } = call;
-  if ((await producer.transport.stats(name)).consumers === 0) {
+  if ((await parts.transport.stats(name)).consumers === 0) {
     throw new CallError(
       'unavailable',
       `${name}.${method}: corrected arguments must be validated, and no worker is running. Pass the contract, or start one.`,
     );
   }
-  const question = producer.prepare({ interface: name, method, args, typeArgs, sensitive, priority: 'high' }, 'check');
-  const reply = await producer.requester.request(question);
+  const question = parts.builder.prepare(
+    { interface: name, method, args, typeArgs, sensitive, priority: 'high' },
+    'check',
+  );
+  const reply = await parts.requester.request(question);
   if (!reply.ok) throw fromReplyError(question.descriptor.id, reply.error);
 }
 

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import { ERROR_CODES, isErrorCode } from '../../call/errors.js';
+import type { Parked } from '../../transport/transport.js';
 import { checkOptions } from '../../util/options.js';
 import { didYouMean, quote } from '../../util/text.js';
-import type { Parked } from '../../transport/transport.js';
 import type { ParkedFilter } from './types.js';
 
 const TEXT_FIELDS = ['interface', 'method', 'code', 'errorName'] as const;

@@ -1,9 +1,8 @@
-import type { ParkedGroup, ParkedGroups } from '../../ledger/parked/queries.js';
-import type { Producer } from '../producer.js';
+import type { ParkedGroup, ParkedGroups } from '../../ledger/status.js';
+import type { Transport } from '../../transport/transport.js';
 
-/** The parked calls by method and cause. Without a ledger it takes a scan of them all. */
-export async function groupParked({ ledger, transport }: Producer, limit: number): Promise<ParkedGroups> {
-  if (ledger) return ledger.parked.groups(limit);
+/** The parked calls by method and cause, from a scan of them all. A ledger has an index for this instead. */
+export async function groupByScanning(transport: Pick<Transport, 'scanParked'>, limit: number): Promise<ParkedGroups> {
   const groups = new Map<string, ParkedGroup>();
   let total = 0;
   for await (const { interface: name, method, error, failedAt } of transport.scanParked({})) {

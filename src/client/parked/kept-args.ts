@@ -1,9 +1,10 @@
 import { CallError } from '../../call/errors.js';
-import type { WireArgs } from '../../wire/descriptor/descriptor.js';
 import { isRecord } from '../../wire/codec/json.js';
-import { keysOf, nameAt, valueAt, type ArgKey } from '../../wire/redaction/marks.js';
-import { SENSITIVE, type Knowledge } from '../../wire/redaction/sensitive.js';
 import { formatPath } from '../../wire/codec/walk.js';
+import type { WireArgs } from '../../wire/descriptor/descriptor.js';
+import { keysOf, nameAt, valueAt, type ArgKey } from '../../wire/redaction/marks.js';
+import { SENSITIVE } from '../../wire/redaction/secrets.js';
+import type { Knowledge } from '../../wire/redaction/sensitive.js';
 
 /** Corrected arguments, with the stored values put back. */
 export interface Restored {
@@ -11,7 +12,7 @@ export interface Restored {
   /** Where the stored values are. Whoever validates the arguments must see that these stay hidden. */
   readonly kept: ArgKey[];
   /** The arguments that are not known to be fit to show. */
-  readonly doubtful: ArgKey[];
+  readonly unvetted: ArgKey[];
 }
 
 /** Puts the stored value wherever a correction has "[sensitive]". A value is only ever taken from that same place. */
@@ -19,7 +20,7 @@ export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names =
   const restAt = names.findIndex((name) => name.startsWith('...'));
   const isRest = (key: ArgKey): boolean => (typeof key === 'string' ? names[restAt] === `...${key}` : false);
 
-  /** The keys and the value of what is stored in a place, which may be named in the other way. */
+  /** The stored keys and value for an argument. One side may give arguments by name, and the other by position. */
   const find = (key: ArgKey): [keys: ArgKey[], value: unknown] => {
     if (Array.isArray(given) === Array.isArray(stored)) return [[key], valueAt(stored, key)];
     if (Array.isArray(stored)) {
@@ -33,13 +34,13 @@ export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names =
   };
 
   const kept: ArgKey[] = [];
-  const doubtful: ArgKey[] = [];
+  const unvetted: ArgKey[] = [];
   const restore = (key: ArgKey, value: unknown): unknown => {
     const [keys, old] = find(key);
     const isHidden = keys.some((one) => hidden.has(one));
-    if (isHidden || old === undefined) doubtful.push(key);
+    if (isHidden || old === undefined) unvetted.push(key);
     const keep = (part: unknown, was: unknown): unknown => {
-      if (part !== SENSITIVE && isHidden && holdsStandIn(part)) {
+      if (part !== SENSITIVE && isHidden && holdsPlaceholder(part)) {
         throw refusal(key, `has "${SENSITIVE}" inside. Put that in place of the whole argument, or give all of it`);
       }
       if (part !== SENSITIVE || was === SENSITIVE) return part;
@@ -53,15 +54,15 @@ export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names =
   const args = Array.isArray(given)
     ? given.map((value, at) => restore(at, value))
     : Object.fromEntries(Object.entries(given).map(([name, value]) => [name, restore(name, value)]));
-  return { args, kept, doubtful };
+  return { args, kept, unvetted };
 }
 
 function elementOf(list: unknown, at: number): unknown {
   return Array.isArray(list) ? list[at] : undefined;
 }
 
-function holdsStandIn(value: unknown): boolean {
-  return Array.isArray(value) || isRecord(value) ? Object.values(value).some(holdsStandIn) : value === SENSITIVE;
+function holdsPlaceholder(value: unknown): boolean {
+  return Array.isArray(value) || isRecord(value) ? Object.values(value).some(holdsPlaceholder) : value === SENSITIVE;
 }
 
 function refusal(key: ArgKey, message: string): CallError {

@@ -1,33 +1,49 @@
 import { CallError } from '../../call/errors.js';
-import { LIMITS } from '../../call/limits.js';
+import { isInterfaceName, type Contract } from '../../contract/contract.js';
+import { readableDescriptor } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { ParkedGroups } from '../../ledger/status.js';
+import type { Parked, ParkedEntry, Transport } from '../../transport/transport.js';
 import { checkOptions, wholeNumber } from '../../util/options.js';
 import { quote } from '../../util/text.js';
-import { isInterfaceName } from '../../contract/contract.js';
-import { readable } from '../../ledger/entry.js';
-import { FRESH_TRAIL, type Outgoing, type Parked, type ParkedEntry } from '../../transport/transport.js';
-import { encodeDescriptor, type Descriptor, type WireArgs } from '../../wire/descriptor/descriptor.js';
-import { instantOf } from '../../wire/codec/instant.js';
 import { isRecord } from '../../wire/codec/json.js';
-import { correct } from './correction.js';
-import { parkedCallOf } from './views.js';
+import type { WireArgs } from '../../wire/descriptor/descriptor.js';
+import type { Settings } from '../settings.js';
+import { correct, type CorrectionParts } from './correction.js';
 import { matcherFor } from './filter.js';
+import { groupByScanning } from './groups.js';
+import { replayMessage, type Correction } from './replay-message.js';
 import type { BulkOptions, ParkedCall, ParkedCalls, ParkedFilter, ParkedListOptions, ReplayOptions } from './types.js';
-import type { Producer } from '../producer.js';
+import { parkedCallOf } from './views.js';
 
 /** Calls of a bulk operation that are in flight together. */
-const WINDOW = 200;
+const MAX_IN_FLIGHT = 200;
 
-interface Correction {
-  readonly of: Buffer;
-  readonly descriptor: Descriptor;
+export interface ParkedCallsParts extends CorrectionParts {
+  readonly settings: Settings;
+  readonly transport: Pick<Transport, 'stats' | 'scanParked' | 'countParked'>;
+  readonly ledger: Pick<Ledger, 'parked'> | undefined;
+  readonly contracts: ReadonlyMap<string, Contract>;
 }
 
 /** `bus.dead`. A copy is always stored before the parked call is removed, so a crash can repeat one but not lose it. */
-export class ParkingLot implements ParkedCalls {
-  readonly #producer: Producer;
+export class ParkedCallsClient implements ParkedCalls {
+  readonly #parts: ParkedCallsParts;
+  readonly #store: Pick<Transport, 'scanParked' | 'countParked'>;
 
-  constructor(producer: Producer) {
-    this.#producer = producer;
+  constructor(parts: ParkedCallsParts) {
+    this.#parts = parts;
+    this.#store = parts.ledger?.parked ?? parts.transport;
+  }
+
+  /** The parked calls as they are stored, sensitive values included. */
+  scan(): AsyncIterable<Parked> {
+    return this.#store.scanParked({});
+  }
+
+  /** The largest groups of parked calls that have one method and one cause. */
+  groups(limit: number): Promise<ParkedGroups> {
+    return this.#parts.ledger?.parked.groups(limit) ?? groupByScanning(this.#store, limit);
   }
 
   async list(options: ParkedListOptions = {}): Promise<ParkedCall[]> {
@@ -47,9 +63,9 @@ export class ParkingLot implements ParkedCalls {
 
   async count(filter: ParkedFilter = {}): Promise<number> {
     const matches = matcherFor(filter);
-    if (Object.values(filter).every((value) => value === undefined)) return this.#producer.parked.countParked();
+    if (Object.values(filter).every((value) => value === undefined)) return this.#store.countParked();
     let count = 0;
-    for await (const entry of this.#producer.parked.scanParked({ filter })) if (matches(entry)) count++;
+    for await (const entry of this.#store.scanParked({ filter })) if (matches(entry)) count++;
     return count;
   }
 
@@ -62,19 +78,19 @@ export class ParkingLot implements ParkedCalls {
       return this.#takeAll(
         'replay',
         which,
-        (entry) => isInterfaceName(entry.interface) && entry.take(this.#again(entry)),
+        (entry) => isInterfaceName(entry.interface) && entry.take(replayMessage(entry, this.#parts.settings)),
       );
     }
     checkOptions('bus.dead.replay', options, ['args', 'contract']);
     // Validation may ask a worker, and a scan must not hold its lock meanwhile.
     const corrected = options.args === undefined ? undefined : await this.#corrected(which, options);
-    return this.#takeOne(which, (entry) => entry.take(this.#again(entry, corrected)));
+    return this.#takeOne(which, (entry) => entry.take(replayMessage(entry, this.#parts.settings, corrected)));
   }
 
   /** Validates a correction as a replay would, and changes nothing. */
   async check(id: string, args: ReplayOptions['args']): Promise<void> {
     const corrected = await this.#corrected(id, { args });
-    await this.#withEntry(id, (entry) => this.#again(entry, corrected));
+    await this.#withEntry(id, (entry) => replayMessage(entry, this.#parts.settings, corrected));
   }
 
   discard(id: string): Promise<void>;
@@ -85,17 +101,17 @@ export class ParkingLot implements ParkedCalls {
   }
 
   /**
-   * An id can be parked twice, and a page that ended on its second entry would lead back to its first for ever. So a
-   * page that follows another has only ids that are new.
+   * Without a ledger an id can be parked twice. If a page ended on its second entry, the next page would start after its
+   * first, and paging would never end. So a page that follows another lists only ids that have not been met before.
    */
   async *#scanAfter({ after, filter }: ParkedListOptions): AsyncGenerator<Parked> {
     // In a ledger no id comes twice.
-    if (after === undefined || this.#producer.ledger) {
-      yield* this.#producer.parked.scanParked({ after, filter });
+    if (after === undefined || this.#parts.ledger) {
+      yield* this.#store.scanParked({ after, filter });
       return;
     }
     const seen = new Set<string>();
-    for await (const entry of this.#producer.parked.scanParked({})) {
+    for await (const entry of this.#store.scanParked({})) {
       if (seen.has(after) && !seen.has(entry.id)) yield entry;
       seen.add(entry.id);
     }
@@ -107,47 +123,17 @@ export class ParkingLot implements ParkedCalls {
       throw new CallError('invalid_arguments', 'Corrected arguments must be an array or an object.', { id });
     }
     const { body, error } = await this.#withEntry(id, (entry) => entry);
-    const descriptor = readable(body);
-    if (descriptor)
-      return { of: body, descriptor: await correct(this.#producer, descriptor, error, args as WireArgs, contract) };
+    const descriptor = readableDescriptor(body);
+    if (descriptor) {
+      const known = contract ?? this.#parts.contracts.get(descriptor.interface);
+      return { of: body, descriptor: await correct(this.#parts, descriptor, error, args as WireArgs, known) };
+    }
     throw new CallError('invalid_descriptor', `The parked message ${quote(id)} has no arguments to correct.`, { id });
-  }
-
-  #again(entry: Parked, correction?: Correction): Outgoing {
-    const { id, interface: interfaceName } = entry;
-    const corrected = correction?.descriptor;
-    // An id can be parked twice, and one call's signature must not vouch for another.
-    if (correction && !correction.of.equals(entry.body)) {
-      throw new CallError('conflict', `The parked call ${quote(id)} changed while it was corrected. Try again.`, {
-        id,
-      });
-    }
-    if (!isInterfaceName(interfaceName)) {
-      const reason = 'names no interface, so it has no queue to go back to. Send a new call, and discard it.';
-      throw new CallError('invalid_descriptor', `The parked message ${quote(id)} ${reason}`, { id });
-    }
-    const descriptor = corrected ?? readable(entry.body);
-    const rewritten = (descriptor && this.#renewed(descriptor, entry)) ?? corrected;
-    const maxBytes = corrected ? this.#producer.settings.maxBytes : LIMITS.mostBytes;
-    const body = rewritten ? this.#encode(rewritten, entry, maxBytes) : entry.body;
-    const trail = descriptor?.id === undefined ? { ...FRESH_TRAIL, id } : undefined;
-    return { id, interface: interfaceName, lane: descriptor?.priority ?? 'normal', body, trail };
-  }
-
-  #encode(rewritten: Descriptor, { body }: Parked, maxBytes: number): Buffer {
-    const room = maxBytes - (this.#producer.settings.signer?.overhead ?? 0);
-    return this.#producer.resigned(body, encodeDescriptor({ ...rewritten, signature: undefined }, room));
-  }
-
-  /** The descriptor without its deadline, if that would only park it again. */
-  #renewed(descriptor: Descriptor, { error }: Parked): Descriptor | undefined {
-    const passed = (instantOf(descriptor.deadline) ?? Infinity) <= this.#producer.settings.now();
-    return passed || error.code === 'deadline_exceeded' ? { ...descriptor, deadline: undefined } : undefined;
   }
 
   async #withEntry<T>(id: string, use: (entry: ParkedEntry) => T | Promise<T>): Promise<T> {
     if (typeof id !== 'string') throw new TypeError("bus.dead: pass a parked call's id.");
-    for await (const entry of this.#producer.parked.scanParked({ id })) return await use(entry);
+    for await (const entry of this.#store.scanParked({ id })) return await use(entry);
     throw notParked(id);
   }
 
@@ -163,19 +149,19 @@ export class ParkingLot implements ParkedCalls {
     checkOptions(`bus.dead.${verb}`, Object(options) as object, ['filter', 'onProgress']);
     const matches = matcherFor((options as BulkOptions | undefined)?.filter);
     let done = 0;
-    let window: Promise<unknown>[] = [];
+    let inFlight: Promise<unknown>[] = [];
     const failures: unknown[] = [];
     const drain = async (): Promise<void> => {
-      await Promise.all(window);
-      window = [];
+      await Promise.all(inFlight);
+      inFlight = [];
       options.onProgress?.(done);
       if (failures.length > 0) throw failures[0];
     };
-    for await (const entry of this.#producer.parked.scanParked({ filter: options.filter })) {
+    for await (const entry of this.#store.scanParked({ filter: options.filter })) {
       const taking = matches(entry) && take(entry);
       if (!taking) continue;
-      window.push(taking.then((taken) => taken && done++).catch((error: unknown) => failures.push(error)));
-      if (window.length === WINDOW) await drain();
+      inFlight.push(taking.then((taken) => taken && done++).catch((error: unknown) => failures.push(error)));
+      if (inFlight.length === MAX_IN_FLIGHT) await drain();
     }
     await drain();
     return done;

@@ -1,19 +1,22 @@
 import type { Contract } from '../../contract/contract.js';
-import { readable } from '../../ledger/entry.js';
+import { readableDescriptor } from '../../ledger/entry.js';
 import type { Parked } from '../../transport/transport.js';
-import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 import { LongNumber, withoutPadding } from '../../wire/codec/json.js';
+import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 import { outlineOf, shownArgs, shownDescriptor } from '../../wire/redaction/sensitive.js';
 import type { ParkedCall } from './types.js';
 
-/** A program is given a long number as text. In JSON it can stay a number, so that an edit does not change its type. */
+/**
+ * The SDK gives a number with too many digits as text. HTTP and the command show the exact descriptor instead, in which it
+ * is still a number, so that editing the call does not change its type.
+ */
 const exactDescriptors = new WeakMap<ParkedCall, Descriptor>();
 
 /** A parked call as the SDK gives it. */
 export function parkedCallOf(entry: Parked): ParkedCall {
   const { id, interface: interfaceName, method, attempts, error } = entry;
   const call = { id, interface: interfaceName, method, attempts, failedAt: new Date(entry.failedAt), error };
-  const descriptor = readable(entry.body);
+  const descriptor = readableDescriptor(entry.body);
   if (!descriptor) return { ...call, descriptor, body: new Uint8Array(entry.body) };
   const asText = (_key: string, value: unknown): unknown => (value instanceof LongNumber ? value.text : value);
   const parked = { ...call, descriptor: JSON.parse(JSON.stringify(withoutPadding(descriptor), asText)) as Descriptor };

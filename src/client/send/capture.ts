@@ -3,13 +3,13 @@ import { describeCall, methodsOf, overloadsOf } from '../../wire/catalog.js';
 import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 import { chooseOverload, type Resolved } from '../../wire/overloads/overloads.js';
 
-/** A function that makes one call on the stand-in that it is given: `(b) => b.charge('o-1', 1200n)`. */
+/** A function that makes one call on the stub that it is given: `(b) => b.charge('o-1', 1200n)`. */
 export type Recording<Client, Result> = (client: Client) => PromiseLike<Result>;
 
 type Invocation = (...args: unknown[]) => unknown;
 
-/** What a stand-in's method returns. */
-class Recorded {
+/** What a stub's method returns. */
+class RecordedCall {
   constructor(
     readonly method: string,
     readonly args: unknown[],
@@ -28,12 +28,12 @@ export function record<Client>(contract: Contract<Client>, call: Recording<Clien
   let recorder = recorders.get(contract);
   if (!recorder) {
     assertContract(contract, 'A call');
-    recorder = standIn(contract, (method, args) => new Recorded(method, args));
+    recorder = stubOf(contract, (method, args) => new RecordedCall(method, args));
     Object.setPrototypeOf(recorder, anyMethod());
     recorders.set(contract, recorder);
   }
   const recorded: unknown = typeof call === 'function' ? call(recorder as Client) : undefined;
-  if (recorded instanceof Recorded) return resolveCall(contract, recorded.method, recorded.args);
+  if (recorded instanceof RecordedCall) return resolveCall(contract, recorded.method, recorded.args);
   const example = `(service) => service.${Object.keys(contract.methods)[0] ?? 'method'}(…)`;
   throw new TypeError(`${contract.name}: pass a function that returns one call, without async, such as ${example}.`);
 }
@@ -46,13 +46,13 @@ export function resolveCall(contract: Contract, method: string, args: unknown[])
 /** Lets a mistyped method reach resolution, so that a JavaScript caller too is told what was meant. */
 function anyMethod(): object {
   const get = (_target: object, name: string | symbol): Invocation => {
-    return (...args) => new Recorded(String(name), args);
+    return (...args) => new RecordedCall(String(name), args);
   };
   return new Proxy({}, { get });
 }
 
-/** A plain object with the contract's methods. Frameworks probe a client for hooks, so it has no others. */
-export function standIn(contract: Contract, invoke: (method: string, args: unknown[]) => unknown): object {
+/** A plain object with the contract's methods. It is no Proxy, because frameworks probe objects for hooks such as `then`. */
+export function stubOf(contract: Contract, invoke: (method: string, args: unknown[]) => unknown): object {
   const member =
     (method: string): Invocation =>
     (...args) =>

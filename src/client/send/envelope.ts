@@ -1,15 +1,15 @@
 import { types } from 'node:util';
-import { newId } from '../../util/id.js';
 import { callStorage } from '../../call/current-call.js';
 import { milliseconds, type Duration } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
-import { checkOptions } from '../../util/options.js';
 import { inheritTrace } from '../../call/tracing.js';
 import type { Transaction } from '../../storage/postgres/user-transaction.js';
-import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
+import { newId } from '../../util/id.js';
+import { checkOptions } from '../../util/options.js';
 import { instantOf, isWritableInstant, writeInstant } from '../../wire/codec/instant.js';
 import { copyOf } from '../../wire/codec/json.js';
+import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 
 /** What any call can carry. */
 export interface CallOptions {
@@ -58,7 +58,7 @@ const KNOWN: Record<Mode, readonly string[]> = {
   request: [...COPIED, 'deadline', 'signal', 'timeout'],
   check: [],
 };
-const REQUEST_TIMEOUT = 30_000;
+const REQUEST_TIMEOUT_MS = 30_000;
 
 /** Completes a valid descriptor with the caller's options, an id, and what it inherits from the call being served. */
 export function seal(
@@ -79,7 +79,7 @@ export function seal(
     inheritTrace(descriptor, parent.headers);
   }
   if (mode !== 'send') {
-    const own = instantOf(descriptor.deadline) ?? now + REQUEST_TIMEOUT;
+    const own = instantOf(descriptor.deadline) ?? now + REQUEST_TIMEOUT_MS;
     descriptor.deadline = writeInstant(Math.min(own, parent?.deadline?.getTime() ?? own));
   }
   if (descriptor.notBefore !== undefined && Date.parse(descriptor.notBefore) - now > LIMITS.delay) {
@@ -112,7 +112,7 @@ function withOptions(call: Descriptor, mode: Mode, options: SendOptions & Reques
     if (error instanceof CallError) throw error;
     throw new CallError('invalid_descriptor', `${call.interface}.${call.method}: ${(error as Error).message}`);
   }
-  // Only what was copied from the caller is still unchecked.
+  // The descriptor was valid, so it is checked again only if the caller's own values were copied into it.
   return COPIED.some((name) => options[name] !== undefined) ? readDescriptor(fields) : (fields as Descriptor);
 }
 

@@ -2,7 +2,7 @@ import { callStorage, type Caller } from '../../call/current-call.js';
 import { quote } from '../../util/text.js';
 import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 import type { Sealed } from './envelope.js';
-import { failure } from './failure.js';
+import { callFailure } from './failure.js';
 
 /** The header in which a nested request names the calls that wait for it, from the first that holds a key. */
 const CALLERS = 'callbus-callers';
@@ -13,7 +13,7 @@ const MAX_NAMED = 8;
  * Prepares a request that is made from inside a running call. That call holds a slot and perhaps a key while it waits.
  * So the request passes the backlog, whose calls may need that slot; and if it needs that key, it is refused.
  */
-export function nest(request: Sealed, namespace: string): void {
+export function prepareIfNested(request: Sealed, namespace: string): void {
   const parent = callStorage.getStore();
   if (!parent) return;
   request.priority = 'high';
@@ -23,7 +23,7 @@ export function nest(request: Sealed, namespace: string): void {
   if (holder !== -1) {
     const cycle = [...callers.slice(holder).map(([name]) => name), `${request.interface}.${request.method}`];
     const cause = `it needs the key ${quote(request.key ?? '')}, which is held by a call that waits for it`;
-    throw failure('conflict', request, `${cause}: ${cycle.join(' → ')}. Request it without that key, or send it.`);
+    throw callFailure('conflict', request, `${cause}: ${cycle.join(' → ')}. Request it without that key, or send it.`);
   }
   const named = callers.filter(([, key], at) => key !== undefined || at >= callers.length - MAX_NAMED);
   request.headers = { ...request.headers, [CALLERS]: JSON.stringify(named) };

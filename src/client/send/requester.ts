@@ -1,32 +1,52 @@
 import { callStorage } from '../../call/current-call.js';
-import { formatDuration, settlesWithin } from '../../call/duration.js';
+import { formatDuration } from '../../call/duration.js';
 import type { CallError } from '../../call/errors.js';
+import type { Stored } from '../../ledger/calls/recorder.js';
+import type { Ledger } from '../../ledger/ledger.js';
 import { replyOf } from '../../ledger/status.js';
+import type { Health, Transport } from '../../transport/transport.js';
+import { settlesWithin } from '../../util/timers.js';
 import { instantOf } from '../../wire/codec/instant.js';
 import { decodeReply, type Reply } from '../../wire/descriptor/reply.js';
+import type { Settings } from '../settings.js';
+import type { PreparedCall } from './builder.js';
 import type { Sealed } from './envelope.js';
-import { failure } from './failure.js';
-import { intercepted } from './interception.js';
-import type { Prepared, Producer, Stored } from '../producer.js';
+import { callFailure } from './failure.js';
 import { Replies, type ReplyWait } from './replies.js';
+import type { Sender } from './sender.js';
 
 const NO_REPLY = { lost: 'the connection was lost', aborted: 'its signal was aborted', closed: 'the bus was closed' };
+const WITHDRAWAL_MS = 250;
+const DIAGNOSIS_MS = 1000;
+
+export interface RequesterParts {
+  readonly settings: Pick<Settings, 'namespace' | 'now'>;
+  readonly transport: Pick<Transport, 'listen' | 'stats'>;
+  readonly ledger: Pick<Ledger, 'results' | 'calls'> | undefined;
+  readonly sender: Sender;
+  readonly health: () => Health;
+}
 
 /** Sends calls whose caller waits to hear how they end. */
 export class Requester {
   readonly replies = new Replies();
-  private readonly unserved = new Map<string, Promise<boolean>>();
+  readonly #parts: RequesterParts;
+  readonly #unserved = new Map<string, Promise<boolean>>();
 
-  constructor(private readonly producer: Producer) {}
+  constructor(parts: RequesterParts) {
+    this.#parts = parts;
+    parts.transport.listen(this.replies);
+  }
 
   /** Sends the call, and resolves with its reply if that comes within `ms`. Either way the call is stored. */
-  async sendAndWait(prepared: Prepared, ms: number, signal?: AbortSignal): Promise<{ id: string; reply?: Reply }> {
+  async sendAndWait(call: PreparedCall, ms: number, signal?: AbortSignal): Promise<{ id: string; reply?: Reply }> {
+    const { sender } = this.#parts;
     const signals = signal ? [signal] : [];
     const wait = this.replies.expect(ms, signals);
     if (signal?.aborted) wait.end('aborted');
     try {
-      const stored = await intercepted(this.producer, prepared, (call) => this.producer.store(awaited(call, wait)));
-      this.listen(wait, stored, ms, signals);
+      const stored = await sender.intercept(call, (ready) => sender.store({ ...ready, replyToken: wait.token }));
+      this.#listen(wait, stored, ms, signals);
       const answer = await wait.answer;
       return typeof answer === 'string' ? { id: stored.id } : { id: stored.id, reply: decodeReply(answer) };
     } finally {
@@ -35,21 +55,20 @@ export class Requester {
   }
 
   /** Sends a request, and resolves with its reply, which may be a failure. */
-  async request(prepared: Prepared, signal?: AbortSignal): Promise<Reply> {
-    const { descriptor } = prepared;
+  async request(call: PreparedCall, signal?: AbortSignal): Promise<Reply> {
+    const { descriptor } = call;
     const parent = callStorage.getStore();
     const signals = [signal, parent?.signal].filter((one) => one !== undefined);
-    if (signals.some((one) => one.aborted)) {
-      throw failure('cancelled', descriptor, 'its signal was aborted before it was sent.');
-    }
-    const patience = (instantOf(descriptor.deadline) ?? 0) - this.producer.settings.now();
-    if (patience <= 0) throw failure('deadline_exceeded', descriptor, 'its deadline passed before it was sent.');
+    if (signals.some((one) => one.aborted))
+      throw callFailure('cancelled', descriptor, 'its signal was aborted before it was sent.');
+    const timeout = (instantOf(descriptor.deadline) ?? 0) - this.#parts.settings.now();
+    if (timeout <= 0) throw callFailure('deadline_exceeded', descriptor, 'its deadline passed before it was sent.');
 
-    const wait = this.replies.expect(patience, signals);
+    const wait = this.replies.expect(timeout, signals);
     let refusal: Error | undefined;
-    const storing = this.producer.store(awaited(prepared, wait), signal);
+    const storing = this.#parts.sender.store({ ...call, replyToken: wait.token }, signal);
     storing.then(
-      (stored) => this.listen(wait, stored, patience, signals),
+      (stored) => this.#listen(wait, stored, timeout, signals),
       (error: unknown) => {
         refusal = error as Error;
         wait.end('closed');
@@ -59,65 +78,62 @@ export class Requester {
     const answer = await wait.answer;
     reclaimSlot?.();
     if (typeof answer !== 'string') return decodeReply(answer);
-    if (answer === 'timeout') throw await this.timedOut(descriptor, patience);
-    if (answer === 'aborted' && (await this.cancel(storing))) {
-      throw failure('cancelled', descriptor, 'its signal was aborted, and the call is cancelled.');
+    if (answer === 'timeout') throw await this.#timedOut(descriptor, timeout);
+    if (answer === 'aborted' && (await this.#cancel(storing))) {
+      throw callFailure('cancelled', descriptor, 'its signal was aborted, and the call is cancelled.');
     }
     throw (
-      refusal ?? failure('outcome_unknown', descriptor, `${NO_REPLY[answer]} before the reply came. It may have run.`)
+      refusal ??
+      callFailure('outcome_unknown', descriptor, `${NO_REPLY[answer]} before the reply came. It may have run.`)
     );
   }
 
-  /** A call that repeats another, or waits for its key, has no message of ours to answer. The ledger tells its end. */
-  private listen(wait: ReplyWait, { id, published }: Stored, ms: number, signals: readonly AbortSignal[]): void {
+  /** A call that repeats another, or waits for its key, has no message with our reply address. The ledger tells its end. */
+  #listen(wait: ReplyWait, { id, published }: Stored, ms: number, signals: readonly AbortSignal[]): void {
     wait.stored = published;
     if (published) return;
-    void this.producer.ledger?.watch.until(id, ms, signals).then((sighting) => {
-      if (typeof sighting !== 'string') wait.end(replyOf(id, sighting.outcome));
+    void this.#parts.ledger?.results.until(id, ms, signals).then((end) => {
+      if (typeof end !== 'string') wait.end(replyOf(id, end.outcome));
     });
   }
 
-  /** Only the ledger can promise that a stored call commits nothing. A call that others share is left to them. */
-  private async cancel(storing: Promise<Stored>): Promise<boolean> {
-    if (!this.producer.ledger) {
-      // The transport withdraws what it has not written yet, and says so within a moment.
-      await settlesWithin(storing, 250);
+  /** Only the ledger can promise that a stored call commits nothing. A repeat is not cancelled, since others wait for it. */
+  async #cancel(storing: Promise<Stored>): Promise<boolean> {
+    const { ledger } = this.#parts;
+    if (!ledger) {
+      // The transport withdraws a message that it has not written yet, and then rejects the publish with `cancelled`.
+      await settlesWithin(storing, WITHDRAWAL_MS);
       return false;
     }
     try {
       const { id, repeated } = await storing;
-      return !repeated && (await this.producer.tracker.cancel(id));
+      return !repeated && (await ledger.calls.cancel(id)) === true;
     } catch {
       return false;
     }
   }
 
-  private async timedOut(descriptor: Sealed, patience: number): Promise<CallError> {
-    const health = this.producer.health();
+  async #timedOut(descriptor: Sealed, timeout: number): Promise<CallError> {
+    const health = this.#parts.health();
     let cause = 'The call may have run. Raise "timeout" if it needs longer.';
     if (!health.ok) cause = health.reason;
-    else if (await this.isUnserved(descriptor.interface)) {
-      const { namespace } = this.producer.settings;
-      cause = `No worker consumes ${descriptor.interface} in the namespace "${namespace}". Start one.`;
+    else if (await this.#isUnserved(descriptor.interface)) {
+      cause = `No worker consumes ${descriptor.interface} in the namespace "${this.#parts.settings.namespace}". Start one.`;
     }
-    return failure('deadline_exceeded', descriptor, `no reply came within ${formatDuration(patience)}. ${cause}`);
+    return callFailure('deadline_exceeded', descriptor, `no reply came within ${formatDuration(timeout)}. ${cause}`);
   }
 
   /** Requests that time out together share one question to the broker. */
-  private isUnserved(interfaceName: string): Promise<boolean> {
-    let asked = this.unserved.get(interfaceName);
+  #isUnserved(interfaceName: string): Promise<boolean> {
+    let asked = this.#unserved.get(interfaceName);
     if (!asked) {
-      const stats = this.producer.transport.stats(interfaceName);
-      asked = settlesWithin(stats, 1000)
+      const stats = this.#parts.transport.stats(interfaceName);
+      asked = settlesWithin(stats, DIAGNOSIS_MS)
         .then(async (settled) => settled && (await stats).consumers === 0)
         .catch(() => false)
-        .finally(() => this.unserved.delete(interfaceName));
-      this.unserved.set(interfaceName, asked);
+        .finally(() => this.#unserved.delete(interfaceName));
+      this.#unserved.set(interfaceName, asked);
     }
     return asked;
   }
-}
-
-function awaited(prepared: Prepared, { token }: ReplyWait): Prepared {
-  return { ...prepared, message: { ...prepared.message, replyToken: token } };
 }

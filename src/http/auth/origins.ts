@@ -27,7 +27,7 @@ export class Origins {
     const { host = (headers[':authority'] as string | undefined) ?? 'localhost', origin } = headers;
     if (host !== this.lastHost) this.checkHost(host);
     const site = headers['sec-fetch-site'];
-    // Browsers send Sec-Fetch-Site only to HTTPS and loopback, but Origin with all that can write or be read.
+    // Browsers send Sec-Fetch-QueryContext only to HTTPS and loopback, but Origin with all that can write or be read.
     if (site === undefined ? origin === undefined || hostOf(origin) === host : site === 'same-origin') return;
     if (origin !== undefined && this.origins.has(origin)) return;
     // The user typed the address or followed a link, and no page sees the answer.

@@ -3,8 +3,8 @@ import { CallError } from '../../call/errors.js';
 import type { Logger } from '../../util/logger.js';
 import { wholeNumber } from '../../util/options.js';
 import { plural } from '../../util/text.js';
-import type { Origins } from './origins.js';
 import { TooManyRequests } from '../problem.js';
+import type { Origins } from './origins.js';
 import { Quota } from './quota.js';
 import { ANYONE, type Caller, type Tokens } from './tokens.js';
 

@@ -1,6 +1,6 @@
 import { ERROR_CODES } from '../../call/errors.js';
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { STATUSES } from '../../ledger/sql/tables.js';
+import { STATUSES } from '../../ledger/status.js';
 import { DESCRIPTOR_SCHEMA } from '../../wire/descriptor/schema.js';
 import { component } from './components.js';
 

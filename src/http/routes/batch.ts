@@ -1,10 +1,10 @@
 import { CallError, type Problem } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
+import type { PreparedCall } from '../../client/send/builder.js';
+import type { Status } from '../../ledger/status.js';
 import { plural } from '../../util/text.js';
-import type { Status } from '../../ledger/sql/tables.js';
-import type { Prepared } from '../../client/producer.js';
-import { checkSize } from '../../wire/descriptor/descriptor.js';
 import { endOfString } from '../../wire/codec/json.js';
+import { checkSize } from '../../wire/descriptor/descriptor.js';
 import { problemOf, type ProblemDocument } from '../problem.js';
 
 /** What is known of a stored call when the request is answered. */
@@ -62,7 +62,7 @@ export function prepareBatch<Call>(items: readonly unknown[], prepare: (item: un
 
 /** The answer to a batch of which the broker did not confirm every call. It says of each whether it was stored. */
 export function brokenBatch(
-  calls: readonly Prepared[],
+  calls: readonly PreparedCall[],
   results: readonly PromiseSettledResult<Outcome>[],
 ): ProblemDocument {
   const fates = results.map((result, index) => {

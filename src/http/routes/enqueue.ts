@@ -1,22 +1,23 @@
 import { errorCodes, type FastifyReply, type FastifyRequest } from 'fastify';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import { quote } from '../../util/text.js';
 import { inheritTrace } from '../../call/tracing.js';
-import type { Status } from '../../ledger/sql/tables.js';
-import type { Prepared, Producer } from '../../client/producer.js';
+import type { Producer } from '../../client/producer.js';
+import type { PreparedCall } from '../../client/send/builder.js';
+import type { Status } from '../../ledger/status.js';
+import { quote } from '../../util/text.js';
 import { methodsOf, normalized, type Catalog } from '../../wire/catalog.js';
-import { checkSize, readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import { parseValues } from '../../wire/codec/json.js';
+import { checkSize, readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
+import { decodeText } from '../../wire/descriptor/encoding.js';
 import { checkUnknownFields } from '../../wire/descriptor/near-miss.js';
 import type { Reply } from '../../wire/descriptor/reply.js';
-import { decodeText } from '../../wire/descriptor/encoding.js';
-import { brokenBatch, checkBatch, prepareBatch, type Outcome } from './batch.js';
+import type { Caller } from '../auth/tokens.js';
 import { problemOf, type ProblemDocument } from '../problem.js';
-import { sendCallProblem } from './repeat.js';
 import { sendJson } from '../route.js';
 import { traceRequest } from '../spans.js';
-import type { Caller } from '../auth/tokens.js';
+import { brokenBatch, checkBatch, prepareBatch, type Outcome } from './batch.js';
+import { sendCallProblem } from './repeat.js';
 import { locate } from './tracking.js';
 import { preferredWait, type Waits } from './waits.js';
 
@@ -32,7 +33,7 @@ interface Sent {
 
 /** A valid call of a request. */
 interface Call {
-  readonly prepared: Prepared;
+  readonly prepared: PreparedCall;
   /** It came with an id or an idempotency key, so it may be an earlier call. */
   readonly repeatable: boolean;
 }
@@ -88,7 +89,7 @@ export class Enqueuer {
     const descriptor = normalized(given, resolved);
     descriptor.principal = caller.name;
     inheritTrace(descriptor, request.headers);
-    const prepared = this.producer.prepare(
+    const prepared = this.producer.builder.prepare(
       descriptor,
       'send',
       key === undefined ? undefined : { idempotencyKey: key },
@@ -147,13 +148,13 @@ export class Enqueuer {
   private async send({ prepared, repeatable }: Call, ms = 0, signal?: AbortSignal): Promise<Outcome> {
     const { producer } = this;
     const sent: Sent = await (ms === 0
-      ? producer.send(prepared)
+      ? producer.sender.send(prepared)
       : producer.requester.sendAndWait(prepared, ms, signal));
     const { id, reply, repeated = repeatable } = sent;
     if (reply?.ok) return { id, status: 'succeeded', result: reply.result, argTypes: reply.argTypes };
     if (reply) return { id, status: 'failed', error: problemOf({ ...reply.error, id }) };
     if (repeated && producer.ledger) return { id, status: await this.statusOf(id) };
-    const delayed = (prepared.message.notBefore ?? 0) > producer.settings.now();
+    const delayed = (prepared.notBefore ?? 0) > producer.settings.now();
     return { id, status: delayed ? 'scheduled' : 'queued' };
   }
 

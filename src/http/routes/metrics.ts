@@ -1,8 +1,8 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import { settlesWithin } from '../../call/duration.js';
-import type { Contract } from '../../contract/contract.js';
+import type { CallName, Observer } from '../../client/observer.js';
 import type { Producer } from '../../client/producer.js';
-import type { Named, Watcher } from '../../client/observer.js';
+import type { Contract } from '../../contract/contract.js';
+import { settlesWithin } from '../../util/timers.js';
 import { Catalog, methodsOf } from '../../wire/catalog.js';
 import type { Route } from '../route.js';
 
@@ -17,7 +17,7 @@ const PATIENCE = 2000;
 export function metricsRoutes(producer: Producer, contracts: readonly Contract[]): Route[] {
   const registry = new Registry();
   const catalog = new Catalog(contracts);
-  producer.watchers.add(countCalls(registry, catalog));
+  producer.observers.add(countCalls(registry, catalog));
   const gauge = gaugeQueues(registry, catalog, producer);
   let scraping: Promise<string> | undefined;
   return [
@@ -35,7 +35,7 @@ export function metricsRoutes(producer: Producer, contracts: readonly Contract[]
   ];
 }
 
-function countCalls(registry: Registry, catalog: Catalog): Watcher {
+function countCalls(registry: Registry, catalog: Catalog): Observer {
   const registers = [registry];
   const counter = (name: string, help: string, labelNames: readonly string[] = []): Counter =>
     new Counter({ name, help, labelNames, registers });
@@ -53,7 +53,7 @@ function countCalls(registry: Registry, catalog: Catalog): Watcher {
   const reconnections = counter('callbus_reconnections_total', 'Connections to the broker that were restored.');
   return {
     stored: (call) => sent.inc(labelsOf(catalog, call)),
-    disposed: (call, outcome) => handled.inc({ ...labelsOf(catalog, call), outcome }),
+    settled: (call, outcome) => handled.inc({ ...labelsOf(catalog, call), outcome }),
     reconnected: () => reconnections.inc(),
     attempted(call, ran, waited): void {
       const labels = labelsOf(catalog, call);
@@ -64,7 +64,7 @@ function countCalls(registry: Registry, catalog: Catalog): Watcher {
 }
 
 /** Every label value comes from a contract, so no message can make a new series. An alias counts as its method. */
-function labelsOf(catalog: Catalog, call: Named): Named {
+function labelsOf(catalog: Catalog, call: CallName): CallName {
   const contract = catalog.find(call.interface);
   const signature = contract && methodsOf(contract).get(call.method)?.[0]?.signature;
   return { interface: contract?.name ?? UNKNOWN, method: signature?.method ?? UNKNOWN };
@@ -96,7 +96,7 @@ function gaugeQueues(registry: Registry, catalog: Catalog, producer: Producer): 
     const { namespace } = producer.settings;
     for (const each of [depth, consumers, parked]) each.reset();
     ready.set(producer.health().ok ? 1 : 0);
-    const parking = producer.parked.countParked().then((calls) => parked.set({ namespace }, calls));
+    const parking = producer.parked.count().then((calls) => parked.set({ namespace }, calls));
     await settlesWithin(Promise.allSettled([parking, ...catalog.contracts.map(count)]), PATIENCE);
   };
 }

@@ -1,11 +1,13 @@
-import { checkOptions } from '../../util/options.js';
-import { ticksAfter } from '../../worker/define/schedule.js';
 import type { Producer } from '../../client/producer.js';
+import { requireLedger } from '../../ledger/required.js';
+import { ACTIVITY_RANGES } from '../../ledger/stats/ranges.js';
+import { checkOptions } from '../../util/options.js';
 import type { Catalog } from '../../wire/catalog.js';
-import { refusing } from '../input.js';
-import { Surveyor } from './overview.js';
-import { sendJson, type Access, type Route } from '../route.js';
+import { ticksAfter } from '../../worker/define/schedule.js';
 import type { Caller } from '../auth/tokens.js';
+import { refusing } from '../input.js';
+import { sendJson, type Access, type Route } from '../route.js';
+import { Surveyor } from './overview.js';
 
 /** The routes that say who is asking, and how the bus is doing. */
 export function monitoringRoutes(producer: Producer, catalog: Catalog): Route[] {
@@ -28,18 +30,16 @@ export function monitoringRoutes(producer: Producer, catalog: Catalog): Route[] 
 }
 
 async function activity(producer: Producer, catalog: Catalog, query: unknown): Promise<object> {
-  const ledger = producer.tracker.ledger('Activity');
-  // These load the query builder, which an endpoint without a ledger does not need.
-  const { RANGES, readActivity } = await import('../../ledger/stats/activity.js');
+  const ledger = requireLedger(producer.ledger, 'Activity');
   const [range, only] = refusing(() => {
     checkOptions('The query', query as object, ['range', 'interface']);
     const { range: wanted = '1h', interface: name } = query as Record<string, unknown>;
-    const found = Object.entries(RANGES).find(([key]) => key === wanted);
-    if (!found) throw new TypeError(`"range" must be one of ${Object.keys(RANGES).join(', ')}.`);
+    const found = Object.entries(ACTIVITY_RANGES).find(([key]) => key === wanted);
+    if (!found) throw new TypeError(`"range" must be one of ${Object.keys(ACTIVITY_RANGES).join(', ')}.`);
     if (name !== undefined && typeof name !== 'string') throw new TypeError('Give "interface" at most once.');
     return [found[1], name && (catalog.find(name)?.name ?? name)] as const;
   });
-  const buckets = await ledger.run((site) => readActivity(site, range, only, producer.settings.now()), 'read');
+  const buckets = await ledger.readActivity(range, only);
   return {
     step: range.step,
     buckets: buckets.map(({ at, succeeded, failed, retried, timed, total_ms, max_ms }) => ({
@@ -54,9 +54,8 @@ async function activity(producer: Producer, catalog: Catalog, query: unknown): P
 
 /** Where workers disagree about a schedule, as in a deployment, the one that started last is believed. */
 async function schedules(producer: Producer): Promise<object[]> {
-  const ledger = producer.tracker.ledger('Listing schedules');
-  const { liveReports } = await import('../../ledger/workers.js');
-  const all = [...(await ledger.run(liveReports, 'read')).values()].flatMap((report) => report.schedules);
+  const ledger = requireLedger(producer.ledger, 'Listing schedules');
+  const all = [...(await ledger.workers.live()).values()].flatMap((report) => report.schedules);
   return [...new Map(all.map((one) => [one.name, one])).values()]
     .sort((a, b) => a.name.localeCompare(b.name))
     .map((one) => ({ ...one, next: ticksAfter(one, producer.settings.now(), 3).map((tick) => tick.toISOString()) }));

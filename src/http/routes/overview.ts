@@ -1,10 +1,10 @@
-import { settlesWithin } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
-import type { BreakerState } from '../../worker/policy/breaker.js';
-import type { Census, PerInterface } from '../../ledger/stats/counts.js';
 import type { Producer } from '../../client/producer.js';
+import type { LedgerStats, PerInterface } from '../../ledger/stats/counts.js';
 import type { Health, QueueStats } from '../../transport/transport.js';
+import { settlesWithin } from '../../util/timers.js';
 import type { Catalog } from '../../wire/catalog.js';
+import type { BreakerState } from '../../worker/policy/breaker.js';
 
 /** How long one survey answers for everyone who asks. */
 const FRESH_FOR = 1000;
@@ -41,7 +41,6 @@ export interface Overview {
 
 /** Asks the broker and the ledger how things stand, at the same cost however many people watch. */
 export class Surveyor {
-  private readonly embedded: boolean;
   private latest: Promise<Overview> | undefined;
   private staleAt = 0;
   /** The questions that have no answer yet. None is asked again meanwhile, so they cannot pile up in an outage. */
@@ -50,9 +49,7 @@ export class Surveyor {
   constructor(
     private readonly producer: Producer,
     private readonly catalog: Catalog,
-  ) {
-    this.embedded = 'store' in producer.transport;
-  }
+  ) {}
 
   overview(): Promise<Overview> {
     if (this.latest && performance.now() < this.staleAt) return this.latest;
@@ -70,7 +67,7 @@ export class Surveyor {
     ]);
     return {
       namespace: settings.namespace,
-      broker: this.embedded ? 'embedded' : 'rabbitmq',
+      broker: transport.kind,
       ledger: ledger !== undefined,
       now: new Date(settings.now()).toISOString(),
       health: producer.health(),
@@ -80,17 +77,14 @@ export class Surveyor {
     };
   }
 
-  private async census(): Promise<Census | undefined> {
-    const { ledger, settings } = this.producer;
+  private async census(): Promise<LedgerStats | undefined> {
+    const { ledger, transport } = this.producer;
     if (!ledger) return undefined;
-    const { takeCensus } = await import('../../ledger/stats/counts.js');
-    return this.ask(ledger, 'census', () =>
-      ledger.run((site) => takeCensus(site, settings.now(), !this.embedded), 'read'),
-    );
+    return this.ask(ledger, 'census', () => ledger.stats(!transport.countsDelayed));
   }
 
   /** Those that this endpoint offers, and those that a live worker serves. */
-  private services(census: Census | undefined): Named[] {
+  private services(census: LedgerStats | undefined): Named[] {
     const served = census?.reports.flatMap(({ services }) => services) ?? [];
     const all: Named[] = [...served.filter(({ name }) => !this.catalog.find(name)), ...this.catalog.contracts];
     return [...new Map(all.map((one) => [one.name, one])).values()].sort((a, b) => a.name.localeCompare(b.name));
@@ -118,7 +112,7 @@ export class Surveyor {
 function describe(
   { name, aliases }: Named,
   stats: QueueStats[] | undefined,
-  census: Census | undefined,
+  census: LedgerStats | undefined,
 ): ServiceOverview {
   const inBroker = (field: keyof QueueStats): number | undefined =>
     stats?.[0]?.[field] === undefined ? undefined : sum(stats.map((one) => one[field]));

@@ -1,7 +1,7 @@
 import { CallError } from '../../call/errors.js';
-import { checkOptions } from '../../util/options.js';
 import { checkFilter, INSTANT_FIELDS } from '../../client/parked/filter.js';
 import type { ParkedFilter, ParkedListOptions, ReplayOptions } from '../../client/parked/types.js';
+import { checkOptions } from '../../util/options.js';
 import { isRecord, parseValues } from '../../wire/codec/json.js';
 import { decodeText } from '../../wire/descriptor/encoding.js';
 import { readDate, readPage, refusing } from '../input.js';

@@ -1,15 +1,13 @@
 import type { FastifyRequest, HTTPMethods } from 'fastify';
 import { CallError, type ErrorCode } from '../../call/errors.js';
+import { parkedJson } from '../../client/parked/views.js';
+import type { Producer } from '../../client/producer.js';
+import type { ParkedGroup } from '../../ledger/status.js';
 import type { Logger } from '../../util/logger.js';
 import { plural } from '../../util/text.js';
-import type { ParkedGroup } from '../../ledger/parked/queries.js';
-import { groupParked } from '../../client/parked/groups.js';
-import { parkedJson } from '../../client/parked/views.js';
-import { ParkingLot } from '../../client/parked/parked-calls.js';
-import type { Producer } from '../../client/producer.js';
-import { readBulkBody, readCheckBody, readListQuery, readReplayBody } from './parked-input.js';
-import { idOf, sendJson, type Handler, type Route } from '../route.js';
 import type { Caller } from '../auth/tokens.js';
+import { idOf, sendJson, type Handler, type Route } from '../route.js';
+import { readBulkBody, readCheckBody, readListQuery, readReplayBody } from './parked-input.js';
 import { locate } from './tracking.js';
 
 const MOST_GROUPS = 200;
@@ -24,7 +22,7 @@ const VERDICTS: readonly ErrorCode[] = [
 
 /** The routes of parked calls. They show every caller's arguments, so all of them need `admin`. */
 export function deadRoutes(producer: Producer, logger: Logger): Route[] {
-  const dead = new ParkingLot(producer);
+  const dead = producer.parked;
   const route = (method: HTTPMethods, path: string, handle: Handler): Route => ({
     method,
     url: `/v1/dead${path}`,
@@ -62,7 +60,7 @@ export function deadRoutes(producer: Producer, logger: Logger): Route[] {
       );
     }),
     route('GET', '/groups', async (_request, reply) => {
-      const { total, groups } = await groupParked(producer, MOST_GROUPS);
+      const { total, groups } = await producer.parked.groups(MOST_GROUPS);
       sendJson(reply, 200, { total, groups: groups.map(groupJson) });
     }),
     route('GET', '/:id', async (request, reply) => {

@@ -1,7 +1,6 @@
+import { STATUSES, type CallFilter, type Cursor } from '../../ledger/status.js';
 import { checkOptions } from '../../util/options.js';
 import { quote } from '../../util/text.js';
-import type { CallFilter, Cursor } from '../../ledger/calls/search.js';
-import { STATUSES, type CallRow } from '../../ledger/sql/tables.js';
 import { readDate, readPage, refusing } from '../input.js';
 
 const FIELDS = ['id', 'interface', 'method', 'status', 'correlationId', 'parentId', 'since', 'before', 'arg'];
@@ -32,8 +31,8 @@ export function readSearchQuery(query: unknown): Search {
 }
 
 /** What asks for the calls after this one. It stays valid when that call is pruned. */
-export function cursorOf({ created_at, seq }: CallRow): string {
-  return Buffer.from(`${created_at}/${seq}`).toString('base64url');
+export function writeCursor([time, seq]: Cursor): string {
+  return Buffer.from(`${time}/${seq}`).toString('base64url');
 }
 
 function readCursor(text: string): Cursor {

@@ -1,11 +1,11 @@
-import type { Logger } from '../../util/logger.js';
 import { matcherOf } from '../../call/pattern.js';
 import { typeName } from '../../contract/json-schema.js';
 import { describeSignature, type Signature } from '../../contract/signature.js';
+import type { Logger } from '../../util/logger.js';
 import type { Catalog } from '../../wire/catalog.js';
+import type { Tokens } from '../auth/tokens.js';
 import type { OfferedService } from '../describe/offer.js';
 import { sampleArguments } from '../describe/sample.js';
-import type { Tokens } from '../auth/tokens.js';
 
 /** The body of `GET /v1/services`: one entry for each overload. */
 export function describeServices(services: readonly OfferedService[]): object[] {

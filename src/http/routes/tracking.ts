@@ -1,12 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { CallError } from '../../call/errors.js';
-import { quote } from '../../util/text.js';
-import type { CallRecord } from '../../ledger/status.js';
 import type { Producer } from '../../client/producer.js';
+import { requireLedger } from '../../ledger/required.js';
+import type { CallRecord } from '../../ledger/status.js';
+import { quote } from '../../util/text.js';
+import type { Caller } from '../auth/tokens.js';
 import { idOf, sendJson, type Route } from '../route.js';
 import { searchPage } from './search.js';
 import { callJson } from './status-json.js';
-import type { Caller } from '../auth/tokens.js';
 
 /** The routes that ask the ledger what became of calls. */
 export function trackingRoutes(producer: Producer): Route[] {
@@ -29,7 +30,7 @@ export function trackingRoutes(producer: Producer): Route[] {
       url: '/v1/calls/:id/cancel',
       access: 'token',
       handle: async (request, reply, caller) => {
-        producer.tracker.ledger('Cancelling');
+        requireLedger(producer.ledger, 'Cancelling');
         const { id } = (await visible(producer, request, caller)).status;
         if (!(await producer.tracker.cancel(id))) throw tooLate(id);
         return answer(reply, { id, status: 'cancelled' });

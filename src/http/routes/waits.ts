@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { FastifyReply } from 'fastify';
-import { Roster } from '../../util/in-flight-map.js';
+import { InFlightMap } from '../../util/in-flight-map.js';
 
 /** The longest that `Prefer: wait` holds a request, in seconds. */
 const MAX_WAIT = 120;
@@ -15,7 +15,7 @@ export function preferredWait(header: string | string[] | undefined): number {
 /** The requests that wait for their calls to end. Ending a wait never touches its call. */
 export class Waits {
   draining = false;
-  private readonly pending = new Roster<AbortController>();
+  private readonly pending = new InFlightMap<AbortController>();
 
   /** Runs `wait` with a signal that is aborted when the client leaves or the server closes. */
   async during<T>(reply: FastifyReply, wait: (signal: AbortSignal) => Promise<T>): Promise<T> {

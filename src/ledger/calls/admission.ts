@@ -1,8 +1,11 @@
-import { isSameCall, rowOf, type Entry } from '../entry.js';
-import type { Work } from '../outbox/entries.js';
+import type { QueryProgram } from '../../storage/database.js';
+import { isSameCall, type Entry } from '../entry.js';
+import type { FollowUp } from '../outbox/entries.js';
+import { bodyOf, fromColumn, newRow, toColumn } from '../sql/columns.js';
+import type { QueryContext } from '../sql/dialect.js';
 import { insertRows, lockRows, readRows, saveRows } from '../sql/rows.js';
-import { run, type Site, type Steps } from '../sql/dialect.js';
-import { fromColumn, toColumn, type Flag } from '../sql/tables.js';
+import { runQuery } from '../sql/statement.js';
+import type { Flag } from '../sql/tables.js';
 
 /** `same` and `conflict` name the earlier call that has this one's id or idempotency key. */
 export interface Admission {
@@ -10,81 +13,95 @@ export interface Admission {
   readonly id: string;
 }
 
-/** Records calls, each at most once however many race. `exposed` ones can never be withdrawn. */
-export function* admit(site: Site, entries: readonly Entry[], now: number, exposed: Flag): Steps<Admission[]> {
-  const answers = new Array<Admission>(entries.length);
-  let open = entries.map((entry, index) => ({ entry, index, row: rowOf(entry, now, exposed) }));
-  // An earlier call can be withdrawn or pruned between the steps, and then this one has its chance after all.
-  while (open.length > 0) {
+/*
+ * A producer that cannot publish a call withdraws its row, and tells its caller that the call will not run. That would be
+ * untrue if anyone else had come to rely on the row: a repeat that was answered with its id, a relay, or a worker. Each of
+ * those marks the row as exposed, and an exposed row is never withdrawn.
+ */
+
+/** Records calls. The unique indexes let each be recorded once, however many producers race. */
+export function* admit(
+  context: QueryContext,
+  entries: readonly Entry[],
+  now: number,
+  exposed: Flag,
+): QueryProgram<Admission[]> {
+  const admissions = new Array<Admission>(entries.length);
+  let undecided = entries.map((entry, index) => ({ entry, index, row: newRow(entry, now, exposed) }));
+  // An earlier call can be withdrawn or pruned between these queries. The insert is then tried again.
+  while (undecided.length > 0) {
     const inserted = yield* insertRows(
-      site,
-      open.map(({ row }) => row),
+      context,
+      undecided.map(({ row }) => row),
     );
-    const others = open.filter(({ entry, index, row }) => {
-      if (inserted.delete(row.id)) answers[index] = { kind: 'new', id: entry.id };
-      return !(index in answers);
+    const others = undecided.filter(({ entry, index, row }) => {
+      if (inserted.delete(row.id)) admissions[index] = { kind: 'new', id: entry.id };
+      return !(index in admissions);
     });
     if (others.length === 0) break;
 
     const byKey = yield* readRows(
-      site,
+      context,
       'idempotency',
       others.flatMap(({ row }) => row.idempotency ?? []),
     );
     const byId = yield* readRows(
-      site,
+      context,
       'id',
       others.map(({ row }) => row.id),
     );
     const gone = yield* expose(
-      site,
+      context,
       [...byKey, ...byId].filter((row) => row.exposed === 0 && row.history === null).map(({ id }) => id),
     );
     const earlierCalls = new Map([
       ...byKey.map((row) => [`k${row.idempotency ?? ''}`, row] as const),
       ...byId.map((row) => [`i${row.id}`, row] as const),
     ]);
-    open = others.filter(({ entry, index, row }) => {
+    undecided = others.filter(({ entry, index, row }) => {
       const earlier = earlierCalls.get(`k${row.idempotency ?? ''}`) ?? earlierCalls.get(`i${row.id}`);
       if (!earlier || gone.has(earlier.id)) return true;
-      answers[index] = { kind: isSameCall(earlier.body, entry) ? 'same' : 'conflict', id: fromColumn(earlier.id) };
+      admissions[index] = {
+        kind: isSameCall(bodyOf(earlier.body), entry) ? 'same' : 'conflict',
+        id: fromColumn(earlier.id),
+      };
       return false;
     });
   }
-  return answers;
+  return admissions;
 }
 
-/** Records calls, and adds the new ones to the work that will publish them. */
-export function* admitForDispatch(
-  site: Site,
+/** Records calls, and adds the new ones to what will be published after the commit. */
+export function* admitAndFollowUp(
+  context: QueryContext,
   entries: readonly Entry[],
   now: number,
-  work: Work,
+  followUp: FollowUp,
   exposed: Flag,
-): Steps<Admission[]> {
-  const answers = yield* admit(site, entries, now, exposed);
+): QueryProgram<Admission[]> {
+  const admissions = yield* admit(context, entries, now, exposed);
   for (const [at, { id, descriptor }] of entries.entries()) {
-    if (answers[at]?.kind !== 'new') continue;
-    if (descriptor?.key === undefined) work.ids.push(toColumn(id));
-    else work.keys.push(toColumn(descriptor.key));
+    if (admissions[at]?.kind !== 'new') continue;
+    if (descriptor?.key === undefined) followUp.ids.push(toColumn(id));
+    else followUp.keys.push(toColumn(descriptor.key));
   }
-  return answers;
+  return admissions;
 }
 
-/** Keeps calls from being withdrawn, and returns the ids of those for which it is too late. */
-export function* expose(site: Site, ids: readonly string[]): Steps<Set<string>> {
-  const rows = yield* lockRows(site, ids);
+/** Keeps calls from being withdrawn, and returns the ids of those that are gone already. */
+export function* expose(context: QueryContext, ids: readonly string[]): QueryProgram<Set<string>> {
+  const rows = yield* lockRows(context, ids);
   const hidden = [...rows.values()].filter((row) => row.exposed === 0);
   yield* saveRows(
-    site,
+    context,
     hidden.map((row) => Object.assign(row, { exposed: 1 })),
   );
   return new Set(ids.filter((id) => !rows.has(id)));
 }
 
-/** Forgets calls that the broker surely did not take, unless someone has come to count on them. */
-export function* withdraw(site: Site, ids: readonly string[]): Steps<boolean[]> {
-  const { dialect, namespace } = site;
+/** Deletes the rows of calls that the broker surely did not take, and says for each whether it could. */
+export function* withdraw(context: QueryContext, ids: readonly string[]): QueryProgram<boolean[]> {
+  const { dialect, namespace } = context;
   const columns = ids.map(toColumn);
   const query = dialect.db
     .deleteFrom('callbus_calls')
@@ -92,6 +109,6 @@ export function* withdraw(site: Site, ids: readonly string[]): Steps<boolean[]> 
     .where(dialect.among('id', JSON.stringify(columns)))
     .where('exposed', '=', 0)
     .returning('id');
-  const gone = new Set((yield* run(site, query)).map(({ id }) => id));
+  const gone = new Set((yield* runQuery(context, query)).map(({ id }) => id));
   return columns.map((id) => gone.has(id));
 }

@@ -1,163 +1,121 @@
-import { admit, admitForDispatch, type Admission } from './admission.js';
-import { DONE, type Change, type Verdict } from './command.js';
-import { bodyColumn } from '../entry.js';
-import type { Work } from '../outbox/entries.js';
-import { applyRoutine } from './fast-path.js';
+import type { QueryProgram } from '../../storage/database.js';
+import type { FollowUp } from '../outbox/entries.js';
+import { bodyColumn, toColumn } from '../sql/columns.js';
+import type { QueryContext } from '../sql/dialect.js';
 import { lockRows, saveRows, type StateRow } from '../sql/rows.js';
-import { run, type Site, type Steps } from '../sql/dialect.js';
-import { forgotten, parkedAsConflict } from './orphans.js';
-import { AWAITS_KEY, toColumn } from '../sql/tables.js';
-import {
-  begin,
-  beginClosing,
-  cancel,
-  end,
-  hasEnded,
-  isClaimedBy,
-  letGo,
-  replay,
-  type Ending,
-} from './state-machine.js';
-import { liveWorkers } from '../workers.js';
+import { runQuery } from '../sql/statement.js';
+import { AWAITS_KEY } from '../sql/tables.js';
+import { readLiveWorkers } from '../workers.js';
+import { admit, admitAndFollowUp, type Admission } from './admission.js';
+import type { CallCommand, CommandResult } from './command.js';
+import { applyFastPath } from './fast-path.js';
+import { forgottenCall, parkAsConflict } from './orphans.js';
+import { finish, hasEnded, overruled, transition } from './state-machine.js';
 
-/** Applies a batch of changes, and adds to `work` what must follow the commit. */
-export function* applyChanges(site: Site, changes: readonly Change[], now: number, work: Work): Steps<Verdict[]> {
-  const routine = yield* applyRoutine(site, changes, now);
-  const others = changes.filter((_change, at) => !routine[at]);
-  const verdicts = others.length === 0 ? [] : (yield* judge(site, others, now, work)).reverse();
-  return routine.map((verdict) => verdict ?? (verdicts.pop() as Verdict));
+/** Applies a batch of commands, and adds to `followUp` what must be published once it is committed. */
+export function* applyCommands(
+  context: QueryContext,
+  commands: readonly CallCommand[],
+  now: number,
+  followUp: FollowUp,
+): QueryProgram<CommandResult[]> {
+  const fast = yield* applyFastPath(context, commands, now);
+  const others = commands.filter((_command, at) => !fast[at]);
+  const results = others.length === 0 ? [] : (yield* applyByStateMachine(context, others, now, followUp)).reverse();
+  return fast.map((result) => result ?? (results.pop() as CommandResult));
 }
 
-/** Reads the calls' rows under a lock, changes them and writes them back: one read and one write for all. */
-function* judge(site: Site, changes: readonly Change[], now: number, work: Work): Steps<Verdict[]> {
-  const admissions = new Map<Change, Admission>();
-  const ids = changes.map(({ id }) => toColumn(id));
-  const rows = yield* lockRows(site, ids);
-  const arrivals = changes.flatMap((change, at) =>
-    'entry' in change && !((change.recorded || (change.type === 'end' && change.claim)) && rows.has(ids[at] as string))
-      ? [change]
-      : [],
+/** Reads the calls' rows under a lock, changes them and writes them back, with one read and one write for all. */
+export function* applyByStateMachine(
+  context: QueryContext,
+  commands: readonly CallCommand[],
+  now: number,
+  followUp: FollowUp,
+): QueryProgram<CommandResult[]> {
+  const rows = yield* lockRows(
+    context,
+    commands.map(({ id }) => toColumn(id)),
   );
-  if (arrivals.length > 0) {
-    const answers = yield* admit(
-      site,
-      arrivals.map(({ entry }) => entry),
-      now,
-      1,
-    );
-    for (const [at, change] of arrivals.entries()) admissions.set(change, answers[at] as Admission);
-    for (const [id, row] of yield* lockRows(
-      site,
-      answers.map((answer) => toColumn(answer.id)),
-    ))
-      rows.set(id, row);
-  }
-  const contested = changes.some(
-    (change, at) =>
-      (change.type === 'begin' || (change.type === 'end' && !change.claim)) && rows.get(ids[at] as string)?.worker,
+  const admissions = yield* admitUnrecorded(context, commands, rows, now);
+  const contested = commands.some(
+    (command) =>
+      (command.type === 'claim' || (command.type === 'end' && !command.fence)) &&
+      rows.get(toColumn(command.id))?.worker,
   );
-  const live = contested ? yield* liveWorkers(site) : new Set<string>();
+  const liveWorkers = new Set(contested ? (yield* readLiveWorkers(context)).keys() : []);
 
   const changed = new Set<StateRow>();
-  const verdicts = changes.map((change, at): Verdict => {
-    const admission = admissions.get(change);
-    if (admission?.kind === 'conflict') return { is: 'conflict' };
-    const row = rows.get(admission ? toColumn(admission.id) : (ids[at] as string));
-    if (!row) return { is: 'unknown' };
-    // The same call under another id: it is answered once that one has ended.
-    if (row.id !== ids[at])
-      return hasEnded(row) ? ended(row) : { is: 'entry' in change && change.entry.replyTo ? 'busy' : 'kept' };
+  const results = commands.map((command): CommandResult => {
+    const admission = admissions.get(command);
+    if (admission?.kind === 'conflict') return { kind: 'conflict' };
+    const row = rows.get(toColumn(admission?.id ?? command.id));
+    if (!row) return { kind: 'unknown' };
+    if (admission && admission.id !== command.id) return answerRepeat(row, command);
     const { turn } = row;
-    if (change.type === 'begin' && change.recorded && admission?.kind === 'new')
-      end(row, forgotten(change.entry), undefined, now);
-    const verdict = apply(change, row, { now, live, work });
+    if (command.type === 'claim' && command.recorded && admission?.kind === 'new')
+      finish(row, forgottenCall(command.entry), now);
+    const result = transition(row, command, { now, liveWorkers, followUp });
     changed.add(row);
-    if (row.key !== null && (row.turn !== turn || row.turn === AWAITS_KEY)) work.keys.push(row.key);
-    return verdict;
+    if (row.key !== null && (row.turn !== turn || row.turn === AWAITS_KEY)) followUp.keys.push(row.key);
+    return result;
   });
-  yield* saveRows(site, changed);
-  yield* followUp(
-    site,
-    changes.filter((_change, at) => verdicts[at]?.is === 'done'),
+  yield* saveRows(context, changed);
+  const accepted = commands.filter((_command, at) => results[at]?.kind === 'done');
+  yield* saveCorrections(context, accepted);
+  yield* admitChildren(context, accepted, now, followUp);
+  return results;
+}
+
+/** Records the delivered calls that no producer has recorded or whose row is gone, and adds their rows to `rows`. */
+function* admitUnrecorded(
+  context: QueryContext,
+  commands: readonly CallCommand[],
+  rows: Map<string, StateRow>,
+  now: number,
+): QueryProgram<Map<CallCommand, Admission>> {
+  const unrecorded = commands
+    .filter((command) => 'entry' in command)
+    .filter(({ id, type, recorded, fence }) => !((recorded || (type === 'end' && fence)) && rows.has(toColumn(id))));
+  if (unrecorded.length === 0) return new Map();
+  const admissions = yield* admit(
+    context,
+    unrecorded.map(({ entry }) => entry),
     now,
-    work,
+    1,
   );
-  return verdicts;
+  const admitted = yield* lockRows(
+    context,
+    admissions.map(({ id }) => toColumn(id)),
+  );
+  for (const [id, row] of admitted) rows.set(id, row);
+  return new Map(unrecorded.map((command, at) => [command, admissions[at] as Admission]));
 }
 
-interface Context {
-  readonly now: number;
-  readonly live: ReadonlySet<string>;
-  readonly work: Work;
+/** A message that repeats a call under another id is not run. If it awaits a reply, it waits for that call to end. */
+function answerRepeat(first: StateRow, command: CallCommand): CommandResult {
+  const awaitsReply = 'entry' in command && command.entry.replyTo !== undefined;
+  return hasEnded(first) || awaitsReply ? overruled(first) : { kind: 'deferred' };
 }
 
-function apply(change: Change, row: StateRow, { now, live, work }: Context): Verdict {
-  switch (change.type) {
-    case 'begin': {
-      const running = row.worker !== null && !isClaimedBy(row, change.claim);
-      if (running && row.worker !== change.claim.worker && live.has(row.worker ?? '')) return { is: 'busy' };
-      if (hasEnded(row)) {
-        // A call that was cancelled under a worker that then died still has its key.
-        letGo(row);
-        return ended(row);
-      }
-      if (row.turn === AWAITS_KEY) return { is: 'kept' };
-      if (row.status === 'retrying' && change.attempt <= row.attempts) {
-        return { is: 'stale', attempts: row.attempts, until: row.due_at ?? undefined };
-      }
-      if (change.nameless) {
-        work.ids.push(row.id);
-        return { is: 'kept' };
-      }
-      begin(row, change.claim, change.attempt, now);
-      return { is: 'done', interrupted: running, seq: row.seq };
-    }
-    case 'close':
-      return beginClosing(row, change.claim) ? DONE : refusal(row);
-    case 'end':
-      // A stray copy cannot end a call under its running attempt. A crash is certain, whatever the lease says.
-      if (!change.claim && live.has(row.worker ?? '') && !isCrash(change.ending)) return { is: 'busy' };
-      if (change.fenced && (row.status !== 'running' || !isClaimedBy(row, change.claim))) return refusal(row);
-      if (end(row, change.ending, change.claim, now)) return DONE;
-      if (hasEnded(row) && !change.claim) letGo(row);
-      return refusal(row);
-    case 'progress':
-      if (isClaimedBy(row, change.claim)) row.progress = change.json;
-      return DONE;
-    case 'cancel':
-      return cancel(row, now) ? DONE : refusal(row);
-    case 'discard':
-    case 'replay':
-      if (row.parked === 0) return { is: 'refused' };
-      row.parked = 0;
-      if (change.type === 'replay') replay(row, row.key !== null);
-      if (change.type === 'replay' && row.key === null) work.ids.push(row.id);
-      return DONE;
+function* saveCorrections(context: QueryContext, commands: readonly CallCommand[]): QueryProgram<void> {
+  for (const command of commands) {
+    if (command.type !== 'replay' || !command.body) continue;
+    const rewrite = context.dialect.db.updateTable('callbus_calls').set({ body: bodyColumn(command.body, true) });
+    yield* runQuery(context, rewrite.where('namespace', '=', context.namespace).where('id', '=', toColumn(command.id)));
   }
 }
 
-/** What the changes that stand bring with them: corrected bodies, and the child calls of successes. */
-function* followUp(site: Site, changes: readonly Change[], now: number, work: Work): Steps<void> {
-  for (const change of changes) {
-    if (change.type !== 'replay' || !change.body) continue;
-    const rewrite = site.dialect.db.updateTable('callbus_calls').set({ body: bodyColumn(change.body, true) });
-    yield* run(site, rewrite.where('namespace', '=', site.namespace).where('id', '=', toColumn(change.id)));
-  }
-  const children = changes.flatMap((change) => (change.type === 'end' ? change.children : []));
-  const answers = yield* admitForDispatch(site, children, now, work, 1);
-  // Their parents have committed, so there is nobody left to refuse them to.
-  const clashes = children.filter((_child, at) => answers[at]?.kind === 'conflict');
-  if (clashes.length > 0) yield* applyChanges(site, clashes.map(parkedAsConflict), now, work);
-}
-
-function isCrash(ending: Ending): boolean {
-  return ending.kind === 'failed' && ending.error.code === 'crashed';
-}
-
-function ended(row: StateRow): Verdict {
-  return { is: 'ended', outcome: row.outcome ?? '{}' };
-}
-
-function refusal(row: StateRow): Verdict {
-  return hasEnded(row) ? ended(row) : { is: 'refused' };
+function* admitChildren(
+  context: QueryContext,
+  commands: readonly CallCommand[],
+  now: number,
+  followUp: FollowUp,
+): QueryProgram<void> {
+  const children = commands.flatMap((command) =>
+    command.type === 'end' && command.disposition.action === 'complete' ? command.disposition.children : [],
+  );
+  const admissions = yield* admitAndFollowUp(context, children, now, followUp, 1);
+  // A child whose id or key is taken cannot be refused to its parent, which has committed. So it is parked.
+  const clashes = children.filter((_child, at) => admissions[at]?.kind === 'conflict');
+  if (clashes.length > 0) yield* applyByStateMachine(context, clashes.map(parkAsConflict), now, followUp);
 }

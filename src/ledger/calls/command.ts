@@ -1,46 +1,60 @@
+import type { Complete, Fail, Overruled, Requeue } from '../disposition.js';
 import type { Entry } from '../entry.js';
 import type { Seq } from '../sql/tables.js';
-import type { Claim, Ending } from './state-machine.js';
 
-/** A call that may be missing from the ledger, with what it takes to record it. */
-interface Arrival {
+/** What makes a claim exclusive. See `state-machine.ts`. */
+export interface Fence {
+  readonly worker: string;
+  /** The fencing token: no two attempts of one worker at one call have the same. */
+  readonly token: number;
+  /** The call's row, once the claim has been granted. */
+  readonly seq?: Seq | undefined;
+}
+
+/** A call that a worker has received. Its row may be missing, so it brings what it takes to make one. */
+interface Delivered {
   readonly entry: Entry;
-  /** Its producer recorded it here. */
+  /** Its producer recorded it in this ledger. */
   readonly recorded: boolean;
 }
 
-/** Something that happens to one call. */
-export type Change = { readonly id: string } & (
-  | (Arrival & {
-      readonly type: 'begin';
-      readonly claim: Claim;
-      readonly attempt: number;
-      /** It has no id of its own, so a redelivery would look like another call. The ledger publishes a copy that has. */
-      readonly nameless: boolean;
-    })
-  | (Arrival & {
-      readonly type: 'end';
-      readonly claim: Claim | undefined;
-      readonly ending: Ending;
-      readonly children: readonly Entry[];
-      /** Nothing is committed yet, so a success stands only if the claim still does. */
-      readonly fenced?: boolean;
-    })
-  | { readonly type: 'close'; readonly claim: Claim }
-  | { readonly type: 'progress'; readonly claim: Claim; readonly json: string }
-  | { readonly type: 'cancel' | 'discard' }
-  | { readonly type: 'replay'; readonly body: Buffer | undefined }
-);
+export interface ClaimCommand extends Delivered {
+  readonly type: 'claim';
+  readonly id: string;
+  readonly fence: Fence;
+  readonly attempt: number;
+  /** It has no id of its own, so a redelivery would look like another call. The ledger publishes a copy that has one. */
+  readonly nameless: boolean;
+}
 
-/** What the ledger says to a change. */
-export type Verdict =
-  /** `interrupted`: an earlier attempt began, and never said how it ended. */
-  | { readonly is: 'done'; readonly interrupted?: boolean; readonly seq?: Seq }
-  /** The call has ended already, as `outcome` says. */
-  | { readonly is: 'ended'; readonly outcome: string }
-  /** It is a copy from before the call's last failure, and must wait for the retry like the other. */
-  | { readonly is: 'stale'; readonly attempts: number; readonly until: number | undefined }
-  /** `busy`: a live worker runs it. `kept`: the ledger will publish it in its turn. `conflict`: it is not that call. */
-  | { readonly is: 'refused' | 'unknown' | 'busy' | 'kept' | 'conflict' };
+export interface EndCommand extends Delivered {
+  readonly type: 'end';
+  readonly id: string;
+  /** Absent if the call never started. */
+  readonly fence: Fence | undefined;
+  readonly disposition: Complete | Fail | Requeue;
+  /** The attempt's effects commit with this very command, so a success stands only if the claim still does. */
+  readonly beforeCommit?: boolean;
+}
 
-export const DONE: Verdict = { is: 'done' };
+/** One change to the state of one call. */
+export type CallCommand =
+  | ClaimCommand
+  | EndCommand
+  | { readonly type: 'close'; readonly id: string; readonly fence: Fence }
+  | { readonly type: 'progress'; readonly id: string; readonly fence: Fence; readonly json: string }
+  | { readonly type: 'cancel' | 'discard'; readonly id: string }
+  | { readonly type: 'replay'; readonly id: string; readonly body: Buffer | undefined };
+
+/** What a command came to. `unknown` means that the ledger has no such call. */
+export type CommandResult =
+  | { readonly kind: 'done'; readonly interrupted?: boolean; readonly seq?: Seq }
+  | { readonly kind: 'unknown' }
+  | Overruled;
+
+export const DONE: CommandResult = { kind: 'done' };
+
+/** The command that parks a call which no attempt has claimed. */
+export function parkCommand(entry: Entry, disposition: Fail): EndCommand {
+  return { type: 'end', id: entry.id, entry, recorded: false, fence: undefined, disposition };
+}

@@ -1,16 +1,19 @@
 import { sql } from 'kysely';
-import { DONE, type Change, type Verdict } from './command.js';
-import { perRow, statement, type Site, type Steps } from '../sql/dialect.js';
-import { toColumn, type Seq } from '../sql/tables.js';
-import { firstTry, successOf, type Claim } from './state-machine.js';
+import type { QueryProgram } from '../../storage/database.js';
+import { toColumn } from '../sql/columns.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { perRow, statement } from '../sql/statement.js';
+import type { Seq, StoredAttempt } from '../sql/tables.js';
+import { DONE, type CallCommand, type ClaimCommand, type CommandResult, type EndCommand } from './command.js';
+import { storedSuccess } from './state-machine.js';
 
 /*
- * Nearly every change is one of two: a new call begins its first attempt, or an attempt plainly succeeds. Each is written
- * here with no read before it, under a condition that says that the row is as expected. It leaves the row just as
- * transitions.ts would, which judges every other case.
+ * Nearly every command is one of two: a new call is claimed for its first attempt, or an attempt plainly succeeds. Each is
+ * written here without reading the row first, under a condition which says that the row is as expected. Where the
+ * condition fails, the state machine takes over. A property test shows that both leave the same rows.
  */
 
-const beginFresh = statement((dialect, namespace, ids: string, worker: string, token: number, history: string) =>
+const claimNew = statement((dialect, namespace, ids: string, worker: string, token: number, history: string) =>
   dialect.db
     .updateTable('callbus_calls')
     .set({ status: 'running', attempts: 1, worker, token, exposed: 1, due_at: null, history })
@@ -20,53 +23,75 @@ const beginFresh = statement((dialect, namespace, ids: string, worker: string, t
     .returning(['id', 'seq']),
 );
 
-/** A running attempt is the last in its history, which therefore ends in `}]`. */
-const succeed = perRow(
+/** A running attempt is the last in its call's history, so the history ends in `}]`, which `tail` replaces. */
+const completeRunning = perRow(
   'seq',
   { seq: 'bigint', worker: 'text', token: 'double precision', at: 'double precision', outcome: 'text', tail: 'text' },
   (v, from) => sql`
     update callbus_calls set status = 'succeeded', outcome = ${v.outcome}, ended_at = ${v.at}, worker = null,
-      token = null, history = substr(history, 1, length(history) - 2) || ${v.tail} ${from}
+      token = null, due_at = null, history = substr(history, 1, length(history) - 2) || ${v.tail} ${from}
     where callbus_calls.seq = ${v.seq} and callbus_calls.worker = ${v.worker} and callbus_calls.token = ${v.token}
       and status = 'running' and turn is null`,
 );
 
-/** Applies those of the changes that are routine, and gives their verdicts. The others' places are left empty. */
-export function* applyRoutine(site: Site, changes: readonly Change[], now: number): Steps<(Verdict | undefined)[]> {
-  // The changes of one call keep their order.
-  const busy = new Set(changes.filter((change) => !claimOf(change)).map(({ id }) => id));
-  const routine = busy.size === 0 ? changes : changes.filter(({ id }) => !busy.has(id));
-  const begins = routine.filter(({ type }) => type === 'begin');
-  const claim = begins[0] && claimOf(begins[0]);
-  const isFirst = (change: Change): boolean =>
-    change.type === 'begin' && change.claim.worker === claim?.worker && change.claim.token === claim.token;
+/** Applies those commands that it can, and gives their results. The places of the others are left empty. */
+export function* applyFastPath(
+  context: QueryContext,
+  commands: readonly CallCommand[],
+  now: number,
+): QueryProgram<(CommandResult | undefined)[]> {
+  // A call with several commands in the batch is left to the state machine, which keeps their order.
+  const counts = new Map<string, number>();
+  for (const { id } of commands) counts.set(id, (counts.get(id) ?? 0) + 1);
+  const alone = counts.size === commands.length ? commands : commands.filter(({ id }) => counts.get(id) === 1);
+  const claimed = yield* claimAllNew(
+    context,
+    alone.filter((command) => command.type === 'claim'),
+    now,
+  );
+  const completed = yield* completeAll(
+    context,
+    alone.filter((command) => command.type === 'end'),
+    now,
+  );
 
-  const begun = new Map<string, Seq>();
-  if (claim) {
-    const ids = JSON.stringify(begins.filter(isFirst).map(({ id }) => toColumn(id)));
-    for (const { id, seq } of yield* beginFresh(site, ids, claim.worker, claim.token, firstTry(now)))
-      begun.set(id, seq);
-  }
-  const [ends, tail] = [[] as Parameters<typeof succeed>[1][number][], `,"endedAt":${now}}]`];
-  for (const change of routine) {
-    if (change.type !== 'end' || change.ending.kind !== 'succeeded' || change.claim?.seq === undefined) continue;
-    const { seq, worker, token } = change.claim;
-    ends.push({ seq, worker, token, at: now, outcome: successOf(change.ending), tail });
-  }
-  const ended = yield* succeed(site, ends);
-
-  return changes.map((change) => {
-    if (busy.has(change.id)) return undefined;
-    if (change.type === 'end') return ended.has(String(change.claim?.seq)) ? DONE : undefined;
-    const seq = isFirst(change) ? begun.get(toColumn(change.id)) : undefined;
-    return seq === undefined ? undefined : { is: 'done', seq };
+  return commands.map((command) => {
+    if (command.type === 'end')
+      return counts.get(command.id) === 1 && completed.has(String(command.fence?.seq)) ? DONE : undefined;
+    const seq = claimed.get(toColumn(command.id));
+    return seq === undefined ? undefined : { kind: 'done', interrupted: false, seq };
   });
 }
 
-/** The claim of a change that may be routine. */
-function claimOf(change: Change): Claim | undefined {
-  if (change.type === 'begin')
-    return change.recorded && change.attempt === 1 && !change.nameless ? change.claim : undefined;
-  if (change.type !== 'end' || change.ending.kind !== 'succeeded' || change.children.length > 0) return undefined;
-  return change.claim?.seq === undefined ? undefined : change.claim;
+/** The claims of one batch nearly always have one fence, and so share one statement. It gives their rows by id. */
+function* claimAllNew(
+  context: QueryContext,
+  commands: readonly ClaimCommand[],
+  now: number,
+): QueryProgram<Map<string, Seq>> {
+  const fresh = commands.filter(({ recorded, attempt, nameless }) => recorded && attempt === 1 && !nameless);
+  if (!fresh[0]) return new Map();
+  const { worker, token } = fresh[0].fence;
+  const ids = fresh
+    .filter(({ fence }) => fence.worker === worker && fence.token === token)
+    .map(({ id }) => toColumn(id));
+  const history = JSON.stringify([{ attempt: 1, startedAt: now } satisfies StoredAttempt]);
+  const rows = yield* claimNew(context, JSON.stringify(ids), worker, token, history);
+  return new Map(rows.map(({ id, seq }) => [id, seq]));
+}
+
+function completeAll(context: QueryContext, commands: readonly EndCommand[], now: number): QueryProgram<Set<string>> {
+  const [rows, tail] = [[] as Parameters<typeof completeRunning>[1][number][], `,"endedAt":${now}}]`];
+  for (const { fence, disposition } of commands) {
+    if (disposition.action !== 'complete' || disposition.children.length > 0 || fence?.seq === undefined) continue;
+    rows.push({
+      seq: fence.seq,
+      worker: fence.worker,
+      token: fence.token,
+      at: now,
+      outcome: storedSuccess(disposition),
+      tail,
+    });
+  }
+  return completeRunning(context, rows);
 }

@@ -1,38 +1,32 @@
 import { newId } from '../../util/id.js';
 import { encodeDescriptor } from '../../wire/descriptor/descriptor.js';
 import { recordedMarks } from '../../wire/redaction/marks.js';
-import type { Change } from './command.js';
+import { CONFLICT_REASON, type Fail } from '../disposition.js';
 import type { Entry } from '../entry.js';
-import type { Ending } from './state-machine.js';
+import { parkCommand, type EndCommand } from './command.js';
 
-/* How a call is parked when it has no rightful row: its id or key is another's, or its row is gone. */
+/* An orphan is a call that has no rightful row: its id or key is another call's, or its row is gone. It is parked. */
 
-export const CONFLICT =
-  'its id or idempotency key belongs to a call with other arguments. Use a new one for a new call.';
-
-/** A call whose id or idempotency key is another's can only be kept under a new id. */
-export function parkedAsConflict(entry: Entry): Change {
-  const message = `${entry.interface}.${entry.descriptor?.method ?? ''}: ${CONFLICT}`;
-  return parkedApart(entry, { kind: 'failed', error: { code: 'conflict', message }, attempts: 0, park: true });
+export function parkAsConflict(entry: Entry): EndCommand {
+  const message = `${entry.interface}.${entry.descriptor?.method ?? ''}: ${CONFLICT_REASON}`;
+  return parkUnderNewId(entry, { action: 'fail', error: { code: 'conflict', message }, attempts: 0, park: true });
 }
 
-export function parkedApart({ interface: interfaceName, descriptor: given, body }: Entry, ending: Ending): Change {
+/** The call loses its idempotency key too, since that may be what it clashed over. */
+export function parkUnderNewId({ interface: name, descriptor: given, body }: Entry, failure: Fail): EndCommand {
   const id = newId();
   const descriptor = given && { ...given, id, idempotencyKey: undefined };
-  const entry = {
-    id,
-    interface: interfaceName,
-    descriptor,
-    body: descriptor ? encodeDescriptor(descriptor, Infinity) : body,
-  };
-  return { type: 'end', id, entry, recorded: false, claim: undefined, ending, children: [] };
+  return parkCommand(
+    { id, interface: name, descriptor, body: descriptor ? encodeDescriptor(descriptor, Infinity) : body },
+    failure,
+  );
 }
 
-/** Only a call that has ended is pruned, so a message that outlives its record may be that of a cancelled call. */
-export function forgotten({ interface: interfaceName, descriptor }: Entry): Ending {
+/** A message that outlives its call's row must not simply run: the call may have been cancelled, or have run already. */
+export function forgottenCall({ interface: name, descriptor }: Entry): Fail {
   const message =
-    `${interfaceName}.${descriptor?.method ?? ''}: the ledger no longer has this call, so it may have been cancelled ` +
+    `${name}.${descriptor?.method ?? ''}: the ledger no longer has this call, so it may have been cancelled ` +
     'or have run already. Replay it if it should run, and raise "retention" above the longest backlog.';
   const error = { code: 'not_found', message, ...(descriptor && recordedMarks(descriptor)) } as const;
-  return { kind: 'failed', error, attempts: 0, park: descriptor?.mode !== 'request' };
+  return { action: 'fail', error, attempts: 0, park: descriptor?.mode !== 'request' };
 }

@@ -1,20 +1,22 @@
 import { CallError } from '../../call/errors.js';
-import { Roster } from '../../util/in-flight-map.js';
-import { admitForDispatch, withdraw, type Admission } from './admission.js';
 import { Batcher } from '../../storage/batcher.js';
-import { recordInside } from './in-user-transaction.js';
-import type { RunLimits } from '../../storage/database.js';
-import type { Entry } from '../entry.js';
-import { noteErrand, type Errand, type Work } from '../outbox/entries.js';
-import type { Ledger } from '../ledger.js';
-import { CONFLICT } from './orphans.js';
+import { drive, type QueryProgram, type RunLimits } from '../../storage/database.js';
+import { checkInTransaction, executorOf } from '../../storage/postgres/user-queries.js';
 import type { Transaction } from '../../storage/postgres/user-transaction.js';
+import { InFlightMap } from '../../util/in-flight-map.js';
+import { CONFLICT_REASON } from '../disposition.js';
+import type { Entry } from '../entry.js';
+import { addOutboxEntry, newFollowUp, type OutboxEntry } from '../outbox/entries.js';
+import type { OutboxRelay } from '../outbox/relay.js';
+import type { LedgerSession } from '../session.js';
+import { checkUserDatabase } from '../sql/user-database.js';
+import { admitAndFollowUp, withdraw, type Admission } from './admission.js';
 
 /** The send has used up its time by then, so its withdrawal gets one short try. */
 const WITHDRAW_PATIENCE_MS = 1;
 
-/** How a call got into the ledger. */
-export interface Recorded {
+/** How a call was stored. */
+export interface Stored {
   /** Its own, or that of the earlier call which it repeats. */
   readonly id: string;
   readonly repeated: boolean;
@@ -22,99 +24,113 @@ export interface Recorded {
   readonly published: boolean;
 }
 
-/** One batch's errand, which is done when its last call is published. */
-interface Share {
-  readonly errand: Errand;
-  left: number;
+/** The outbox entry of one batch, which is done when the last of its calls has been published. */
+interface SharedEntry {
+  readonly entry: OutboxEntry;
+  unpublished: number;
 }
 
 /**
- * A producer's way through the ledger: record the call, publish it, and strike off the errand. If the producer dies in
- * between, the errand brings the call to the broker.
+ * Records new calls. A call's row is committed together with an outbox entry. The producer then publishes the call
+ * itself, and deletes the entry. If it dies in between, a worker's relay finds the entry and publishes the call.
  */
 export class Recorder {
-  private readonly sends = new Roster<Promise<unknown>>();
-  private readonly admitting: Batcher<Entry, [Admission, Share | undefined]>;
-  private readonly withdrawing: Batcher<string, boolean>;
+  readonly #session: LedgerSession;
+  readonly #outbox: OutboxRelay;
+  readonly #sends = new InFlightMap<Promise<unknown>>();
+  readonly #admitting: Batcher<Entry, [Admission, SharedEntry | undefined]>;
+  readonly #withdrawing: Batcher<string, boolean>;
 
-  constructor(private readonly ledger: Ledger) {
-    this.admitting = new Batcher((entries, limits) => this.admit(entries, limits), ledger.closing);
-    this.withdrawing = new Batcher(
-      (ids, limits) => ledger.run((site) => withdraw(site, ids), 'durable', limits),
-      ledger.closing,
-    );
+  constructor(session: LedgerSession, outbox: OutboxRelay) {
+    this.#session = session;
+    this.#outbox = outbox;
+    this.#admitting = new Batcher({
+      write: (calls, limits): Promise<[Admission, SharedEntry | undefined][]> => this.#admit(calls, limits),
+      closing: session.closing,
+    });
+    this.#withdrawing = session.batcher(withdraw, 'durable');
   }
 
   get busy(): boolean {
-    return this.sends.size > 0;
+    return this.#sends.size > 0;
   }
 
   async idle(): Promise<void> {
-    await Promise.allSettled(this.sends);
-  }
-
-  /** The call goes out if and only if the user's transaction commits. */
-  async recordInside(transaction: Transaction, entry: Entry): Promise<Recorded> {
-    const { kind, id } = await recordInside(transaction, this.ledger, entry);
-    if (kind === 'conflict') throw new CallError('conflict', CONFLICT);
-    return { id, repeated: kind === 'same', published: false };
+    await Promise.allSettled(this.#sends);
   }
 
   /** `publish` is called unless the call repeats an earlier one or has to wait for its key. */
-  async record(entry: Entry, publish: () => Promise<void>): Promise<Recorded> {
-    const sending = this.send(entry, publish);
-    this.sends.add(sending);
+  async record(call: Entry, publish: () => Promise<void>): Promise<Stored> {
+    const sending = this.#send(call, publish);
+    this.#sends.add(sending);
     try {
       return await sending;
     } finally {
-      this.sends.delete(sending);
+      this.#sends.delete(sending);
     }
   }
 
-  private async send(entry: Entry, publish: () => Promise<void>): Promise<Recorded> {
-    const [{ kind, id }, share] = await this.admitting.add(entry, this.ledger.options.sendTimeout, entry.body.length);
-    if (kind === 'conflict') throw new CallError('conflict', CONFLICT);
-    if (kind === 'same' || entry.descriptor?.key !== undefined)
+  /** Records a call in the user's transaction. Its outbox entry is due at once, and is seen only if that commits. */
+  async recordInside(transaction: Transaction, call: Entry): Promise<Stored> {
+    const { context, options } = this.#session;
+    await checkUserDatabase(transaction, this.#session);
+    await checkInTransaction(transaction);
+    function* program(): QueryProgram<Admission> {
+      const followUp = newFollowUp();
+      const [admission] = yield* admitAndFollowUp(context, [call], options.now(), followUp, 1);
+      yield* addOutboxEntry(context, followUp, 0);
+      return admission as Admission;
+    }
+    const { kind, id } = await drive(program(), executorOf(transaction));
+    if (kind === 'conflict') throw new CallError('conflict', CONFLICT_REASON);
+    return { id, repeated: kind === 'same', published: false };
+  }
+
+  async #send(call: Entry, publish: () => Promise<void>): Promise<Stored> {
+    const [{ kind, id }, shared] = await this.#admitting.add(call, this.#session.options.sendTimeout, call.body.length);
+    if (kind === 'conflict') throw new CallError('conflict', CONFLICT_REASON);
+    if (kind === 'same' || call.descriptor?.key !== undefined)
       return { id, repeated: kind === 'same', published: false };
     try {
       await publish();
     } catch (error) {
       if (error instanceof CallError && error.code === 'outcome_unknown') throw error;
-      if (!(await this.withdrawing.add(id, WITHDRAW_PATIENCE_MS).catch(() => false))) {
+      // The caller may be told that the call will not run only once its row is gone, or a relay would still publish it.
+      if (!(await this.#withdrawing.add(id, WITHDRAW_PATIENCE_MS).catch(() => false))) {
         throw new CallError('outcome_unknown', `It is recorded, and may yet run. ${(error as Error).message}`);
       }
-      this.strikeOff(share);
+      this.#countDown(shared);
       throw error;
     }
-    this.strikeOff(share);
+    this.#countDown(shared);
     return { id, repeated: false, published: true };
   }
 
-  private async admit(entries: Entry[], limits: RunLimits): Promise<[Admission, Share | undefined][]> {
-    const { ledger } = this;
-    // The publish that follows syncs a file that the ledger shares. These calls have no publish of their own to wait for.
-    const alone = entries.some(
+  async #admit(calls: Entry[], limits: RunLimits): Promise<[Admission, SharedEntry | undefined][]> {
+    const [outbox, { now }] = [this.#outbox, this.#session.options];
+    // Where the queues share the ledger's file, the publish that follows syncs both. A call with a key and a repeated
+    // call are accepted without a publish, so their batch is synced here.
+    const needsSync = calls.some(
       ({ descriptor }) => descriptor?.key !== undefined || descriptor?.idempotencyKey !== undefined,
     );
-    const { answers, own, keyed } = await ledger.run(
-      function* (site) {
-        const work: Work = { ids: [], keys: [] };
-        const admitted = yield* admitForDispatch(site, entries, ledger.options.now(), work, 0);
+    const { admissions, own, keyed } = await this.#session.run(
+      function* (context) {
+        const followUp = newFollowUp();
         return {
-          answers: admitted,
-          own: yield* noteErrand(site, { ids: work.ids, keys: [] }, ledger.errandTime),
-          keyed: yield* noteErrand(site, { ids: [], keys: work.keys }, ledger.errandTime),
+          admissions: yield* admitAndFollowUp(context, calls, now(), followUp, 0),
+          own: yield* outbox.add({ ids: followUp.ids, keys: [] }),
+          keyed: yield* outbox.add({ ids: [], keys: followUp.keys }),
         };
       },
-      alone ? 'durable' : 'write',
+      needsSync ? 'durable' : 'write',
       limits,
     );
-    if (keyed) void ledger.courier.dispatch(keyed);
-    const share = own && { errand: own, left: own.ids.length };
-    return answers.map((answer) => [answer, share]);
+    if (keyed) outbox.dispatch(keyed);
+    const shared = own && { entry: own, unpublished: own.ids.length };
+    return admissions.map((admission) => [admission, shared]);
   }
 
-  private strikeOff(share: Share | undefined): void {
-    if (share && --share.left === 0) this.ledger.courier.forget(share.errand);
+  #countDown(shared: SharedEntry | undefined): void {
+    if (shared && --shared.unpublished === 0) this.#outbox.remove(shared.entry);
   }
 }

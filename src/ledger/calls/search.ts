@@ -1,59 +1,22 @@
-import { sql, type SelectQueryBuilder } from 'kysely';
-import { LIMITS } from '../../call/limits.js';
-import { run, statement, type Site, type Steps } from '../sql/dialect.js';
-import { fromColumn, toColumn, type CallRow, type Seq, type Status, type Tables } from '../sql/tables.js';
-
-/** Which calls are meant. They must match every field that is given. */
-export interface CallFilter {
-  id?: string | undefined;
-  interface?: string | undefined;
-  method?: string | undefined;
-  status?: Status | undefined;
-  correlationId?: string | undefined;
-  parentId?: string | undefined;
-  /** Recorded at or after this instant. */
-  since?: Date | undefined;
-  /** Recorded before this instant. */
-  before?: Date | undefined;
-}
-
-/** A place in the order of recording, or of parking. */
-export type Cursor = readonly [time: number, seq: Seq];
-
-export type Selection = SelectQueryBuilder<Tables, 'callbus_calls', CallRow>;
-
-const selectEnded = statement((dialect, namespace, ids: string) =>
-  dialect.db
-    .selectFrom('callbus_calls')
-    .select(['id', 'status', 'outcome', 'ended_at'])
-    .where('namespace', '=', namespace)
-    .where(dialect.among('id', ids)),
-);
-
-/** For each of these calls that is recorded: its status, and its outcome if it has ended. */
-export function* readEndings(
-  site: Site,
-  ids: readonly string[],
-): Steps<Map<string, { status: Status; outcome: string | undefined }>> {
-  const rows = yield* selectEnded(site, JSON.stringify(ids.map(toColumn)));
-  return new Map(
-    rows.map(({ id, status, outcome, ended_at }) => [
-      fromColumn(id),
-      { status, outcome: ended_at === null ? undefined : (outcome ?? '{}') },
-    ]),
-  );
-}
+import { sql } from 'kysely';
+import type { QueryProgram } from '../../storage/database.js';
+import { toColumn } from '../sql/columns.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { selectCalls, type CallSelection } from '../sql/rows.js';
+import { runQuery } from '../sql/statement.js';
+import type { CallRow } from '../sql/tables.js';
+import type { CallFilter, Cursor, Status } from '../status.js';
 
 /** A page of calls, newest first. Each filter has an index in that order, so a page costs the same in any ledger. */
-export function* search(
-  site: Site,
+export function* searchCalls(
+  context: QueryContext,
   filter: CallFilter,
   after: Cursor | undefined,
   limit: number,
   now: number,
-): Steps<CallRow[]> {
-  // The test that is always true admits the indexes that are kept for searches.
-  let query = calls(site)
+): QueryProgram<CallRow[]> {
+  // The first condition is always true. It matches that of the search indexes, which lets the planner use them.
+  let query = selectCalls(context)
     .where('created_at', '<>', sql.lit(-1))
     .orderBy('created_at', 'desc')
     .orderBy('seq', 'desc')
@@ -69,34 +32,12 @@ export function* search(
   // An "or" would lose the index's order, so each alternative is a query of its own.
   const alternatives = byCorrelation(query, filter.correlationId).flatMap((one) => byStatus(one, filter.status, now));
   const rows: CallRow[] = [];
-  for (const alternative of alternatives) rows.push(...(yield* run(site, alternative)));
+  for (const alternative of alternatives) rows.push(...(yield* runQuery(context, alternative)));
   return rows.sort((a, b) => b.created_at - a.created_at || Number(b.seq) - Number(a.seq)).slice(0, limit);
 }
 
-/**
- * Deletes some calls that ended before this time, and returns how many. Parked calls stay, and so do cancelled ones
- * that still run or whose message has not come yet, for as long as a message can be delayed.
- */
-export function* prune(site: Site, before: number, limit: number): Steps<number> {
-  const old = calls(site)
-    .clearSelect()
-    .select('seq')
-    .where('parked', '=', sql.lit(0))
-    .where('ended_at', '<', before)
-    .where('turn', 'is', null)
-    .where('worker', 'is', null)
-    .where((is) => is.or([is('due_at', 'is', null), is('due_at', '<', before - LIMITS.delay)]));
-  const doomed = old.limit(limit).modifyEnd(site.dialect.lock('skip'));
-  return (yield* run(site, site.dialect.db.deleteFrom('callbus_calls').where('seq', 'in', doomed).returning('seq')))
-    .length;
-}
-
-export function calls({ dialect, namespace }: Site): Selection {
-  return dialect.db.selectFrom('callbus_calls').selectAll().where('namespace', '=', namespace);
-}
-
 /** A call with no correlation id of its own goes by its id. */
-function byCorrelation(query: Selection, id: string | undefined): Selection[] {
+function byCorrelation(query: CallSelection, id: string | undefined): CallSelection[] {
   if (id === undefined) return [query];
   const column = toColumn(id);
   return [
@@ -105,8 +46,8 @@ function byCorrelation(query: Selection, id: string | undefined): Selection[] {
   ];
 }
 
-/** Nothing is written when a scheduled call falls due. */
-function byStatus(query: Selection, status: Status | undefined, now: number): Selection[] {
+/** A scheduled call that has fallen due counts as queued, although nothing is written at that moment. */
+function byStatus(query: CallSelection, status: Status | undefined, now: number): CallSelection[] {
   if (status === undefined) return [query];
   const scheduled = query.where('status', '=', 'scheduled');
   if (status === 'scheduled') return [scheduled.where('due_at', '>', now)];

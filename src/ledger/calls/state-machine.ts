@@ -1,173 +1,212 @@
 import type { ErrorRecord } from '../../call/error-record.js';
 import { truncate } from '../../util/text.js';
 import { stringifyJson } from '../../wire/codec/json.js';
-import { AWAITS_KEY, type Seq, type State } from '../sql/tables.js';
+import type { Complete, Fail, Requeue } from '../disposition.js';
+import type { FollowUp } from '../outbox/entries.js';
+import { attemptsOf } from '../sql/columns.js';
+import type { StateRow } from '../sql/rows.js';
+import { AWAITS_KEY, type State } from '../sql/tables.js';
+import {
+  DONE,
+  type CallCommand,
+  type ClaimCommand,
+  type CommandResult,
+  type EndCommand,
+  type Fence,
+} from './command.js';
 
-/** One attempt's claim on a call. */
-export interface Claim {
-  readonly worker: string;
-  /** No two attempts at one call have the same. */
-  readonly token: number;
-  /** The call's row, once the attempt has begun. */
-  readonly seq?: Seq | undefined;
+/*
+ * The life of a call, as pure functions that change its row. The caller has the row locked.
+ *
+ * Fencing. A claim writes its worker's id and a fencing token into the row, and the next claim overwrites both. A live
+ * worker's claim cannot be taken over; a claim whose worker has let its lease lapse can. That worker may only be frozen,
+ * and wake up later. Whatever it then asks for names its old token, which no longer matches the row, so it cannot close
+ * its channel, commit its transaction, report progress, or record a failure or a retry.
+ *
+ * The one exception is a success whose effects have been committed already. That is a fact, so it is recorded whoever
+ * holds the claim, unless the call has succeeded or been cancelled first. A recorded result is thus never overwritten.
+ */
+
+/** The first attempt and the latest ones are kept in a call's history. */
+const MAX_HISTORY = 50;
+const BUSY: CommandResult = { kind: 'busy' };
+const DEFERRED: CommandResult = { kind: 'deferred' };
+
+export interface Circumstances {
+  readonly now: number;
+  /** The workers whose lease stands. */
+  readonly liveWorkers: ReadonlySet<string>;
+  /** A transition adds to this the call that must be published. */
+  readonly followUp: FollowUp;
 }
 
-export interface Succeeded {
-  readonly kind: 'succeeded';
-  /** JSON text. */
-  readonly result: string | undefined;
-  readonly argTypes?: string[] | undefined;
-}
-
-export interface Failed {
-  readonly kind: 'failed';
-  readonly error: ErrorRecord;
-  readonly data?: unknown;
-  readonly argTypes?: string[] | undefined;
-  readonly attempts: number;
-  readonly park: boolean;
-}
-
-export interface Postponed {
-  readonly kind: 'postponed';
-  readonly error: ErrorRecord | undefined;
-  readonly attempts: number;
-  readonly until: number | undefined;
-}
-
-/** How an attempt, or a call that never started, came out. */
-export type Ending = Succeeded | Failed | Postponed;
-
-/** One attempt, as it is stored. */
-export interface Try {
-  attempt: number;
-  startedAt: number;
-  endedAt?: number;
-  error?: Pick<ErrorRecord, 'code' | 'message' | 'name'>;
-}
-
-/** The first attempt and the latest ones are kept. */
-const MOST_TRIES = 50;
-
-export function hasEnded(state: State): boolean {
-  return state.ended_at !== null;
-}
-
-export function isClaimedBy(state: State, claim: Claim | undefined): boolean {
-  return state.worker === claim?.worker && state.token === claim.token;
-}
-
-export function begin(state: State, claim: Claim, attempt: number, now: number): void {
-  if (isClaimedBy(state, claim)) return;
-  const tries = triesOf(state);
-  if (tries.push({ attempt, startedAt: now }) > MOST_TRIES) tries.splice(1, 1);
-  state.history = JSON.stringify(tries);
-  state.status = 'running';
-  state.attempts = Math.max(state.attempts, attempt);
-  state.worker = claim.worker;
-  state.token = claim.token;
-  state.exposed = 1;
-  state.due_at = null;
-}
-
-/** The point of no return: either this attempt may close, or a cancellation or another attempt came first. */
-export function beginClosing(state: State, claim: Claim): boolean {
-  if (state.status !== 'running' || !isClaimedBy(state, claim)) return false;
-  state.closing = 1;
-  return true;
-}
-
-/** Returns whether the ending stands. If not, the call had ended otherwise, or is another attempt's. */
-export function end(state: State, ending: Ending, claim: Claim | undefined, now: number): boolean {
-  const own = isClaimedBy(state, claim);
-  // What an attempt has committed is a fact, whatever a stray copy of the call met meanwhile.
-  const stands =
-    ending.kind === 'succeeded'
-      ? state.status !== 'succeeded' && state.status !== 'cancelled'
-      : !hasEnded(state) && (own || !claim);
-  if (own) noteEnd(state, ending.kind === 'succeeded' ? undefined : ending.error, now);
-  if (!stands) {
-    if (own && hasEnded(state)) letGo(state);
-    return false;
+/** Applies a command to its call's row. */
+export function transition(row: StateRow, command: CallCommand, given: Circumstances): CommandResult {
+  switch (command.type) {
+    case 'claim':
+      return claim(row, command, given);
+    case 'close':
+      // This is the point of no return. Either the attempt may close, or a cancellation or another attempt came first.
+      if (!isRunningUnder(row, command.fence)) return overruled(row);
+      row.closing = 1;
+      return DONE;
+    case 'end':
+      return end(row, command, given);
+    case 'progress':
+      if (isClaimedBy(row, command.fence)) row.progress = command.json;
+      return DONE;
+    case 'cancel':
+      return cancel(row, given.now);
+    case 'discard':
+    case 'replay':
+      if (row.parked === 0) return overruled(row);
+      row.parked = 0;
+      if (command.type === 'replay') replay(row, given.followUp);
+      return DONE;
   }
-
-  if (ending.kind === 'postponed') {
-    state.worker = state.token = null;
-    state.status = ending.attempts > 0 || ending.error ? 'retrying' : 'queued';
-    state.attempts = ending.attempts;
-    state.due_at = ending.until ?? now;
-    if (ending.error) state.outcome = JSON.stringify({ error: ending.error });
-    return true;
-  }
-  if (ending.kind === 'succeeded') {
-    state.outcome = successOf(ending);
-    state.status = 'succeeded';
-  } else {
-    const { error, data = error.data, argTypes } = ending;
-    state.outcome = stringifyJson({ argTypes, error: { ...error, data } });
-    state.status = error.code === 'deadline_exceeded' ? 'expired' : 'failed';
-    state.attempts = Math.max(state.attempts, ending.attempts);
-  }
-  state.parked = ending.kind === 'failed' && ending.park ? 1 : 0;
-  state.ended_at = now;
-  letGo(state);
-  return true;
 }
 
-/** Returns whether the call is cancelled. A running one keeps its key until its attempt has stopped. */
-export function cancel(state: State, now: number): boolean {
-  if (hasEnded(state) || state.closing === 1) return state.status === 'cancelled';
-  if (state.status !== 'running') {
-    state.due_at = state.turn === AWAITS_KEY ? null : (state.due_at ?? now);
-    state.turn = null;
-  }
-  state.outcome = JSON.stringify({ error: { code: 'cancelled', message: 'The call was cancelled.' } });
-  state.status = 'cancelled';
-  state.ended_at = now;
-  state.exposed = 1;
-  return true;
+export function hasEnded(row: State): boolean {
+  return row.ended_at !== null;
+}
+
+/** Why a command that did not stand was refused. */
+export function overruled(row: State): CommandResult {
+  return hasEnded(row) ? { kind: 'ended', stored: row.outcome ?? '{}' } : BUSY;
 }
 
 /**
  * A call that is cancelled while its message is in a queue keeps a due time until a worker has dropped that message.
  * Until then it is not pruned, since the message would otherwise be taken for a call that the ledger has lost.
  */
-export function awaitsCancelledMessage(state: State): boolean {
-  return state.status === 'cancelled' && state.due_at !== null;
-}
-
-/** A parked call starts afresh. With a key it waits for the call that has it, and goes ahead of the others. */
-export function replay(state: State, hasKey: boolean): void {
-  Object.assign(state, { status: 'queued', attempts: 0, parked: 0, closing: 0, exposed: 1 } satisfies Partial<State>);
-  state.due_at = state.ended_at = state.outcome = state.progress = null;
-  state.turn = hasKey ? AWAITS_KEY : null;
-}
-
-/** Gives up the call's claim and its key. */
-export function letGo(state: State): void {
-  state.worker = state.token = state.turn = state.due_at = null;
+export function awaitsCancelledMessage(row: State): boolean {
+  return row.status === 'cancelled' && row.due_at !== null;
 }
 
 /** The stored outcome of a success. */
-export function successOf({ result, argTypes }: Succeeded): string {
+export function storedSuccess({ result, argTypes }: Complete): string {
   const types = argTypes ? `"argTypes":${JSON.stringify(argTypes)},` : '';
   return `{${types}"ok":true${result === undefined ? '' : `,"result":${result}`}}`;
 }
 
-/** The history of a call whose first attempt begins now. */
-export function firstTry(now: number): string {
-  return JSON.stringify([{ attempt: 1, startedAt: now } satisfies Try]);
+function claim(row: StateRow, { fence, attempt, nameless }: ClaimCommand, given: Circumstances): CommandResult {
+  const interrupted = row.worker !== null && !isClaimedBy(row, fence);
+  if (interrupted && row.worker !== fence.worker && given.liveWorkers.has(row.worker ?? '')) return BUSY;
+  if (hasEnded(row)) {
+    // A call that was cancelled under a worker which then died still has its key.
+    release(row);
+    return overruled(row);
+  }
+  if (row.turn === AWAITS_KEY) return DEFERRED;
+  if (row.status === 'retrying' && attempt <= row.attempts) {
+    return { kind: 'stale', attempts: row.attempts, until: row.due_at ?? undefined };
+  }
+  if (nameless) {
+    given.followUp.ids.push(row.id);
+    return DEFERRED;
+  }
+  // The row already has this claim if the batch is being retried after a commit whose answer was lost.
+  if (!isClaimedBy(row, fence)) {
+    const history = attemptsOf(row);
+    if (history.push({ attempt, startedAt: given.now }) > MAX_HISTORY) history.splice(1, 1);
+    row.history = JSON.stringify(history);
+    row.status = 'running';
+    row.attempts = Math.max(row.attempts, attempt);
+    row.worker = fence.worker;
+    row.token = fence.token;
+    row.exposed = 1;
+    row.due_at = null;
+  }
+  return { kind: 'done', interrupted, seq: row.seq };
 }
 
-export function triesOf(state: Pick<State, 'history'>): Try[] {
-  return state.history === null ? [] : (JSON.parse(state.history) as Try[]);
+function end(row: State, { fence, disposition, beforeCommit }: EndCommand, given: Circumstances): CommandResult {
+  // A stray copy cannot end a call under its running attempt. A poison call can be ended, since the lease of the worker
+  // that it has just killed may not have lapsed yet.
+  const isPoison = disposition.action === 'fail' && disposition.error.code === 'crashed';
+  if (!fence && given.liveWorkers.has(row.worker ?? '') && !isPoison) return BUSY;
+  if (beforeCommit && !isRunningUnder(row, fence)) return overruled(row);
+
+  const own = isClaimedBy(row, fence);
+  const stands =
+    disposition.action === 'complete'
+      ? row.status !== 'succeeded' && row.status !== 'cancelled'
+      : !hasEnded(row) && (own || !fence);
+  if (own) noteEndOfAttempt(row, disposition.action === 'complete' ? undefined : disposition.error, given.now);
+  if (!stands) {
+    if (hasEnded(row) && (own || !fence)) release(row);
+    return overruled(row);
+  }
+  if (disposition.action === 'requeue') requeue(row, disposition, given.now);
+  else finish(row, disposition, given.now);
+  return DONE;
 }
 
-function noteEnd(state: State, error: ErrorRecord | undefined, now: number): void {
-  const tries = triesOf(state);
-  const last = tries.at(-1);
+/** The call keeps its key, so that the calls behind it wait through its retries. */
+function requeue(row: State, { metadata, error, notBefore }: Requeue, now: number): void {
+  row.worker = row.token = null;
+  row.status = metadata.attempts > 0 || error ? 'retrying' : 'queued';
+  row.attempts = metadata.attempts;
+  row.due_at = notBefore ?? now;
+  if (error) row.outcome = JSON.stringify({ error });
+}
+
+/** Gives a call its final state. */
+export function finish(row: State, disposition: Complete | Fail, now: number): void {
+  if (disposition.action === 'complete') {
+    row.outcome = storedSuccess(disposition);
+    row.status = 'succeeded';
+  } else {
+    const { error, data = error.data, argTypes } = disposition;
+    row.outcome = stringifyJson({ argTypes, error: { ...error, data } });
+    row.status = error.code === 'deadline_exceeded' ? 'expired' : 'failed';
+    row.attempts = Math.max(row.attempts, disposition.attempts);
+  }
+  row.parked = disposition.action === 'fail' && disposition.park ? 1 : 0;
+  row.ended_at = now;
+  release(row);
+}
+
+/** A running call keeps its key until its attempt has stopped, so that the key's next call does not overlap it. */
+function cancel(row: State, now: number): CommandResult {
+  if (hasEnded(row) || row.closing === 1) return row.status === 'cancelled' ? DONE : overruled(row);
+  if (row.status !== 'running') {
+    row.due_at = row.turn === AWAITS_KEY ? null : (row.due_at ?? now);
+    row.turn = null;
+  }
+  row.outcome = JSON.stringify({ error: { code: 'cancelled', message: 'The call was cancelled.' } });
+  row.status = 'cancelled';
+  row.ended_at = now;
+  row.exposed = 1;
+  return DONE;
+}
+
+/** A parked call starts afresh. With a key it waits for the call that has it, and then goes first, being the oldest. */
+function replay(row: StateRow, followUp: FollowUp): void {
+  Object.assign(row, { status: 'queued', attempts: 0, closing: 0, exposed: 1 } satisfies Partial<State>);
+  row.due_at = row.ended_at = row.outcome = row.progress = null;
+  row.turn = row.key === null ? null : AWAITS_KEY;
+  if (row.key === null) followUp.ids.push(row.id);
+}
+
+/** Gives up the call's claim and its key. */
+function release(row: State): void {
+  row.worker = row.token = row.turn = row.due_at = null;
+}
+
+function isClaimedBy(row: State, fence: Fence | undefined): boolean {
+  return row.worker === fence?.worker && row.token === fence.token;
+}
+
+function isRunningUnder(row: State, fence: Fence | undefined): boolean {
+  return row.status === 'running' && isClaimedBy(row, fence);
+}
+
+function noteEndOfAttempt(row: State, error: ErrorRecord | undefined, now: number): void {
+  const history = attemptsOf(row);
+  const last = history.at(-1);
   if (!last) return;
   last.endedAt = now;
   if (error) last.error = { code: error.code, name: error.name, message: truncate(error.message, 500) };
-  state.history = JSON.stringify(tries);
+  row.history = JSON.stringify(history);
 }

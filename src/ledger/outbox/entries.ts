@@ -1,28 +1,27 @@
 import { sql } from 'kysely';
+import type { QueryProgram } from '../../storage/database.js';
 import { newId } from '../../util/id.js';
-import type { Outgoing } from '../../transport/transport.js';
-import { expose } from '../calls/admission.js';
-import { messageOf } from '../entry.js';
-import { markReady, READY_SLACK_MS } from './lost-messages.js';
-import { readRows } from '../sql/rows.js';
-import { run, statement, type Site, type Steps } from '../sql/dialect.js';
-import { AWAITS_KEY, HOLDS_KEY, type CallRow } from '../sql/tables.js';
-import { awaitsCancelledMessage } from '../calls/state-machine.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { runQuery, statement } from '../sql/statement.js';
+
+/* The outbox is the table `callbus_errands`. An entry is committed with the change that calls for it. */
 
 /** What must follow a commit: calls to publish, and keys whose next call may be due. Both are as in their columns. */
-export interface Work {
+export interface FollowUp {
   readonly ids: string[];
   readonly keys: string[];
-}
-
-export interface Errand extends Work {
-  readonly id: string;
-  /** Its maker may have done part of it. */
+  /** It was taken over from a process that may have done part of it. */
   readonly abandoned?: boolean;
 }
 
-/** How long a worker has for an errand that it has taken over. */
-const RELAY_TIME = 15_000;
+export interface OutboxEntry extends FollowUp {
+  readonly id: string;
+}
+
+/** How long a worker has for an entry that it has taken over. */
+const TAKEOVER_MS = 15_000;
+const MAX_ENTRIES = 200;
+const MAX_CALLS = 1000;
 
 const insert = statement(({ db, now }, namespace, id: string, work: string, delay: number) =>
   db.insertInto('callbus_errands').values({ id, namespace, work, due_at: sql`${now} + ${delay}` }),
@@ -32,116 +31,57 @@ const remove = statement((dialect, _namespace, ids: string) =>
   dialect.db.deleteFrom('callbus_errands').where(dialect.among('id', ids)),
 );
 
-const due = statement(({ db, now }, namespace) =>
+const selectDue = statement(({ db, now }, namespace) =>
   db
     .selectFrom('callbus_errands')
     .select(['id', 'work'])
     .where('namespace', '=', namespace)
     .where('due_at', '<=', now)
     .orderBy('due_at')
-    .limit(sql.lit(200)),
+    .limit(sql.lit(MAX_ENTRIES)),
 );
 
-const heads = statement(
-  (dialect, namespace, keys: string) => sql<CallRow>`
-    select * from callbus_calls where seq in (
-      select (
-        select seq from callbus_calls where namespace = ${namespace} and key = k.value and turn is not null
-        order by turn, seq limit 1
-      ) from ${dialect.list(keys)} as k
-    ) order by id ${dialect.lock('wait')}`,
-);
-
-const lockKeys = statement(
-  (dialect, namespace, keys: string) => sql`
-    select pg_advisory_xact_lock(lock) from (
-      select distinct hashtextextended(${namespace} || ':' || value, 0) as lock from ${dialect.list(keys)} as k order by 1
-    ) as locks`,
-);
-
-const grant = statement((dialect, namespace, ids: string) =>
-  dialect.db
-    .updateTable('callbus_calls')
-    .set({ turn: HOLDS_KEY, exposed: 1 })
-    .where('namespace', '=', namespace)
-    .where(dialect.among('id', ids)),
-);
-
-/** Notes work in the transaction that causes it. If nobody has done it in `delay` milliseconds, a worker will. */
-export function* noteErrand(site: Site, work: Work, delay: number): Steps<Errand | undefined> {
-  if (work.ids.length + work.keys.length === 0) return undefined;
-  const errand = { id: newId(), ids: work.ids, keys: [...new Set(work.keys)] };
-  yield* insert(site, errand.id, JSON.stringify({ ids: errand.ids, keys: errand.keys }), delay);
-  return errand;
+export function newFollowUp(): FollowUp {
+  return { ids: [], keys: [] };
 }
 
-export function* forgetErrands(site: Site, ids: readonly string[]): Steps<void> {
-  yield* remove(site, JSON.stringify(ids));
+/** Adds an entry, unless there is nothing to do. If nobody has deleted it in `delay` milliseconds, a worker takes it over. */
+export function* addOutboxEntry(
+  context: QueryContext,
+  followUp: FollowUp,
+  delay: number,
+): QueryProgram<OutboxEntry | undefined> {
+  if (followUp.ids.length + followUp.keys.length === 0) return undefined;
+  const entry = { id: newId(), ids: followUp.ids, keys: [...new Set(followUp.keys)] };
+  yield* insert(context, entry.id, JSON.stringify({ ids: entry.ids, keys: entry.keys }), delay);
+  return entry;
 }
 
-export function* anyErrandDue(site: Site): Steps<boolean> {
-  return (yield* due(site)).length > 0;
+export function* deleteOutboxEntries(context: QueryContext, ids: readonly string[]): QueryProgram<undefined[]> {
+  yield* remove(context, JSON.stringify(ids));
+  return [];
 }
 
-/** Takes over errands that are past their time: those of a producer that died, and those of users' transactions. */
-export function* takeErrands(site: Site): Steps<Errand[]> {
-  const { db, now } = site.dialect;
-  const errands: Errand[] = [];
+export function* anyOutboxEntryDue(context: QueryContext): QueryProgram<boolean> {
+  return (yield* selectDue(context)).length > 0;
+}
+
+/** Moves the due time of some overdue entries on, and gives those for which no other worker did so first. */
+export function* takeDueOutboxEntries(context: QueryContext): QueryProgram<OutboxEntry[]> {
+  const { db, now } = context.dialect;
+  const entries: OutboxEntry[] = [];
   let size = 0;
-  for (const { id, work } of yield* due(site)) {
-    const errand = { ...(JSON.parse(work) as Work), id, abandoned: true };
-    errands.push(errand);
-    if ((size += errand.ids.length + errand.keys.length) >= 1000) break;
+  for (const { id, work } of yield* selectDue(context)) {
+    const entry = { ...(JSON.parse(work) as FollowUp), id, abandoned: true };
+    entries.push(entry);
+    if ((size += entry.ids.length + entry.keys.length) >= MAX_CALLS) break;
   }
-  const claim = db
+  const take = db
     .updateTable('callbus_errands')
-    .set({ due_at: sql`${now} + ${sql.lit(RELAY_TIME)}` })
-    .where(site.dialect.among('id', JSON.stringify(errands.map(({ id }) => id))))
+    .set({ due_at: sql`${now} + ${sql.lit(TAKEOVER_MS)}` })
+    .where(context.dialect.among('id', JSON.stringify(entries.map(({ id }) => id))))
     .where('due_at', '<=', now)
     .returning('id');
-  const won = new Set((yield* run(site, claim)).map(({ id }) => id));
-  return errands.filter(({ id }) => won.has(id));
-}
-
-/**
- * The messages that each errand must publish. A free key goes to its oldest call. This runs after the commit of whatever
- * added a call to the key or ended one, so of any two such commits, at least one errand sees both.
- */
-export function* messagesFor(site: Site, errands: readonly Errand[], now: number): Steps<Outgoing[][]> {
-  const keys = JSON.stringify([...new Set(errands.flatMap((errand) => errand.keys))]);
-  let first: CallRow[] = [];
-  if (keys !== '[]') {
-    if (site.dialect.name === 'postgres') yield* lockKeys(site, keys);
-    first = (yield* heads(site, keys)).filter(({ turn }) => turn !== null);
-    const granted = first.filter(({ turn }) => turn === AWAITS_KEY).map(({ id }) => id);
-    if (granted.length > 0) yield* grant(site, JSON.stringify(granted));
-  }
-  yield* expose(
-    site,
-    errands.flatMap((errand) => (errand.abandoned ? errand.ids : [])),
-  );
-  const byId = new Map(
-    (yield* readRows(
-      site,
-      'id',
-      errands.flatMap(({ ids }) => ids),
-    )).map((row) => [row.id, row]),
-  );
-  const byKey = new Map(first.map((row) => [row.key, row]));
-
-  const due = errands.map(({ ids, keys: own, abandoned }) => {
-    const holders = own
-      .flatMap((key) => byKey.get(key) ?? [])
-      .filter(({ turn }) => abandoned === true || turn === AWAITS_KEY);
-    for (const { key } of holders) byKey.delete(key);
-    const rows = [...ids.flatMap((id) => byId.get(id) ?? []), ...holders];
-    return rows.filter((row) => row.status === 'queued' || row.status === 'scheduled' || awaitsCancelledMessage(row));
-  });
-  const late = due.flat().filter((row) => (row.due_at ?? row.created_at) < now - READY_SLACK_MS);
-  yield* markReady(
-    site,
-    late.map(({ id }) => id),
-    now,
-  );
-  return due.map((rows) => rows.map(messageOf));
+  const won = new Set((yield* runQuery(context, take)).map(({ id }) => id));
+  return entries.filter(({ id }) => won.has(id));
 }

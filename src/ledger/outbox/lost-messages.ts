@@ -1,9 +1,12 @@
 import { sql, type SelectQueryBuilder } from 'kysely';
+import type { QueryProgram } from '../../storage/database.js';
 import type { Outgoing } from '../../transport/transport.js';
-import { messageOf } from '../entry.js';
-import { calls, type Selection } from '../calls/search.js';
-import { run, type Site, type Steps } from '../sql/dialect.js';
-import { AWAITS_KEY, fromColumn, toColumn, type Seq, type Tables } from '../sql/tables.js';
+import type { LedgerSession } from '../session.js';
+import { fromColumn, outgoingOf, toColumn } from '../sql/columns.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { selectCalls, type CallSelection } from '../sql/rows.js';
+import { runQuery } from '../sql/statement.js';
+import { AWAITS_KEY, type Seq, type Tables } from '../sql/tables.js';
 
 /*
  * A call's ready time is when its message should have reached its queue: `due_at`, or else `created_at`. Whoever queues
@@ -15,59 +18,82 @@ export const READY_SLACK_MS = 2000;
 const READY = sql<number>`coalesce(due_at, created_at)`;
 
 /** Says that the messages of these calls were queued, or are held by a worker, at this time. Ids are as in their column. */
-export function* markReady(site: Site, ids: readonly string[], now: number): Steps<void> {
+export function* markReady(context: QueryContext, ids: readonly string[], now: number): QueryProgram<void> {
   if (ids.length === 0) return;
-  const rows = calls(site)
-    .where(site.dialect.among('id', JSON.stringify(ids)))
+  const rows = selectCalls(context)
+    .where(context.dialect.among('id', JSON.stringify(ids)))
     .where(READY, '<', now);
   const waiting = rows.where((is) => is.or([is('ended_at', 'is', null), is('due_at', 'is not', null)]));
-  yield* run(
-    site,
-    site.dialect.db.updateTable('callbus_calls').set({ due_at: now }).where('seq', 'in', unlocked(site, waiting)),
+  yield* runQuery(
+    context,
+    context.dialect.db.updateTable('callbus_calls').set({ due_at: now }).where('seq', 'in', unlocked(context, waiting)),
   );
 }
 
-/** Of these interfaces, those with a call that has been ready since before `before`, and that no live worker runs. */
-export function* interfacesWithOverdue(
-  site: Site,
-  interfaces: readonly string[],
-  before: number,
-  live: readonly string[],
-): Steps<string[]> {
-  const names = site.dialect.among('interface', JSON.stringify(interfaces.map(toColumn)));
-  const query = overdue(site, before, live).where(names).clearSelect().select('interface').distinct();
-  return (yield* run(site, query)).map((row) => fromColumn(row.interface));
-}
+/** Finds the calls whose message should have been delivered, and publishes them again. The worker's rescuer says which. */
+export class LostMessages {
+  readonly #session: LedgerSession;
+  readonly #publish: (message: Outgoing) => Promise<void>;
 
-/**
- * Takes some calls of one interface that have been ready since before `before`, and gives the messages to publish for
- * them. Their ready time becomes `now`, so no other rescuer takes them too. Without `live`, claimed calls are left alone.
- */
-export function* takeOverdue(
-  site: Site,
-  { interfaceName, before, live }: { interfaceName: string; before: number; live: readonly string[] | undefined },
-  now: number,
-  limit: number,
-): Steps<Outgoing[]> {
-  const rows = overdue(site, before, live ?? []).where('interface', '=', toColumn(interfaceName));
-  const chosen = (live ? rows : rows.where('worker', 'is', null)).orderBy('seq').limit(limit);
-  const taken = site.dialect.db.updateTable('callbus_calls').set({ due_at: now, exposed: 1 });
-  const lost = yield* run(site, taken.where('seq', 'in', unlocked(site, chosen)).returningAll());
-  return lost.sort((a, b) => Number(a.seq) - Number(b.seq)).map((row) => messageOf({ ...row, due_at: null }));
+  constructor(session: LedgerSession, publish: (message: Outgoing) => Promise<void>) {
+    this.#session = session;
+    this.#publish = publish;
+  }
+
+  /** Says that a worker holds the messages of these calls, so they are not lost. */
+  vouchFor(ids: readonly string[]): Promise<void> {
+    return this.#session.run((context) => markReady(context, ids.map(toColumn), this.#session.options.now()), 'write');
+  }
+
+  /** Of these interfaces, those with a call that has been ready since before `before`, and that no live worker runs. */
+  async interfacesWithOverdue(
+    interfaces: readonly string[],
+    before: number,
+    live: readonly string[],
+  ): Promise<string[]> {
+    const { context } = this.#session;
+    const names = context.dialect.among('interface', JSON.stringify(interfaces.map(toColumn)));
+    const query = overdue(context, before, live).where(names).clearSelect().select('interface').distinct();
+    return (await this.#session.run(() => runQuery(context, query), 'read')).map((row) => fromColumn(row.interface));
+  }
+
+  /**
+   * Publishes up to `limit` calls of an interface that have been ready since before `before`, and resolves to how many.
+   * Their ready time moves on, so no other rescuer takes them too. Without `live`, claimed calls are left alone.
+   */
+  async republish(
+    interfaceName: string,
+    before: number,
+    live: readonly string[] | undefined,
+    limit: number,
+  ): Promise<number> {
+    const { context, options } = this.#session;
+    const rows = overdue(context, before, live ?? []).where('interface', '=', toColumn(interfaceName));
+    const chosen = (live ? rows : rows.where('worker', 'is', null)).orderBy('seq').limit(limit);
+    const update = context.dialect.db.updateTable('callbus_calls').set({ due_at: options.now(), exposed: 1 });
+    const take = update.where('seq', 'in', unlocked(context, chosen)).returningAll();
+    const lost = await this.#session.run(() => runQuery(context, take), 'write');
+    lost.sort((a, b) => Number(a.seq) - Number(b.seq));
+    await Promise.all(lost.map((row) => this.#publish(outgoingOf({ ...row, due_at: null }))));
+    return lost.length;
+  }
 }
 
 /** A cancelled call is among them while it waits for its message, which frees its key and lets it be pruned. */
-function overdue(site: Site, before: number, live: readonly string[]): Selection {
-  return calls(site)
+function overdue(context: QueryContext, before: number, live: readonly string[]): CallSelection {
+  return selectCalls(context)
     .where('created_at', '<>', sql.lit(-1))
     .where('status', 'in', ['scheduled', 'queued', 'running', 'retrying', 'cancelled'])
     .where('created_at', '<', before)
     .where(READY, '<', before)
     .where(sql<boolean>`(status <> 'cancelled' or due_at is not null or worker is not null)`)
     .where(sql<boolean>`(turn is null or turn <> ${sql.lit(AWAITS_KEY)})`)
-    .where(sql<boolean>`(worker is null or not ${site.dialect.among('worker', JSON.stringify(live))})`);
+    .where(sql<boolean>`(worker is null or not ${context.dialect.among('worker', JSON.stringify(live))})`);
 }
 
-function unlocked(site: Site, rows: Selection): SelectQueryBuilder<Tables, 'callbus_calls', { seq: Seq }> {
-  return rows.clearSelect().select('seq').modifyEnd(site.dialect.lock('skip'));
+function unlocked(
+  context: QueryContext,
+  rows: CallSelection,
+): SelectQueryBuilder<Tables, 'callbus_calls', { seq: Seq }> {
+  return rows.clearSelect().select('seq').modifyEnd(context.dialect.lock('skip'));
 }

@@ -1,102 +1,152 @@
 import { recordError } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import { Roster } from '../../util/in-flight-map.js';
-import type { Outgoing, Transport } from '../../transport/transport.js';
-import { Batcher } from '../../storage/batcher.js';
-import { readable } from '../entry.js';
-import { anyErrandDue, forgetErrands, messagesFor, takeErrands, type Errand } from './entries.js';
-import type { Ledger } from '../ledger.js';
+import type { Batcher } from '../../storage/batcher.js';
+import type { Access, QueryProgram, RunLimits } from '../../storage/database.js';
+import type { Outgoing, SharedDatabase, Transport } from '../../transport/transport.js';
+import { InFlightMap } from '../../util/in-flight-map.js';
+import type { Fail } from '../disposition.js';
+import { readableDescriptor, type Entry } from '../entry.js';
+import type { LedgerSession } from '../session.js';
+import type { QueryContext } from '../sql/dialect.js';
+import {
+  addOutboxEntry,
+  anyOutboxEntryDue,
+  deleteOutboxEntries,
+  newFollowUp,
+  takeDueOutboxEntries,
+  type FollowUp,
+  type OutboxEntry,
+} from './entries.js';
+import { messagesFor } from './messages.js';
 
-/** Errands that are done are struck off together, out of the way of the calls that they have published. */
-const FORGET_AFTER = 100;
+/** Entries that are done are deleted together and a little later, so that this delays no call. */
+const DELETE_AFTER_MS = 100;
+const DELETE_PATIENCE_MS = 5000;
+/** Whoever adds an entry has it to itself for as long as a publish may take, and this much longer. */
+const OWNER_SLACK_MS = 2000;
 
-/** Carries calls from the ledger to the broker. An errand is deleted only once the broker has all that it asked for. */
-export class Courier {
-  private readonly underWay = new Roster<Promise<boolean>>();
-  private readonly preparing: Batcher<Errand, Outgoing[]>;
-  private readonly forgetting: Batcher<string, undefined>;
-  private readonly done: string[] = [];
-  private forgetTimer: NodeJS.Timeout | undefined;
+/** Carries calls from the ledger to the broker. An entry is deleted only once the broker has all that it names. */
+export class OutboxRelay {
+  readonly #session: LedgerSession;
+  readonly #transport: Pick<Transport, 'publish' | 'health'>;
+  readonly #shared: SharedDatabase | undefined;
+  readonly #park: (call: Entry, failure: Fail) => Promise<unknown>;
+  readonly #dispatching = new InFlightMap<Promise<void>>();
+  readonly #preparing: Batcher<OutboxEntry, Outgoing[]>;
+  readonly #deleting: Batcher<string, undefined>;
+  readonly #done: string[] = [];
+  #deleteTimer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly ledger: Pick<Ledger, 'run' | 'change' | 'closing'>,
-    private readonly transport: Transport,
-    now: () => number,
+    session: LedgerSession,
+    transport: Pick<Transport, 'publish' | 'health'>,
+    shared: SharedDatabase | undefined,
+    park: (call: Entry, failure: Fail) => Promise<unknown>,
   ) {
-    this.preparing = new Batcher(
-      (errands, limits) => ledger.run((site) => messagesFor(site, errands, now()), 'write', limits),
-      ledger.closing,
+    this.#session = session;
+    this.#transport = transport;
+    this.#shared = shared;
+    this.#park = park;
+    this.#preparing = session.batcher(
+      (context, entries) => messagesFor(context, entries, session.options.now()),
+      'write',
     );
-    this.forgetting = new Batcher(
-      (ids, limits) => ledger.run((site) => forgetErrands(site, ids), 'write', limits).then(() => []),
-      ledger.closing,
-    );
+    this.#deleting = session.batcher(deleteOutboxEntries, 'write');
   }
 
   get busy(): boolean {
-    return this.underWay.size > 0;
+    return this.#dispatching.size > 0;
   }
 
-  /** Resolves to whether it is done. If not, the errand stays, and a worker takes it up when it is due. */
-  dispatch(errand: Errand): Promise<boolean> {
-    const dispatching = this.publish(errand).then(
-      () => {
-        this.forget(errand);
-        return true;
+  /**
+   * Runs a transaction, and publishes what it adds to its `followUp`. Queues in the same database get the messages in
+   * that very transaction. Any other broker gets them afterwards, by way of an outbox entry.
+   */
+  async runAndPublish<T>(
+    program: (context: QueryContext, followUp: FollowUp) => QueryProgram<T>,
+    access: Access,
+    limits?: RunLimits,
+  ): Promise<T> {
+    const stage = (followUp: FollowUp): QueryProgram<OutboxEntry | undefined> => this.#stage(followUp);
+    const { value, entry } = await this.#session.run(
+      function* (context) {
+        const followUp = newFollowUp();
+        return { value: yield* program(context, followUp), entry: yield* stage(followUp) };
       },
-      () => false,
+      access,
+      limits,
     );
-    this.underWay.add(dispatching);
-    return dispatching.finally(() => this.underWay.delete(dispatching));
+    if (entry) this.dispatch(entry);
+    return value;
   }
 
-  /** If this fails, the errand is done again, and the ledger tells the copies apart. */
-  forget({ id }: Errand): void {
-    this.done.push(id);
-    this.forgetTimer ??= setTimeout(() => this.forgetDone(), FORGET_AFTER).unref();
+  /** Adds an entry inside a transaction. After the commit, the caller must `dispatch` it, or publish and `remove` it. */
+  add(followUp: FollowUp): QueryProgram<OutboxEntry | undefined> {
+    return addOutboxEntry(this.#session.context, followUp, this.#session.options.sendTimeout + OWNER_SLACK_MS);
   }
 
-  /** Does the errands that are past their time. */
-  async relay(stopping: AbortSignal): Promise<void> {
-    // Taking an errand over keeps its producer from withdrawing, so it is not done in vain.
-    while (!stopping.aborted && this.transport.health().ok && (await this.ledger.run(anyErrandDue, 'read'))) {
-      const errands = await this.ledger.run(takeErrands, 'write');
-      await Promise.all(errands.map((errand) => this.dispatch(errand)));
+  /** Publishes what an entry names, in the background. If that fails, the entry stays, and a worker takes it over. */
+  dispatch(entry: OutboxEntry): void {
+    const dispatching = this.#publish(entry).then(
+      () => this.remove(entry),
+      () => undefined,
+    );
+    this.#dispatching.add(dispatching);
+    void dispatching.then(() => this.#dispatching.delete(dispatching));
+  }
+
+  /** If the deletion fails, the entry's calls are published again, and their claims keep them from running twice. */
+  remove({ id }: OutboxEntry): void {
+    this.#done.push(id);
+    this.#deleteTimer ??= setTimeout(() => this.#deleteDone(), DELETE_AFTER_MS).unref();
+  }
+
+  /** Takes over the entries that are past their time: those of a process that died, and those of users' transactions. */
+  async relayDue(stopping: AbortSignal): Promise<void> {
+    const session = this.#session;
+    // Taking an entry over stops its producer from withdrawing its calls, so that is not done while the broker is away.
+    while (!stopping.aborted && this.#transport.health().ok && (await session.run(anyOutboxEntryDue, 'read'))) {
+      for (const entry of await session.run(takeDueOutboxEntries, 'write')) this.dispatch(entry);
+      await Promise.all(this.#dispatching);
     }
-  }
-
-  async idle(): Promise<void> {
-    await Promise.all(this.underWay);
-    this.forgetDone();
-    await this.forgetting.idle();
-  }
-
-  private forgetDone(): void {
-    clearTimeout(this.forgetTimer);
-    this.forgetTimer = undefined;
-    for (const id of this.done.splice(0)) this.forgetting.add(id, 5000).catch(() => undefined);
-  }
-
-  private async publish(errand: Errand): Promise<void> {
-    // No patience: a try that may have been committed has granted keys, and only a relay publishes their holders again.
-    const messages = await this.preparing.add(errand, 0);
-    await Promise.all(messages.map((message) => this.publishOrPark(message)));
   }
 
   /** Publishes a recorded call. One that the broker will never take is parked, or it would stay queued for ever. */
   async publishOrPark(message: Outgoing): Promise<void> {
     try {
-      await this.transport.publish(message);
+      await this.#transport.publish(message);
     } catch (error) {
       if (!(error instanceof CallError) || (error.code !== 'too_large' && error.code !== 'invalid_descriptor'))
         throw error;
-      const { id, body } = message;
-      const entry = { id, interface: message.interface, descriptor: readable(body), body };
-      const ending = { kind: 'failed', error: recordError(error), attempts: 0, park: true } as const;
-      await this.ledger.change(
-        { type: 'end', id, entry, recorded: true, claim: undefined, ending, children: [] },
-        'write',
-      );
+      const call = { ...message, descriptor: readableDescriptor(message.body) };
+      await this.#park(call, { action: 'fail', error: recordError(error), attempts: 0, park: true });
     }
+  }
+
+  async idle(): Promise<void> {
+    await Promise.all(this.#dispatching);
+    this.#deleteDone();
+    await this.#deleting.idle();
+  }
+
+  *#stage(followUp: FollowUp): QueryProgram<OutboxEntry | undefined> {
+    if (!this.#shared) return yield* this.add(followUp);
+    if (followUp.ids.length + followUp.keys.length === 0) return undefined;
+    const messages = yield* messagesFor(this.#session.context, [followUp], this.#session.options.now());
+    yield* this.#shared.publishInside(messages.flat());
+    return undefined;
+  }
+
+  async #publish(entry: OutboxEntry): Promise<void> {
+    // This is not retried after an outage. If the first try did commit, it gave keys to calls that a second try would
+    // not publish, since they hold their keys by then. The worker that takes the entry over does publish them.
+    const messages = await this.#preparing.add(entry, 0);
+    await Promise.all(messages.map((message) => this.publishOrPark(message)));
+  }
+
+  #deleteDone(): void {
+    clearTimeout(this.#deleteTimer);
+    this.#deleteTimer = undefined;
+    for (const id of this.#done.splice(0)) this.#deleting.add(id, DELETE_PATIENCE_MS).catch(() => undefined);
   }
 }

@@ -1,10 +1,15 @@
-import { sql } from 'kysely';
-import { errorOf } from '../parked/queries.js';
-import { perRow, statement, type Site, type Steps } from './dialect.js';
-import { NEW_COLUMNS, STATE_COLUMNS, toColumn, type CallRow, type NewRow, type State } from './tables.js';
+import { sql, type SelectQueryBuilder } from 'kysely';
+import type { QueryProgram } from '../../storage/database.js';
+import type { CallState } from '../status.js';
+import { errorOf, fromColumn, toColumn } from './columns.js';
+import type { QueryContext } from './dialect.js';
+import { perRow, statement } from './statement.js';
+import { NEW_COLUMNS, STATE_COLUMNS, type CallRow, type NewRow, type State, type Tables } from './tables.js';
 
 /** What a change of state reads: not the body, which may be large. */
 export type StateRow = State & Pick<CallRow, 'seq' | 'id' | 'key'>;
+
+export type CallSelection = SelectQueryBuilder<Tables, 'callbus_calls', CallRow>;
 
 const STATE = Object.keys(STATE_COLUMNS) as (keyof State)[];
 const NEW = Object.keys(NEW_COLUMNS) as (keyof NewRow)[];
@@ -28,7 +33,7 @@ const lockState = statement((dialect, namespace, ids: string) =>
     .modifyEnd(dialect.lock('wait')),
 );
 
-const selectBy = (column: 'id' | 'idempotency'): ((site: Site, values: string) => Steps<CallRow[]>) =>
+const selectBy = (column: 'id' | 'idempotency'): ((context: QueryContext, values: string) => QueryProgram<CallRow[]>) =>
   statement((dialect, namespace, values: string) =>
     dialect.db
       .selectFrom('callbus_calls')
@@ -51,27 +56,58 @@ const updateCauses = perRow(
 );
 
 /** Returns the ids of the rows that were new. One whose id or idempotency key is taken is left out. */
-export function insertRows(site: Site, rows: readonly NewRow[]): Steps<Set<string>> {
-  return insert(site, rows);
+export function insertRows(context: QueryContext, rows: readonly NewRow[]): QueryProgram<Set<string>> {
+  return insert(context, rows);
 }
 
 /** The state of these calls by id, which nobody else can change until the transaction ends. */
-export function* lockRows(site: Site, ids: readonly string[]): Steps<Map<string, StateRow>> {
+export function* lockRows(context: QueryContext, ids: readonly string[]): QueryProgram<Map<string, StateRow>> {
   if (ids.length === 0) return new Map();
-  return new Map((yield* lockState(site, JSON.stringify(ids))).map((row) => [row.id, row]));
+  return new Map((yield* lockState(context, JSON.stringify(ids))).map((row) => [row.id, row]));
 }
 
-export function* readRows(site: Site, by: keyof typeof SELECT, values: readonly string[]): Steps<CallRow[]> {
-  return values.length === 0 ? [] : yield* SELECT[by](site, JSON.stringify(values));
+export function* readRows(
+  context: QueryContext,
+  by: keyof typeof SELECT,
+  values: readonly string[],
+): QueryProgram<CallRow[]> {
+  return values.length === 0 ? [] : yield* SELECT[by](context, JSON.stringify(values));
+}
+
+export function selectCalls({ dialect, namespace }: QueryContext): CallSelection {
+  return dialect.db.selectFrom('callbus_calls').selectAll().where('namespace', '=', namespace);
+}
+
+export function* readRow(context: QueryContext, id: string): QueryProgram<CallRow | undefined> {
+  return (yield* readRows(context, 'id', [toColumn(id)]))[0];
+}
+
+const selectStates = statement((dialect, namespace, ids: string) =>
+  dialect.db
+    .selectFrom('callbus_calls')
+    .select(['id', 'status', 'outcome', 'ended_at'])
+    .where('namespace', '=', namespace)
+    .where(dialect.among('id', ids)),
+);
+
+/** For each of these calls that is recorded: its status, and its outcome if it has ended. */
+export function* readStates(context: QueryContext, ids: readonly string[]): QueryProgram<Map<string, CallState>> {
+  const rows = yield* selectStates(context, JSON.stringify(ids.map(toColumn)));
+  return new Map(
+    rows.map(({ id, status, outcome, ended_at }) => [
+      fromColumn(id),
+      { status, outcome: ended_at === null ? undefined : (outcome ?? '{}') },
+    ]),
+  );
 }
 
 /** Writes back the state of rows that are locked. */
-export function* saveRows(site: Site, rows: Iterable<StateRow>): Steps<void> {
+export function* saveRows(context: QueryContext, rows: Iterable<StateRow>): QueryProgram<void> {
   const all = [...rows];
-  yield* update(site, all);
+  yield* update(context, all);
   // A statement of its own, so that only parked calls pay for it.
   const parked = all.filter((row) => row.parked === 1);
-  yield* updateCauses(site, parked.map(causeOf));
+  yield* updateCauses(context, parked.map(causeOf));
 }
 
 function causeOf(row: StateRow): object {

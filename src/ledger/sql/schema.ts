@@ -1,58 +1,44 @@
 import { randomBytes } from 'node:crypto';
-import { sql } from 'kysely';
 import { CallError } from '../../call/errors.js';
-import { run, type Site, type Steps } from './dialect.js';
+import type { DialectName, QueryProgram } from '../../storage/database.js';
+import { isUpToDate, migrate, tableExists, type VersionedSchema } from '../../storage/migrator.js';
+import type { QueryContext } from './dialect.js';
+import { runQuery } from './statement.js';
 
-/** Migration n takes a ledger from version n to n + 1. One that has been released is never edited. */
-const MIGRATIONS: readonly ((site: Site) => Steps<void>)[] = [createTables];
+const LEDGER_SCHEMA: VersionedSchema = {
+  versionTable: 'callbus_ledger',
+  migrations: [createTables],
+  refusal: (reason) => new CallError('conflict', `The ledger ${reason}`),
+};
 
-/** Any number: it only has to be the same in every process. */
-const MIGRATION_LOCK = 0x63616c6c;
-
-/** The ledger's row of identity, if this database has one. It only reads, so it cannot spoil a user's transaction. */
-export function* identify(site: Site): Steps<{ id: string; version: number } | undefined> {
-  const exists =
-    site.dialect.name === 'postgres'
-      ? sql`select 1 from pg_class where relname = 'callbus_ledger' and relnamespace in
-              (select oid from pg_namespace where nspname = any(current_schemas(false)))`
-      : sql`select 1 from sqlite_schema where name = 'callbus_ledger'`;
-  if ((yield* run(site, exists)).length === 0) return undefined;
-  return (yield* run(site, site.dialect.db.selectFrom('callbus_ledger').selectAll()))[0];
+/** The id of the ledger in this database, if there is one. */
+export function* readLedgerId(context: QueryContext): QueryProgram<string | undefined> {
+  if (!(yield* tableExists(context.dialect.name, LEDGER_SCHEMA.versionTable))) return undefined;
+  return (yield* runQuery(context, context.dialect.db.selectFrom('callbus_ledger').select('id')))[0]?.id;
 }
 
-/** The ledger's id if it is up to date. One from a later version is refused. */
-export function* currentId(site: Site): Steps<string | undefined> {
-  const found = yield* identify(site);
-  if (!found || found.version < MIGRATIONS.length) return undefined;
-  if (found.version === MIGRATIONS.length) return found.id;
-  throw new CallError(
-    'conflict',
-    `The ledger was written by a later version of callbus (schema ${found.version}; this one knows ` +
-      `${MIGRATIONS.length}), and was left untouched. Upgrade callbus.`,
-  );
+export function* idIfUpToDate(context: QueryContext): QueryProgram<string | undefined> {
+  return (yield* isUpToDate(LEDGER_SCHEMA, context.dialect.name)) ? yield* readLedgerId(context) : undefined;
 }
 
-/** Brings the ledger up to date, and returns its id. Any number of processes may try at once. */
-export function* migrate(site: Site): Steps<string> {
-  if (site.dialect.name === 'postgres') yield* run(site, sql`select pg_advisory_xact_lock(${sql.lit(MIGRATION_LOCK)})`);
-  const current = yield* currentId(site);
-  if (current !== undefined) return current;
-  for (const migration of MIGRATIONS.slice((yield* identify(site))?.version ?? 0)) yield* migration(site);
-  yield* run(site, site.dialect.db.updateTable('callbus_ledger').set({ version: MIGRATIONS.length }));
-  return (yield* currentId(site)) as string;
+/** Brings the ledger up to date, and returns its id. */
+export function* migrateLedger(context: QueryContext): QueryProgram<string> {
+  yield* migrate(LEDGER_SCHEMA, context.dialect.name);
+  return (yield* readLedgerId(context)) as string;
 }
 
-function* createTables(site: Site): Steps<void> {
-  const postgres = site.dialect.name === 'postgres';
+function createTables(dialect: DialectName): string {
+  const postgres = dialect === 'postgres';
   // Ids and keys are compared as bytes, which is faster and needs no locale.
   const word = postgres ? 'text collate "C"' : 'text';
   const time = 'double precision';
   const count = 'double precision not null';
-  // Always true, and said only by a search. For a namespace that its statistics lack, PostgreSQL would otherwise look
-  // up ids by walking one of these indexes.
+  // This condition is always true, and only a search states it, so only a search can use these indexes. Otherwise
+  // PostgreSQL would walk one of them to look up an id, in a namespace that its statistics do not know yet.
   const forSearch = 'where created_at <> -1';
-  const tables = `
+  return `
     create table callbus_ledger (id text not null, version integer not null);
+    insert into callbus_ledger values ('${randomBytes(6).toString('base64url')}', 0);
 
     create table callbus_calls (
       seq ${postgres ? 'bigserial' : 'integer'} primary key, namespace ${word} not null, id ${word} not null,
@@ -88,7 +74,4 @@ function* createTables(site: Site): Steps<void> {
       succeeded ${count}, failed ${count}, retried ${count}, timed ${count}, total_ms ${count}, max_ms ${count},
       primary key (namespace, step, at, interface)
     )`;
-  for (const change of tables.split(';')) yield* run(site, sql.raw(change));
-  const id = randomBytes(6).toString('base64url');
-  yield* run(site, site.dialect.db.insertInto('callbus_ledger').values({ id, version: 0 }));
 }

@@ -1,20 +1,9 @@
 import type { Generated } from 'kysely';
+import type { ErrorRecord } from '../../call/error-record.js';
+import type { Counts } from '../stats/ranges.js';
+import type { Status } from '../status.js';
 
-export const STATUSES = [
-  'scheduled',
-  'queued',
-  'running',
-  'retrying',
-  'succeeded',
-  'failed',
-  'cancelled',
-  'expired',
-] as const;
-
-/** Where a call is in its life. The last four are final, though a parked call can be replayed. */
-export type Status = (typeof STATUSES)[number];
-
-/** PostgreSQL gives a bigint as text. It is only ever handed back. */
+/** PostgreSQL gives a bigint as text. Nothing calculates with it, so either form will do. */
 export type Seq = number | string;
 export type Flag = 0 | 1;
 
@@ -27,21 +16,31 @@ export const AWAITS_KEY = 2;
 export interface State {
   status: Status;
   attempts: number;
+  /** Null for a call that has no key, or has given it up. */
   turn: typeof HOLDS_KEY | typeof AWAITS_KEY | null;
-  /** Someone other than its producer counts on it, so it can no longer be withdrawn. */
+  /** Someone other than its producer relies on the call, so a send that fails can no longer withdraw it. */
   exposed: Flag;
-  /** The worker of the attempt that is running, and that attempt's number there. */
+  /** The claim of the running attempt: its worker, and its fencing token. */
   worker: string | null;
   token: number | null;
   /** An attempt has begun to close, so something may be committed, and it can no longer be cancelled. */
   closing: Flag;
   parked: Flag;
+  /** When its message is due, or was last queued if that is later than `created_at`. */
   due_at: number | null;
   ended_at: number | null;
   /** JSON. `outcome` is `{ result, argTypes }` or `{ error, data, argTypes }`. */
   history: string | null;
   progress: string | null;
   outcome: string | null;
+}
+
+/** One element of a call's `history`. */
+export interface StoredAttempt {
+  attempt: number;
+  startedAt: number;
+  endedAt?: number;
+  error?: Pick<ErrorRecord, 'code' | 'message' | 'name'>;
 }
 
 /** The part that is written once. Outside text is kept by `toColumn`. */
@@ -79,14 +78,11 @@ export interface Cause {
   error_name: string | null;
 }
 
-/** What became of attempts in a stretch of time. `timed` of them ran, and the durations are theirs. */
-export type Counts = Record<'succeeded' | 'failed' | 'retried' | 'timed' | 'total_ms' | 'max_ms', number>;
-
 /** @internal */
 export interface Tables {
   callbus_ledger: { id: string; version: number };
   callbus_calls: Identity & State & Cause & { seq: Generated<Seq>; namespace: string };
-  /** Work that must follow a commit. Whoever made it does it and deletes it; past `due_at`, any worker does. */
+  /** The outbox. Whoever adds an entry publishes its calls and deletes it; past `due_at`, any worker does. */
   callbus_errands: { id: string; namespace: string; due_at: number; work: string };
   callbus_workers: { id: string; namespace: string; seen_at: number; report: string };
   /** For a rate limit, when its next call may start. For a schedule, its last tick. */
@@ -142,12 +138,3 @@ export const ACTIVITY_COLUMNS = {
   total_ms: 'double precision',
   max_ms: 'double precision',
 } as const satisfies Record<Exclude<keyof Tables['callbus_activity'], 'namespace'>, ColumnType>;
-
-/** PostgreSQL's text holds neither NUL nor a lone surrogate, so outside text is stored with JSON's escapes. */
-export function toColumn(text: string): string {
-  return /^[ !#-[\]-~]*$/.test(text) ? text : JSON.stringify(text).slice(1, -1);
-}
-
-export function fromColumn(column: string): string {
-  return column.includes('\\') ? (JSON.parse(`"${column}"`) as string) : column;
-}

@@ -1,48 +1,55 @@
 import { sql, type RawBuilder } from 'kysely';
-import { calls } from '../calls/search.js';
+import type { QueryProgram } from '../../storage/database.js';
 import { parkedByInterface } from '../parked/queries.js';
-import { run, type Site, type Steps } from '../sql/dialect.js';
-import { fromColumn, type Status } from '../sql/tables.js';
-import { liveReports, type Report } from '../workers.js';
+import { fromColumn } from '../sql/columns.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { selectCalls } from '../sql/rows.js';
+import { runQuery } from '../sql/statement.js';
+import type { Status } from '../status.js';
+import { readLiveWorkers, type WorkerReport } from '../workers.js';
 
 /** Counting reads each call's row, so beyond this many the count is left unknown. */
-const MOST_COUNTED = 20_000;
+const MAX_COUNTED = 20_000;
 
 /** Numbers of calls, by the name of the interface as it was called. */
 export type PerInterface = ReadonlyMap<string, number>;
 
 /** What the ledger knows of the present. */
-export interface Census {
-  readonly reports: readonly Report[];
+export interface LedgerStats {
+  readonly reports: readonly WorkerReport[];
   readonly parked: PerInterface;
   readonly running: PerInterface | undefined;
   readonly delayed: PerInterface | undefined;
 }
 
 /** `withDelayed` is for a broker that cannot count its delayed calls. */
-export function* takeCensus(site: Site, now: number, withDelayed: boolean): Steps<Census> {
-  const reports = yield* liveReports(site);
-  const alive = site.dialect.among('worker', JSON.stringify([...reports.keys()]));
+export function* readStats(context: QueryContext, now: number, withDelayed: boolean): QueryProgram<LedgerStats> {
+  const reports = yield* readLiveWorkers(context);
+  const alive = context.dialect.among('worker', JSON.stringify([...reports.keys()]));
   return {
     reports: [...reports.values()],
-    parked: yield* parkedByInterface(site),
-    running: yield* count(site, ['running'], alive),
-    delayed: withDelayed ? yield* count(site, ['scheduled', 'retrying'], sql<boolean>`due_at > ${now}`) : undefined,
+    parked: yield* parkedByInterface(context),
+    running: yield* count(context, ['running'], alive),
+    delayed: withDelayed ? yield* count(context, ['scheduled', 'retrying'], sql<boolean>`due_at > ${now}`) : undefined,
   };
 }
 
-function* count(site: Site, statuses: Status[], test: RawBuilder<boolean>): Steps<PerInterface | undefined> {
-  const some = calls(site)
+function* count(
+  context: QueryContext,
+  statuses: Status[],
+  test: RawBuilder<boolean>,
+): QueryProgram<PerInterface | undefined> {
+  const some = selectCalls(context)
     .clearSelect()
     .select(['interface', 'worker', 'due_at'])
     .where('created_at', '<>', sql.lit(-1))
     .where('status', 'in', statuses)
-    .limit(MOST_COUNTED + 1);
-  const counts = site.dialect.db
+    .limit(MAX_COUNTED + 1);
+  const counts = context.dialect.db
     .selectFrom(some.as('calls'))
     .select(({ fn }) => ['interface', fn.countAll().as('seen'), fn.countAll().filterWhere(test).as('count')])
     .groupBy('interface');
-  const rows = yield* run(site, counts);
-  if (rows.reduce((sum, { seen }) => sum + Number(seen), 0) > MOST_COUNTED) return undefined;
+  const rows = yield* runQuery(context, counts);
+  if (rows.reduce((sum, { seen }) => sum + Number(seen), 0) > MAX_COUNTED) return undefined;
   return new Map(rows.map((row) => [fromColumn(row.interface), Number(row.count)]));
 }

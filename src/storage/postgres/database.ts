@@ -1,14 +1,16 @@
 import pg from 'pg';
 import { formatDuration } from '../../call/duration.js';
-import { drive, LockConflict, type Access, type Database, type RunLimits } from '../database.js';
+import { CallError } from '../../call/errors.js';
+import { Blocked, drive, type Access, type Database, type QueryProgram, type RunLimits } from '../database.js';
 import { describeAddress } from './address.js';
-import { DEADLOCK, LOCK_NOT_AVAILABLE, nameFailure, sqlStateOf, type Phase } from './errors.js';
-import { POSTGRES, type Steps } from '../../ledger/sql/dialect.js';
+import { DEADLOCK, LOCK_NOT_AVAILABLE, namePostgresFailure, sqlStateOf, type Phase } from './errors.js';
 import { SYNC_COMMIT } from './sync-commit.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
 const MAX_TRANSACTION_MS = 20_000;
 const MAX_DEADLOCKS = 5;
+const LOCKED_ROW =
+  "Another open transaction holds the call's id or idempotency key in the ledger. Commit or roll back that one.";
 const { BOOL, INT2, INT4, FLOAT4, FLOAT8 } = pg.types.builtins;
 
 /** The application may have changed node-postgres's parsers for the whole process, so this pool has its own. */
@@ -17,14 +19,17 @@ const PARSERS = new Map<number, (text: string) => unknown>([
   ...[INT2, INT4, FLOAT4, FLOAT8].map((type) => [type, Number] as const),
 ]);
 
-/** A ledger in PostgreSQL. */
+/** A pool of connections to PostgreSQL. */
 export class PostgresDatabase implements Database {
-  readonly dialect = POSTGRES;
-  readonly sharesQueues = false;
+  readonly dialect = 'postgres';
   readonly #pool: pg.Pool;
   readonly #name: string;
 
-  constructor(address: string) {
+  readonly #batchedTables: string;
+
+  /** `batchedTables` are those that transactions with a `lockTimeout` write to. */
+  constructor(address: string, batchedTables: readonly string[]) {
+    this.#batchedTables = batchedTables.join(', ');
     this.#name = `The ledger's database at ${describeAddress(address)}`;
     this.#pool = new pg.Pool({
       connectionString: address,
@@ -43,11 +48,11 @@ export class PostgresDatabase implements Database {
     try {
       (await this.#pool.connect()).release();
     } catch (error) {
-      throw nameFailure(this.#name, error, 'connecting');
+      throw namePostgresFailure(this.#name, error, 'connecting');
     }
   }
 
-  async run<T>(steps: () => Steps<T>, access: Access, limits: RunLimits = {}): Promise<T> {
+  async run<T>(program: () => QueryProgram<T>, access: Access, limits: RunLimits = {}): Promise<T> {
     const timeout = Math.min(limits.timeout ?? Infinity, MAX_TRANSACTION_MS);
     for (let tries = 1; ; tries++) {
       const deadline = new Deadline(timeout);
@@ -61,8 +66,8 @@ export class PostgresDatabase implements Database {
           phase = 'computing';
           return rows;
         };
-        await ask(beginStatement(access, timeout, limits.lockTimeout));
-        const value = await drive(steps(), ({ sql, parameters }) => ask(sql, parameters));
+        await ask(beginStatement(access, timeout, limits.lockTimeout, this.#batchedTables));
+        const value = await drive(program(), ({ sql, parameters }) => ask(sql, parameters));
         phase = access === 'read' ? 'querying' : 'committing';
         await deadline.race(connection.query('commit'));
         connection.release();
@@ -72,10 +77,11 @@ export class PostgresDatabase implements Database {
         // Ending the connection rolls back in whatever state it is, and leaves a server that has become a standby.
         const reusable = locked && client && (await deadline.race(client.query('rollback')).catch(() => undefined));
         client?.release(!reusable);
-        if (locked) throw new LockConflict();
-        // If an error of the steps themselves were taken for an outage, it would hold up their batch for ever.
+        if (locked) throw new Blocked(new CallError('unavailable', LOCKED_ROW));
+        // If an error of the program itself were taken for an outage, it would hold up its batch for ever.
         if (phase === 'computing') throw error;
-        if (sqlStateOf(error) !== DEADLOCK || tries === MAX_DEADLOCKS) throw nameFailure(this.#name, error, phase);
+        if (sqlStateOf(error) !== DEADLOCK || tries === MAX_DEADLOCKS)
+          throw namePostgresFailure(this.#name, error, phase);
       } finally {
         deadline.clear();
       }
@@ -123,7 +129,7 @@ class Deadline {
  * Every setting is local to the transaction, which is all that a pooler allows. The server ends a statement just before
  * this process gives up on it; otherwise each abandoned query would keep a connection waiting for its lock.
  */
-function beginStatement(access: Access, timeout: number, lockTimeout: number | undefined): string {
+function beginStatement(access: Access, timeout: number, lockTimeout: number | undefined, tables: string): string {
   const parts = [
     'begin isolation level read committed',
     `set local statement_timeout = ${Math.ceil(timeout * 0.9)}`,
@@ -133,10 +139,7 @@ function beginStatement(access: Access, timeout: number, lockTimeout: number | u
   if (access !== 'read') parts.push(SYNC_COMMIT);
   // A lock on a whole table is an outage, and is waited for here. After that only a row's lock can time out.
   if (lockTimeout !== undefined) {
-    parts.push(
-      'lock table callbus_calls, callbus_errands in row exclusive mode',
-      `set local lock_timeout = ${lockTimeout}`,
-    );
+    parts.push(`lock table ${tables} in row exclusive mode`, `set local lock_timeout = ${lockTimeout}`);
   }
   return parts.join('; ');
 }

@@ -22,7 +22,7 @@ export function sqlStateOf(error: unknown): string | undefined {
  * Gives a driver's error a code and a remedy. `unavailable` and `outcome_unknown` mean an outage, which is waited out.
  * Any other `CallError` is a wrong set-up. A plain `Error` means that the database refuses this very statement.
  */
-export function nameFailure(database: string, error: unknown, phase: Phase): Error {
+export function namePostgresFailure(database: string, error: unknown, phase: Phase): Error {
   if (error instanceof CallError) return error;
   const [state, reason] = [sqlStateOf(error), messageOf(error).replace(/\.$/, '')];
   if (state?.startsWith('28')) return new CallError('unauthenticated', `${database} refused the login: ${reason}.`);

@@ -11,3 +11,6 @@ export interface KyselyTransaction {
 
 /** A user's open PostgreSQL transaction. */
 export type Transaction = PgClient | KyselyTransaction;
+
+/** @internal The SQLSTATE of a savepoint outside a transaction. */
+export const NO_TRANSACTION = '25P01';

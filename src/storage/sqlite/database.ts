@@ -1,56 +1,52 @@
 import { realpathSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Database, Statement } from 'better-sqlite3';
+import type Sqlite from 'better-sqlite3';
 import type { CallError } from '../../call/errors.js';
-import type { TransportOptions } from '../../transport/transport.js';
-import { Bells } from './notifier.js';
-import { loadDriver, MEMORY, openDatabase, pathOf } from './file.js';
+import type { Logger } from '../../util/logger.js';
+import type { Access, Database, QueryProgram } from '../database.js';
+import type { VersionedSchema } from '../migrator.js';
 import { closedError, fileFailure, nameFailure, unavailable } from './failures.js';
+import { driveSync, loadDriver, MEMORY, openFile } from './file.js';
 import { GroupCommit, type WriteOptions } from './group-commit.js';
+import { Notifier } from './notifier.js';
 import { Transactor } from './transactor.js';
 
-/** The embedded transport's file, as it is lent to a ledger that lives in it. */
-export interface SharedStore {
-  /** The open database, for reads. It throws `unavailable` before the transport is open and after it is closed. */
-  readonly db: Database;
-  /** Runs a read once the file is open, again if it was locked, and names what goes wrong. */
-  read<T>(work: () => T): Promise<T>;
-  /**
-   * Runs `work` in this tick's transaction, and resolves to its result after the commit. If it throws, its own changes
-   * are undone and the write rejects with that error. It must be synchronous and change nothing but the database,
-   * because it is run again when a transaction is retried.
-   */
-  write<T>(work: () => T, options: WriteOptions): Promise<T>;
-  /** Wakes the topic's listeners in every process of this namespace. Inside `work`, it does so after the commit. */
-  notify(topic: string): void;
-  /**
-   * Returns the function that unsubscribes; until then the process stays alive. The listener must not throw, and may
-   * be woken for nothing.
-   */
-  subscribe(topic: string, listener: () => void): () => void;
+/** Searches make statements of many shapes, so the cache of prepared ones is bounded. */
+const MAX_STATEMENTS = 250;
+
+export interface SqliteOptions {
+  readonly namespace: string;
+  /** Milliseconds that a read or a write may wait for the file. */
+  readonly sendTimeout: number;
+  readonly logger: Logger;
 }
 
-/** One process's connection to the file. It can be used at once: reads and writes wait for it to open. */
-export class Store implements SharedStore {
+/** One process's connection to a SQLite file. It can be used at once: reads and writes wait for it to open. */
+export class SqliteDatabase implements Database {
+  readonly dialect = 'sqlite';
   readonly path: string;
-  readonly #options: TransportOptions;
+  readonly notifier: Notifier;
+  readonly #options: SqliteOptions;
+  readonly #schema: VersionedSchema | undefined;
   readonly #commits: GroupCommit;
-  readonly #bells: Bells;
-  readonly #statements = new Map<string, Statement>();
-  #db: Database | undefined;
+  readonly #statements = new Map<string, Sqlite.Statement>();
+  #db: Sqlite.Database | undefined;
   #opening: Promise<void> | undefined;
   /** Why it will never be open, or never again. */
   #ended: CallError | undefined;
   #closing = false;
 
-  constructor(options: TransportOptions) {
-    this.path = pathOf(options.broker);
+  /** The tables of `schema` are brought up to date before any write is let through. */
+  constructor(path: string, options: SqliteOptions, schema?: VersionedSchema) {
+    this.path = path;
+    this.notifier = new Notifier(options.namespace, options.logger);
     this.#options = options;
-    this.#commits = new GroupCommit(this.path, options.sendTimeout);
-    this.#bells = new Bells(options.namespace, options.logger);
+    this.#schema = schema;
+    this.#commits = new GroupCommit(path, options.sendTimeout);
   }
 
-  get db(): Database {
+  /** The driver's connection. It throws `unavailable` before the file is open and after it is closed. */
+  get db(): Sqlite.Database {
     if (!this.#db) throw this.#notOpen();
     return this.#db;
   }
@@ -78,22 +74,22 @@ export class Store implements SharedStore {
     }));
   }
 
-  /** Tries a write that changes nothing, so that trouble is seen to end even when nobody else writes. */
-  probe(): void {
-    if (!this.#db || this.pendingWrites > 0) return;
-    const touch = (): unknown =>
-      this.db.exec(`UPDATE callbus_transport_version SET version = -version;
-                    UPDATE callbus_transport_version SET version = -version`);
-    this.write(touch, { durable: true }).catch(() => undefined);
+  run<T>(program: () => QueryProgram<T>, access: Access): Promise<T> {
+    const work = (): T => driveSync(program(), (text) => this.sql(text));
+    return access === 'read' ? this.read(work) : this.write(work, { durable: access === 'durable' });
   }
 
   /** A statement, prepared once. */
-  sql<Row = unknown>(text: string): Statement<unknown[], Row> {
+  sql<Row = unknown>(text: string): Sqlite.Statement<unknown[], Row> {
     let statement = this.#statements.get(text);
-    if (!statement) this.#statements.set(text, (statement = this.db.prepare(text)));
-    return statement as Statement<unknown[], Row>;
+    if (!statement) {
+      if (this.#statements.size >= MAX_STATEMENTS) this.#statements.clear();
+      this.#statements.set(text, (statement = this.db.prepare(text)));
+    }
+    return statement as Sqlite.Statement<unknown[], Row>;
   }
 
+  /** Runs a read once the file is open, and again if it was locked. */
   async read<T>(work: () => T): Promise<T> {
     const deadline = performance.now() + this.#options.sendTimeout;
     for (;;) {
@@ -101,23 +97,27 @@ export class Store implements SharedStore {
         if (!this.#db) throw this.#notOpen();
         return work();
       } catch (error) {
-        const passing = this.#db ? fileFailure(error)?.kind === 'locked' : !this.#ended;
-        if (!passing || performance.now() >= deadline) throw nameFailure(this.path, error);
+        const temporary = this.#db ? fileFailure(error)?.kind === 'locked' : !this.#ended;
+        if (!temporary || performance.now() >= deadline) throw nameFailure(this.path, error);
       }
       await sleep(5);
     }
   }
 
+  /**
+   * Runs `work` in this tick's transaction, and resolves to its result after the commit. If it throws, its own changes
+   * are undone and the write rejects with that error. It is run again when a transaction is retried.
+   */
   write<T>(work: () => T, options: WriteOptions): Promise<T> {
     return this.#commits.write(work, options);
   }
 
-  notify(topic: string): void {
-    this.#bells.notify(topic);
-  }
-
-  subscribe(topic: string, listener: () => void): () => void {
-    return this.#bells.subscribe(topic, listener);
+  /** Tries a write that changes nothing, so that trouble is seen to end even when nobody else writes. */
+  probe(): void {
+    if (!this.#db || this.pendingWrites > 0) return;
+    const rewriteHeader = (): unknown =>
+      this.db.pragma(`user_version = ${Number(this.db.pragma('user_version', { simple: true }))}`);
+    this.write(rewriteHeader, { durable: true }).catch(() => undefined);
   }
 
   /** Waits for the writes that were asked for. Call it once. */
@@ -125,7 +125,7 @@ export class Store implements SharedStore {
     this.#closing = true;
     await this.#opening?.catch(() => undefined);
     await this.#commits.close();
-    this.#bells.close();
+    this.notifier.close();
     this.#statements.clear();
     this.#ended = closedError(this.path);
     this.#db?.close();
@@ -135,33 +135,32 @@ export class Store implements SharedStore {
   async #open(patient: boolean): Promise<void> {
     const Driver = await loadDriver();
     const began = performance.now();
-    let said = false;
-    for (;;) {
+    for (let logged = false; ;) {
       try {
-        this.#adopt(openDatabase(Driver, this.path));
+        this.#adopt(openFile(Driver, this.path, this.#schema));
         return;
       } catch (error) {
         const waited = performance.now() - began;
         if ((fileFailure(error)?.kind ?? 'lasting') === 'lasting') throw error;
         if (this.#closing || (!patient && waited >= this.#options.sendTimeout)) throw error;
         this.#commits.stalled(error);
-        const trouble = this.#commits.trouble;
-        if (patient && trouble && !said) {
-          said = true;
-          this.#options.logger.warn(`${trouble.message} Waiting for it.`);
+        const { trouble } = this.#commits;
+        if (patient && trouble && !logged) {
+          logged = true;
+          this.#options.logger.warn({ event: 'waiting_for_broker' }, `${trouble.message} Waiting for it.`);
         }
-        // Processes that make the file together must not keep meeting.
+        // The jitter keeps processes that create the file together from meeting again and again.
         await sleep(Math.min(100, 2 + waited / 10) * (0.5 + Math.random()));
       }
     }
   }
 
-  #adopt(db: Database): void {
+  #adopt(db: Sqlite.Database): void {
     this.#commits.start(new Transactor(db, this.path));
     this.#db = db;
     if (this.path === MEMORY) return;
     let seen: number | undefined;
-    this.#bells.share(`${realpathSync(this.path)}-bells`, () => {
+    this.notifier.share(`${realpathSync(this.path)}-bells`, () => {
       const before = seen;
       try {
         seen = this.sql<number>('SELECT data_version FROM pragma_data_version').pluck().get();

@@ -5,8 +5,9 @@ import type Sqlite from 'better-sqlite3';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import { quote } from '../../util/text.js';
+import type { QueryProgram } from '../database.js';
+import { isUpToDate, migrate, type VersionedSchema } from '../migrator.js';
 import { unavailable } from './failures.js';
-import { checkVersion, migrate } from '../../transport/sql/sqlite/schema.js';
 
 export const MEMORY = ':memory:';
 
@@ -41,15 +42,18 @@ export async function loadDriver(): Promise<typeof Sqlite> {
 }
 
 /** One attempt to open the file, made and migrated if need be. It never waits for a lock. */
-export function openDatabase(Driver: typeof Sqlite, path: string): Sqlite.Database {
+export function openFile(Driver: typeof Sqlite, path: string, schema: VersionedSchema | undefined): Sqlite.Database {
   if (path !== MEMORY) {
     mkdirSync(dirname(path), { recursive: true });
     // SQLite would quietly open it for reading.
     if (existsSync(path)) accessSync(path, constants.W_OK);
   }
   const db = new Driver(path, { timeout: 0 });
+  const prepare = (text: string): Sqlite.Statement => db.prepare(text);
   try {
-    checkVersion(db, path);
+    // Both checks only read, so a file that this release must not use is left exactly as it was.
+    refuseForeignFile(db, path);
+    const upToDate = !schema || driveSync(isUpToDate(schema, 'sqlite'), prepare);
     if (path !== MEMORY && db.pragma('journal_mode = WAL', { simple: true }) !== 'wal') {
       throw unavailable(path, "is on a file system that cannot hold SQLite's write-ahead log. Use a local disk.");
     }
@@ -57,7 +61,7 @@ export function openDatabase(Driver: typeof Sqlite, path: string): Sqlite.Databa
     // that is written several times be copied once.
     db.exec(`PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY;
              PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = ${64 * 1024 * 1024}`);
-    migrate(db, path);
+    if (!upToDate) db.transaction(() => driveSync(migrate(schema, 'sqlite'), prepare)).immediate();
     return db;
   } catch (error) {
     db.close();
@@ -73,4 +77,29 @@ export function watchIdentity(path: string): () => void {
     if (statSync(path, { throwIfNoEntry: false })?.ino === ino) return;
     throw unavailable(path, 'was deleted or replaced while it was open. Put it back, or restart this process.');
   };
+}
+
+/** Runs a program to its end on SQLite, whose queries are synchronous. */
+export function driveSync<T>(program: QueryProgram<T>, prepare: (text: string) => Sqlite.Statement): T {
+  let step = program.next();
+  while (!step.done) {
+    const { sql, parameters, each } = step.value;
+    const statement = prepare(sql);
+    if (each) step = program.next(each.map((values) => statement.run(...values).changes > 0));
+    else if (statement.reader) step = program.next(statement.all(parameters));
+    else {
+      statement.run(parameters);
+      step = program.next([]);
+    }
+  }
+  return step.value;
+}
+
+function refuseForeignFile(db: Sqlite.Database, path: string): void {
+  const tables = db.prepare<[], string>(`SELECT name FROM sqlite_schema WHERE type = 'table'`).pluck().all();
+  if (tables.length === 0 || tables.some((name) => name.startsWith('callbus_'))) return;
+  throw unavailable(
+    path,
+    "is another program's database, not a callbus store, and was left untouched. Name another file in CALLBUS_BROKER.",
+  );
 }

@@ -1,31 +1,33 @@
-import type { Database, Statement } from 'better-sqlite3';
-import { watchIdentity } from './file.js';
+import type Sqlite from 'better-sqlite3';
+import { Rejection } from '../batcher.js';
 import { commitMayHold, fileFailure } from './failures.js';
+import { watchIdentity } from './file.js';
 
-export interface Work {
+export interface Write {
+  /** It must be synchronous and change nothing but the database, since it is run again when a transaction is retried. */
   readonly work: () => unknown;
+  /** Whether the commit must be synced to disk before the write resolves. */
   readonly durable: boolean;
+  /** It runs after the transaction's other writes, and so sees them. */
+  readonly last: boolean;
 }
 
-/** What one piece of work in a committed transaction returned or threw. */
-export type Outcome = { readonly value: unknown } | { readonly error: unknown };
-
-/** A transaction that the file refused. `doubtful`: it may yet turn up after a crash. */
-export interface Refusal {
+/** The file refused a whole transaction. If `doubtful`, the transaction may yet turn up after a crash. */
+export interface FailedCommit {
   readonly error: unknown;
   readonly doubtful: boolean;
 }
 
-/** Runs many pieces of work in one transaction, each of them all or nothing. It never waits. */
+/** Runs many writes in one transaction, each of them all or nothing. It never waits for a lock. */
 export class Transactor {
-  readonly #db: Database;
+  readonly #db: Sqlite.Database;
   readonly #checkIdentity: () => void;
-  readonly #begin: Statement;
-  readonly #commit: Statement;
+  readonly #begin: Sqlite.Statement;
+  readonly #commit: Sqlite.Statement;
   readonly #inSavepoint: (work: () => unknown) => unknown;
   #synced = true;
 
-  constructor(db: Database, path: string) {
+  constructor(db: Sqlite.Database, path: string) {
     this.#db = db;
     this.#checkIdentity = watchIdentity(path);
     this.#begin = db.prepare('BEGIN IMMEDIATE');
@@ -33,26 +35,26 @@ export class Transactor {
     this.#inSavepoint = db.transaction((work: () => unknown) => work());
   }
 
-  run(batch: readonly Work[]): Outcome[] | Refusal {
+  /** Gives what each write returned, or a `Rejection` with what it threw. */
+  run(batch: readonly Write[]): unknown[] | FailedCommit {
     let committing = false;
     try {
       this.#checkIdentity();
       this.#sync(batch.some(({ durable }) => durable));
-      const outcomes = this.#together(batch) ?? this.#apart(batch);
+      const answers = this.#together(batch) ?? this.#apart(batch);
       committing = true;
       this.#commit.run();
-      return outcomes;
+      return answers;
     } catch (error) {
       this.#rollBack();
       return { error, doubtful: committing && commitMayHold(error) };
     }
   }
 
-  /** Savepoints cost more than most work does, so they are used only once something has thrown. */
-  #together(batch: readonly Work[]): Outcome[] | undefined {
-    this.#begin.run();
+  /** Savepoints cost more than most writes do, so they are used only once a write has thrown. */
+  #together(batch: readonly Write[]): unknown[] | undefined {
     try {
-      return batch.map(({ work }) => ({ value: work() }));
+      return this.#each(batch, (work) => work());
     } catch (error) {
       if (fileFailure(error)) throw error;
       this.#rollBack();
@@ -60,19 +62,25 @@ export class Transactor {
     }
   }
 
-  #apart(batch: readonly Work[]): Outcome[] {
-    this.#begin.run();
-    return batch.map(({ work }) => {
+  #apart(batch: readonly Write[]): unknown[] {
+    return this.#each(batch, (work) => {
       try {
-        return { value: this.#inSavepoint(work) };
+        return this.#inSavepoint(work);
       } catch (error) {
         if (fileFailure(error) || !this.#db.inTransaction) throw error;
-        return { error };
+        return new Rejection(error);
       }
     });
   }
 
-  /** In WAL mode, NORMAL may lose the last commits to a power cut, but never an earlier synced one. */
+  #each(batch: readonly Write[], run: (work: () => unknown) => unknown): unknown[] {
+    this.#begin.run();
+    const answers = batch.map(({ work, last }) => (last ? undefined : run(work)));
+    for (const [index, { work, last }] of batch.entries()) if (last) answers[index] = run(work);
+    return answers;
+  }
+
+  /** In WAL mode, NORMAL may lose the last commits to a power cut, but never one from before a synced commit. */
   #sync(synced: boolean): void {
     if (synced === this.#synced) return;
     this.#db.exec(`PRAGMA synchronous = ${synced ? 'FULL' : 'NORMAL'}`);

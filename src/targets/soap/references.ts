@@ -34,8 +34,8 @@ export class References {
   #count({ text, attributes, children }: XmlElement): void {
     this.#repeatedBytes += ELEMENT_BYTES + text.length + children.length;
     for (const value of attributes.values()) this.#repeatedBytes += value.length;
-    if (this.#repeatedBytes <= LIMITS.mostBytes) return;
-    throw new Error(`The response's references repeat more than ${LIMITS.mostBytes} bytes. Ask for less at a time.`);
+    if (this.#repeatedBytes <= LIMITS.maxBytes) return;
+    throw new Error(`The response's references repeat more than ${LIMITS.maxBytes} bytes. Ask for less at a time.`);
   }
 }
 

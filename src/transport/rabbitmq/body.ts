@@ -11,11 +11,11 @@ import { shortString } from './headers.js';
  */
 export function readBody({ content, properties }: Message, logger?: Logger): Buffer {
   const charset = charsetIn(shortString(properties.contentType)) ?? asCharset(shortString(properties.contentEncoding));
-  if (charset === undefined || content.length > LIMITS.mostBytes) return content;
+  if (charset === undefined || content.length > LIMITS.maxBytes) return content;
   try {
     const body = withoutCharset(content, charset, 'It');
     // The broker might not take its parked copy.
-    return body.length > LIMITS.mostBytes ? content : body;
+    return body.length > LIMITS.maxBytes ? content : body;
   } catch (error) {
     logger?.warn({ charset }, `A message is taken for UTF-8. ${messageOf(error)}`);
     return content;

@@ -1,6 +1,5 @@
 import type { MessageProperties, Options } from 'amqplib';
-import { FRESH_TRAIL } from '../transport.js';
-import type { Outgoing, ReplyAddress, Trail } from '../transport.js';
+import { FRESH_METADATA, type DeliveryMetadata, type Outgoing, type ReplyAddress } from '../transport.js';
 
 /** RabbitMQ's pseudo-queue, whose messages go straight to the AMQP channel that published the request. */
 export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
@@ -8,7 +7,7 @@ export const JSON_TYPE = 'application/json';
 
 export const ID = 'callbus-id';
 export const ATTEMPTS = 'callbus-attempts';
-const STRIKES = 'callbus-strikes';
+const CRASHES = 'callbus-strikes';
 const UNKNOWN_SINCE = 'callbus-unknown-since';
 
 /** On a pack of requests or of replies: their correlation ids, as a JSON array. */
@@ -25,7 +24,7 @@ export type Headers = Readonly<Record<string, unknown>>;
  * Together they add 4 to 9% to the broker's work for a small message, though either alone adds little.
  */
 export function propertiesOf(
-  { id, trail, notBefore = 0, replyToken, replyTo }: Outgoing,
+  { id, metadata, notBefore = 0, replyToken, replyTo }: Outgoing,
   now: number,
 ): Options.Publish {
   return {
@@ -37,7 +36,7 @@ export function propertiesOf(
     timestamp: Math.ceil(Math.max(now, notBefore)),
     replyTo: replyToken === undefined ? replyTo?.queue : DIRECT_REPLY_TO,
     correlationId: replyToken === undefined ? replyTo?.token : READS_PACKS + replyToken,
-    headers: trail && trailHeaders(trail),
+    headers: metadata && metadataHeaders(metadata),
   };
 }
 
@@ -72,24 +71,24 @@ export function ownToken(correlationId: unknown): string | undefined {
   return typeof correlationId === 'string' ? correlationId.slice(READS_PACKS.length) : undefined;
 }
 
-function trailHeaders({ id, attempts, strikes, unknownSince }: Trail): Headers {
+function metadataHeaders({ id, attempts, crashes, unknownSince }: DeliveryMetadata): Headers {
   return {
     [ID]: id,
     [ATTEMPTS]: attempts || undefined,
-    [STRIKES]: strikes || undefined,
+    [CRASHES]: crashes || undefined,
     [UNKNOWN_SINCE]: unknownSince,
   };
 }
 
-/** The trail in a message's headers. A header that makes no sense counts as absent. */
-export function readTrail(headers: Headers | undefined): Trail {
-  if (!headers) return FRESH_TRAIL;
+/** The metadata in a message's headers. A header that makes no sense counts as absent. */
+export function readMetadata(headers: Headers | undefined): DeliveryMetadata {
+  if (!headers) return FRESH_METADATA;
   const id = shortString(headers[ID]) || undefined;
   const attempts = count(headers[ATTEMPTS]) ?? 0;
-  const strikes = count(headers[STRIKES]) ?? 0;
+  const crashes = count(headers[CRASHES]) ?? 0;
   const unknownSince = count(headers[UNKNOWN_SINCE]);
-  if (id === undefined && attempts === 0 && strikes === 0 && unknownSince === undefined) return FRESH_TRAIL;
-  return { attempts, strikes, ...(id !== undefined && { id }), ...(unknownSince !== undefined && { unknownSince }) };
+  if (id === undefined && attempts === 0 && crashes === 0 && unknownSince === undefined) return FRESH_METADATA;
+  return { attempts, crashes, ...(id !== undefined && { id }), ...(unknownSince !== undefined && { unknownSince }) };
 }
 
 /** When a message was due. callbus writes milliseconds; others write seconds, which are too coarse to use. */

@@ -1,35 +1,38 @@
-import { formatDuration, settlesWithin } from '../../call/duration.js';
-import type {
-  Consumer,
-  Delivery,
-  Health,
-  Lane,
-  Outgoing,
-  ParkedEntry,
-  ParkedQuery,
-  QueueStats,
-  ReplyListener,
-  Source,
-  Transport,
-  TransportOptions,
+import { formatDuration } from '../../call/duration.js';
+import { settlesWithin } from '../../util/timers.js';
+import {
+  LANES,
+  type Consumer,
+  type Delivery,
+  type Health,
+  type Lane,
+  type Outgoing,
+  type ParkedEntry,
+  type ParkedQuery,
+  type QueueStats,
+  type ReplyListener,
+  type Source,
+  type Transport,
+  type TransportOptions,
 } from '../transport.js';
-import { RabbitConsumer } from './consume/consumer.js';
-import type { ConsumerContext } from './consume/consumer.js';
 import { closedError, failedTo } from './connection/errors.js';
 import { Link } from './connection/link.js';
+import { ignore } from './connection/session.js';
+import { parseNodes, warningsAbout } from './connection/urls.js';
+import { RabbitConsumer, type ConsumerContext } from './consume/consumer.js';
+import { Scan } from './parked/scan.js';
 import { Publisher } from './publish/publisher.js';
 import { Replier } from './publish/replier.js';
-import { Scan } from './parked/scan.js';
-import { ignore } from './connection/session.js';
-import { LANES, Topology } from './topology/topology.js';
 import { Upkeep } from './topology/recovery.js';
-import { parseNodes, warningsAbout } from './connection/urls.js';
+import { Topology } from './topology/topology.js';
 
 /**
  * The transport over RabbitMQ. It publishes on one connection and consumes on another, because a broker that is short
  * of memory stops reading from whoever publishes, and only acknowledgements can relieve it.
  */
 export class RabbitTransport implements Transport {
+  readonly kind = 'rabbitmq';
+  readonly countsDelayed = false;
   readonly #options: TransportOptions;
   readonly #topology: Topology;
   readonly #publishing: Link;

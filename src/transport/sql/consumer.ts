@@ -1,54 +1,45 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { coalesced } from '../../util/coalesced.js';
+import { InFlightMap } from '../../util/in-flight-map.js';
 import type { Logger } from '../../util/logger.js';
-import { Roster } from '../../util/in-flight-map.js';
 import type { Consumer, Delivery, Settlement } from '../transport.js';
-import { HeldMessage } from './delivery.js';
-import { nameFailure } from '../../storage/sqlite/failures.js';
-import type { Lease, Leases } from './sqlite/leases.js';
-import type { ParkedCalls } from './sqlite/parked.js';
-import type { Claimed, Queues } from './sqlite/queues.js';
-import { addReply } from './inbox.js';
-import type { Store } from '../../storage/sqlite/database.js';
-
-/** What the consumers of one transport share. */
-export interface ConsumerContext {
-  readonly store: Store;
-  readonly queues: Queues;
-  readonly leases: Leases;
-  readonly parked: ParkedCalls;
-  readonly logger: Logger;
-  readonly onClosed: (consumer: EmbeddedConsumer) => void;
-}
+import { SqlDelivery } from './delivery.js';
+import { newLease, type ClaimedMessage, type QueueLease, type QueueStore } from './queue-store.js';
 
 /** The longest sleep while a message is delayed, since the clock may be set meanwhile. */
 const MAX_SLEEP_MS = 1000;
 const RETRY_MS = 100;
 
-/** Claims messages under a lease whenever it has room and the queue has some. */
-export class EmbeddedConsumer implements Consumer {
-  readonly #context: ConsumerContext;
-  readonly #queue: string;
-  readonly #prefetch: number;
-  readonly #onDelivery: (delivery: Delivery) => void;
-  readonly #settling = new Roster<Promise<boolean>>();
+export interface SqlConsumerOptions {
+  readonly queue: string;
+  readonly prefetch: number;
+  readonly logger: Logger;
+  readonly onDelivery: (delivery: Delivery) => void;
+  readonly onClosed: () => void;
+}
+
+/** Claims messages under a lease whenever it has room and its queue has some. */
+export class SqlConsumer implements Consumer {
+  readonly #store: QueueStore;
+  readonly #options: SqlConsumerOptions;
+  readonly #settling = new InFlightMap<Promise<boolean>>();
   readonly #unsubscribe: () => void;
-  #lease: Lease;
+  readonly #look = coalesced(() => this.#claimIfDue());
+  #lease: QueueLease;
   /** Deliveries under the present lease that are not settled. */
   #held = 0;
-  #acks: { readonly lease: Lease; readonly seqs: number[]; readonly settled: Promise<boolean> } | undefined;
+  #acks: { readonly lease: QueueLease; readonly seqs: number[]; readonly settled: Promise<boolean> } | undefined;
   #paused = false;
   #claiming = false;
   #failure: string | undefined;
   #timer: NodeJS.Timeout | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(context: ConsumerContext, queue: string, prefetch: number, onDelivery: (delivery: Delivery) => void) {
-    this.#context = context;
-    this.#queue = queue;
-    this.#prefetch = prefetch;
-    this.#onDelivery = onDelivery;
-    this.#lease = context.leases.create(queue, this.wake);
-    this.#unsubscribe = context.store.subscribe(queue, this.wake);
+  constructor(store: QueueStore, options: SqlConsumerOptions) {
+    this.#store = store;
+    this.#options = options;
+    this.#lease = store.leases.add(newLease(options.queue, this.wake));
+    this.#unsubscribe = store.subscribe(options.queue, this.wake);
   }
 
   /** Why it is not consuming though it should be, if that is so. */
@@ -56,29 +47,24 @@ export class EmbeddedConsumer implements Consumer {
     return this.#paused ? undefined : this.#failure;
   }
 
-  /** Resolves once its lease is in the file. The first delivery comes after that. */
+  /** Resolves once its lease is stored. The first delivery comes after that. */
   async start(): Promise<void> {
-    const { store, leases } = this.#context;
-    const lease = this.#lease;
     this.#claiming = true;
-    await store.opening;
-    await store.write(() => leases.hold(lease), { durable: false });
-    lease.stored = true;
+    await this.#store.acquire(this.#lease);
+    this.#lease.stored = true;
     this.#claiming = false;
     this.wake();
   }
 
-  /** Looks at the queue without taking the lock, then claims, or sleeps until the next message is due. */
   readonly wake = (): void => {
     if (this.#paused || this.#claiming) return;
     if (this.#lease.ended) {
-      this.#lease = this.#context.leases.create(this.#queue, this.wake);
+      this.#lease = this.#store.leases.add(newLease(this.#options.queue, this.wake));
       this.#held = 0;
     }
-    if (this.#held >= this.#prefetch) return;
-    const wait = this.#lease.stored && this.#failure === undefined ? this.#nextIn() : 0;
-    if (wait === 0) void this.#claim();
-    else if (wait < Infinity) this.#wakeIn(Math.min(wait, MAX_SLEEP_MS));
+    if (this.#held >= this.#options.prefetch) return;
+    if (this.#lease.stored && this.#failure === undefined) this.#look();
+    else void this.#claim();
   };
 
   pause(): Promise<void> {
@@ -99,10 +85,11 @@ export class EmbeddedConsumer implements Consumer {
 
   async #close(): Promise<void> {
     this.#paused = true;
+    this.#lease.consuming = false;
     this.#unsubscribe();
     clearTimeout(this.#timer);
-    await this.#context.leases.release(this.#lease);
-    this.#context.onClosed(this);
+    await this.#store.leases.release(this.#lease);
+    this.#options.onClosed();
   }
 
   async #setPaused(paused: boolean): Promise<void> {
@@ -110,17 +97,16 @@ export class EmbeddedConsumer implements Consumer {
     this.#paused = paused;
     this.#lease.consuming = !paused;
     this.wake();
-    // This takes at least a tick, by which time a claim that had already committed has been delivered.
-    await this.#context.leases.renew(RETRY_MS);
+    // This write follows any claim that is under way, so that claim's messages have been delivered when it resolves.
+    await this.#store.leases.renew(RETRY_MS).catch(() => undefined);
   }
 
-  #nextIn(): number {
-    try {
-      return this.#context.queues.nextIn(this.#queue);
-    } catch {
-      // The claim will retry, and name the failure.
-      return 0;
-    }
+  /** Reading takes no lock, so an idle consumer that is woken for nothing holds up no writer. */
+  async #claimIfDue(): Promise<void> {
+    // If the read fails, so will the claim, which then names the failure.
+    const wait = await this.#store.nextDueIn(this.#options.queue).catch(() => 0);
+    if (wait === 0) void this.#claim();
+    else if (wait < Infinity) this.#wakeIn(Math.min(wait, MAX_SLEEP_MS));
   }
 
   #wakeIn(milliseconds: number): void {
@@ -129,19 +115,16 @@ export class EmbeddedConsumer implements Consumer {
   }
 
   async #claim(): Promise<void> {
-    const { store, queues, leases, logger } = this.#context;
+    if (this.#paused || this.#claiming) return;
+    const { queue, prefetch, logger, onDelivery } = this.#options;
     const lease = this.#lease;
-    const claim = (): Claimed[] | 'paused' | 'lost' => {
-      if (this.#paused) return 'paused';
-      return leases.hold(lease) ? queues.claim(this.#queue, lease.id, this.#prefetch) : 'lost';
-    };
-    let claimed: ReturnType<typeof claim>;
+    let claimed: ClaimedMessage[] | 'lost';
     this.#claiming = true;
     try {
-      claimed = await store.write(claim, { durable: false, last: true });
+      claimed = await this.#store.claim(lease, prefetch);
     } catch (error) {
-      const { message } = nameFailure(store.path, error);
-      if (!this.#paused && message !== this.#failure) logger.warn({ queue: this.#queue }, message);
+      const { message } = this.#store.nameFailure(error);
+      if (lease.consuming && message !== this.#failure) logger.warn({ event: 'consume_failed', queue }, message);
       this.#failure = message;
       this.#wakeIn(RETRY_MS);
       return;
@@ -149,17 +132,17 @@ export class EmbeddedConsumer implements Consumer {
       this.#claiming = false;
     }
     this.#failure = undefined;
-    if (claimed === 'lost') leases.lose(lease);
-    else if (claimed !== 'paused') {
+    if (claimed === 'lost') this.#store.leases.lose(lease);
+    else {
       lease.stored = true;
       this.#held += claimed.length;
-      for (const message of claimed) if (!this.#closing) this.#onDelivery(this.#delivery(lease, message));
+      for (const message of claimed) if (!this.#closing) onDelivery(this.#deliveryOf(lease, message));
     }
     this.wake();
   }
 
-  #delivery(lease: Lease, message: Claimed): Delivery {
-    return new HeldMessage(message, this.#context.leases, lease, (settlement) => {
+  #deliveryOf(lease: QueueLease, message: ClaimedMessage): Delivery {
+    return new SqlDelivery(message, this.#store, lease, (settlement) => {
       if (lease.ended) return Promise.resolve(false);
       const { publish, park, replies } = settlement;
       const plain = !publish?.length && !park?.length && !replies?.length;
@@ -168,7 +151,7 @@ export class EmbeddedConsumer implements Consumer {
   }
 
   /** Plain acknowledgements share one write, until that write is first tried. */
-  #acknowledge(lease: Lease, seq: number): Promise<boolean> {
+  #acknowledge(lease: QueueLease, seq: number): Promise<boolean> {
     if (this.#acks?.lease === lease) this.#acks.seqs.push(seq);
     else {
       const seqs = [seq];
@@ -177,37 +160,33 @@ export class EmbeddedConsumer implements Consumer {
     return this.#acks.settled;
   }
 
-  #settle(lease: Lease, seqs: readonly number[], settlement: Settlement): Promise<boolean> {
+  #settle(lease: QueueLease, seqs: readonly number[], settlement: Settlement): Promise<boolean> {
     const settling = this.#writeSettlement(lease, seqs, settlement);
     this.#settling.add(settling);
     void settling.then(() => this.#settling.delete(settling));
     // The claim for the room that this makes goes into the same transaction.
-    if (!this.#paused && !this.#claiming) void this.#claim();
+    void this.#claim();
     return settling;
   }
 
-  async #writeSettlement(lease: Lease, seqs: readonly number[], settlement: Settlement): Promise<boolean> {
-    const { store, queues, leases, parked, logger } = this.#context;
-    const { publish = [], park = [], replies = [] } = settlement;
-    const settle = (): boolean => {
+  async #writeSettlement(lease: QueueLease, seqs: readonly number[], settlement: Settlement): Promise<boolean> {
+    const { queue, logger } = this.#options;
+    const finalSeqs = (): readonly number[] => {
       if (this.#acks?.seqs === seqs) this.#acks = undefined;
-      if (lease.ended || !queues.remove(lease.id, seqs)) return false;
-      for (const message of publish) queues.add(message);
-      for (const call of park) parked.add(call);
-      for (const { to, body } of replies) addReply(store, to, body);
-      return true;
+      return seqs;
     };
     for (let failures = 0; !lease.ended; failures++) {
       try {
-        const settled = await store.write(settle, { durable: publish.length + park.length > 0 });
-        if (!settled && !this.#closing) leases.lose(lease);
+        const settled = await this.#store.settle(lease, finalSeqs, settlement);
+        if (!settled && !this.#closing) this.#store.leases.lose(lease);
         if (lease === this.#lease) this.#held -= seqs.length;
         this.wake();
         return settled;
       } catch (error) {
         if (this.#closing) break;
-        const { message } = nameFailure(store.path, error);
-        if (failures === 0) logger.warn({ queue: this.#queue }, `A call cannot be settled yet. ${message}`);
+        const { message } = this.#store.nameFailure(error);
+        if (failures === 0)
+          logger.warn({ event: 'settlement_delayed', queue }, `A call cannot be settled yet. ${message}`);
         await sleep(RETRY_MS);
       }
     }

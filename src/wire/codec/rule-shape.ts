@@ -1,6 +1,6 @@
 import { messageOf } from '../../call/error-record.js';
-import { truncate } from '../../util/text.js';
 import type { Rule } from '../../contract/json-schema.js';
+import { truncate } from '../../util/text.js';
 import type { Shape } from './shape.js';
 import type { Validator } from './validator.js';
 import type { Mismatch } from './walk.js';

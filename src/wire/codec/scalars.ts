@@ -83,7 +83,7 @@ const bytes: Scalar = {
     let buffer: Buffer;
     if (walk.from === 'value') {
       if (!types.isUint8Array(value)) return walk.expected('a Uint8Array', value);
-      if (value.byteLength > LIMITS.mostBytes) return walk.fail(OVERSIZED, true);
+      if (value.byteLength > LIMITS.maxBytes) return walk.fail(OVERSIZED, true);
       buffer = Buffer.from(value.buffer, value.byteOffset, value.byteLength);
     } else {
       // Buffer.from skips what it cannot read, so the text must be exactly what its bytes encode to.

@@ -1,8 +1,8 @@
 import { messageOf } from '../../call/error-record.js';
 import { CallError, type ErrorCode, type Problem } from '../../call/errors.js';
-import { didYouMean, plural, truncate } from '../../util/text.js';
 import { typeName } from '../../contract/json-schema.js';
 import type { Param, Signature } from '../../contract/signature.js';
+import { didYouMean, plural, truncate } from '../../util/text.js';
 import type { WireArgs } from '../descriptor/descriptor.js';
 import type { ArgKey } from '../redaction/marks.js';
 import { Secrets, SENSITIVE } from '../redaction/secrets.js';

@@ -4,14 +4,14 @@ import { LIMITS } from '../../call/limits.js';
 const MAX_DEPTH = LIMITS.nesting + 4;
 
 /** Finishes a sentence about a value for which `isOversized` holds. */
-export const OVERSIZED = `would make a message of more than ${LIMITS.mostBytes} bytes. Pass a reference to large data`;
+export const OVERSIZED = `would make a message of more than ${LIMITS.maxBytes} bytes. Pass a reference to large data`;
 
 /**
  * Whether a program's value is sure to pass the largest message. One that holds the same part many times is small in
  * memory and vast as JSON, so this copies nothing, and stops at the limit.
  */
 export function isOversized(whole: unknown): boolean {
-  let room: number = LIMITS.mostBytes;
+  let room: number = LIMITS.maxBytes;
 
   function goesOn(value: unknown, depth: number): boolean {
     room -= ownBytes(value);

@@ -1,5 +1,4 @@
 import { isDeepStrictEqual, types } from 'node:util';
-import { truncate } from '../../util/text.js';
 import {
   CLASS,
   dereference,
@@ -9,6 +8,7 @@ import {
   type Class,
   type JsonSchema,
 } from '../../contract/json-schema.js';
+import { truncate } from '../../util/text.js';
 import { isPlainObject, isRecord, LongNumber, unpadded } from './json.js';
 import type { Shape } from './shape.js';
 import { listLiterals, validatorFor, type Validator } from './validator.js';

@@ -1,6 +1,6 @@
 import type { ErrorObject, ValidateFunction } from 'ajv/dist/2020.js';
-import { didYouMean, plural } from '../../util/text.js';
 import type { JsonSchema } from '../../contract/json-schema.js';
+import { didYouMean, plural } from '../../util/text.js';
 import { compileSchema } from './ajv.js';
 import { describeValue, withArticle, type Mismatch } from './walk.js';
 

@@ -1,16 +1,16 @@
 import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
-import { didYouMean, quote } from '../../util/text.js';
 import { isInterfaceName } from '../../contract/contract.js';
-import { DESCRIPTOR_SCHEMA } from './schema.js';
-import { DOTNET_FIELDS, fromDotnet } from '../dotnet/fields.js';
+import { didYouMean, quote } from '../../util/text.js';
 import { readInstant, writeInstant } from '../codec/instant.js';
 import { isRecord, parseValues, setField, stringifyJson, unpadded } from '../codec/json.js';
-import { startsAsPack } from './pack.js';
 import { PLAIN_JSON } from '../codec/shape.js';
-import { decodeText } from './encoding.js';
 import { validatorFor } from '../codec/validator.js';
 import { describeValue, formatPath, Walk } from '../codec/walk.js';
+import { DOTNET_FIELDS, fromDotnet } from '../dotnet/fields.js';
+import { decodeText } from './encoding.js';
+import { startsAsPack } from './pack.js';
+import { DESCRIPTOR_SCHEMA } from './schema.js';
 
 /** Arguments as JSON: by position, or by parameter name. */
 export type WireArgs = unknown[] | Record<string, unknown>;

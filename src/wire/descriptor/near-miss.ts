@@ -2,8 +2,8 @@ import { distance } from 'fastest-levenshtein';
 import { CallError } from '../../call/errors.js';
 import type { Logger } from '../../util/logger.js';
 import { quote } from '../../util/text.js';
-import { DESCRIPTOR_SCHEMA } from './schema.js';
 import type { Descriptor } from './descriptor.js';
+import { DESCRIPTOR_SCHEMA } from './schema.js';
 
 /**
  * The fields that decide when or whether a call runs, with the number of wrong letters that still counts as a slip. A

@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { CallError } from '../../call/errors.js';
-import { truncate } from '../../util/text.js';
 import { describeSignature } from '../../contract/signature.js';
+import { truncate } from '../../util/text.js';
+import type { Arguments, SignatureCodec } from '../codec/signature-codec.js';
+import type { Mismatch, Walk } from '../codec/walk.js';
 import type { Descriptor, WireArgs } from '../descriptor/descriptor.js';
 import { hasSensitive, hiddenKeys, hiddenParams, marksFor, paramAt } from '../redaction/marks.js';
 import { Ranking, schemaAt } from './ranking.js';
-import type { Arguments, SignatureCodec } from '../codec/signature-codec.js';
 import { spreadParams, withArgTypes, withTypeArgs } from './type-names.js';
-import type { Mismatch, Walk } from '../codec/walk.js';
 
 export { hasTypes } from './type-names.js';
 

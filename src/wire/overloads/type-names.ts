@@ -1,10 +1,10 @@
 import { CallError } from '../../call/errors.js';
-import { plural, quote } from '../../util/text.js';
 import { branchesOf, type JsonSchema } from '../../contract/json-schema.js';
+import { plural, quote } from '../../util/text.js';
+import type { SignatureCodec } from '../codec/signature-codec.js';
 import type { WireArgs } from '../descriptor/descriptor.js';
 import { clrElementType, clrMatches } from '../dotnet/types.js';
 import { hasRest, schemaAt } from './ranking.js';
-import type { SignatureCodec } from '../codec/signature-codec.js';
 
 /** Whether these are the names of the signature's types, as callbus or as .NET writes them. */
 export function hasTypes(codec: SignatureCodec, argTypes: readonly string[]): boolean {

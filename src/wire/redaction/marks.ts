@@ -1,11 +1,11 @@
-import { MARKS_BYTES } from '../../call/error-record.js';
+import { MAX_MARKS_BYTES } from '../../call/error-record.js';
 import type { Param } from '../../contract/signature.js';
-import type { WireArgs } from '../descriptor/descriptor.js';
 import { withoutPadding } from '../codec/json.js';
 import type { SignatureCodec } from '../codec/signature-codec.js';
 import { isOversized } from '../codec/size.js';
-import { hasTypes } from '../overloads/type-names.js';
 import { validatorFor, type Validator } from '../codec/validator.js';
+import type { WireArgs } from '../descriptor/descriptor.js';
+import { hasTypes } from '../overloads/type-names.js';
 
 /** An argument's place in `args`: a position or a name. */
 export type ArgKey = number | string;
@@ -75,7 +75,7 @@ function namer(names: readonly string[]): (key: ArgKey) => string | undefined {
 export function recordedMarks({ sensitive, argNames }: Marks): Marks | undefined {
   if (sensitive === undefined) return undefined;
   const marks = { sensitive, ...(argNames && { argNames }) };
-  return Buffer.byteLength(JSON.stringify(marks)) <= MARKS_BYTES ? marks : { sensitive: true };
+  return Buffer.byteLength(JSON.stringify(marks)) <= MAX_MARKS_BYTES ? marks : { sensitive: true };
 }
 
 /** The name of the parameter that takes this argument, if one does. */

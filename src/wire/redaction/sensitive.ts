@@ -1,9 +1,9 @@
 import type { ErrorRecord } from '../../call/error-record.js';
-import { truncate } from '../../util/text.js';
 import type { Contract } from '../../contract/contract.js';
+import { truncate } from '../../util/text.js';
 import { contractMarks } from '../catalog.js';
-import { DESCRIPTOR_SCHEMA } from '../descriptor/schema.js';
 import type { Descriptor, WireArgs } from '../descriptor/descriptor.js';
+import { DESCRIPTOR_SCHEMA } from '../descriptor/schema.js';
 import { hiddenKeys, nameAt, type ArgKey } from './marks.js';
 import { SENSITIVE } from './secrets.js';
 

@@ -1,6 +1,6 @@
 import type { Interceptor } from '../../call/interceptor.js';
-import { checkOptions } from '../../util/options.js';
 import type { Contract } from '../../contract/contract.js';
+import { checkOptions } from '../../util/options.js';
 import { Catalog } from '../../wire/catalog.js';
 import type { Schedule } from './schedule.js';
 import type { Service } from './service.js';

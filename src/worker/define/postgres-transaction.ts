@@ -1,8 +1,7 @@
 import type { CurrentCall } from '../../call/current-call.js';
 import { CallError } from '../../call/errors.js';
 import { SYNC_COMMIT } from '../../storage/postgres/sync-commit.js';
-import type { PgClient } from '../../storage/postgres/user-transaction.js';
-import { Channel, SETTLES_ITSELF } from '../execute/channel.js';
+import { NO_TRANSACTION, type PgClient } from '../../storage/postgres/user-transaction.js';
 import type { Resource } from './resource.js';
 import { permanent } from './retry.js';
 
@@ -19,7 +18,23 @@ export interface PgPool<Client extends PgPoolClient> {
   connect(callback: never): void;
 }
 
-/** A broken connection also fails its next query. Unheard, its event would end the process. */
+/** @internal A resource with this key records the call's success in its own commit. A scope gives the means under it. */
+export const COMMITS = Symbol('commits');
+
+/** @internal */
+export interface LedgerCommit {
+  checkDatabase(client: PgClient): Promise<void>;
+  /** Records the success and commits. It throws, having committed nothing, if the call was cancelled or taken over. */
+  commit(client: PgClient): Promise<unknown>;
+}
+
+/** @internal */
+export interface CommittingScope {
+  /** Absent without a ledger. */
+  readonly [COMMITS]: LedgerCommit | undefined;
+}
+
+/** A broken connection also fails its next query. Its error event would end the process if nobody listened. */
 const ignore = (): undefined => undefined;
 
 /**
@@ -27,40 +42,39 @@ const ignore = (): undefined => undefined;
  * timeout frees the call's row if this process vanishes while it has that locked.
  */
 const BEFORE_COMMIT = 'savepoint callbus; release callbus; set local idle_in_transaction_session_timeout = 20000';
-const NO_TRANSACTION = '25P01';
 
 /**
  * A PostgreSQL transaction for each attempt, which records the call's success as part of its commit. Its writes, and the
  * attempt's `scope.send` calls, thus happen exactly once through any crash. The ledger must be in the same database.
  */
 export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Client>): Resource<Client> {
-  const channels = new WeakMap<CurrentCall, Channel>();
+  const commits = new WeakMap<CurrentCall, LedgerCommit>();
   const release = (client: Client, destroy: boolean): void => {
     if (!destroy) client.off('error', ignore);
     client.release(destroy);
   };
   const transaction: Resource<Client> = {
     async open(call, scope) {
-      if (!(scope instanceof Channel)) throw new TypeError('postgresTransaction: open it with scope.use().');
-      const { journal } = scope;
-      if (!journal) {
+      if (!(COMMITS in scope)) throw new TypeError('postgresTransaction: open it with scope.use().');
+      const ledger = (scope as CommittingScope)[COMMITS];
+      if (!ledger) {
         throw new CallError('needs_store', 'postgresTransaction needs the ledger. Set CALLBUS_STORE to its database.');
       }
       const client = await pool.connect();
       client.on('error', ignore);
       try {
-        await journal.checkDatabase(client);
+        await ledger.checkDatabase(client);
         await client.query('begin');
       } catch (error) {
         release(client, true);
         throw error;
       }
-      channels.set(call, scope);
+      commits.set(call, ledger);
       return client;
     },
     async close(client, { call }) {
       await prepareCommit(client);
-      await channels.get(call)?.commitWith(client);
+      await commits.get(call)?.commit(client);
       release(client, false);
     },
     async abort(client, _error, { running }) {
@@ -74,7 +88,7 @@ export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Cl
       release(client, !rolledBack);
     },
   };
-  return Object.assign(transaction, { [SETTLES_ITSELF]: true });
+  return Object.assign(transaction, { [COMMITS]: true });
 }
 
 async function prepareCommit(client: PgClient): Promise<void> {
@@ -82,7 +96,7 @@ async function prepareCommit(client: PgClient): Promise<void> {
     await client.query(`${BEFORE_COMMIT}; ${SYNC_COMMIT}`);
   } catch (error) {
     if ((error as { code?: unknown }).code !== NO_TRANSACTION) throw error;
-    // It may have committed, and a retry would do so again.
+    // The service may have committed its writes, and a retry would commit them again.
     throw permanent(new Error('the service ended the transaction itself. Leave COMMIT and ROLLBACK to callbus.'));
   }
 }

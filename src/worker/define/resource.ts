@@ -1,9 +1,9 @@
 import type { CurrentCall } from '../../call/current-call.js';
-import { checkOptions } from '../../util/options.js';
-import type { Contract } from '../../contract/contract.js';
 import type { Bus, CallHandle } from '../../client/bus.js';
 import type { Recording } from '../../client/send/capture.js';
 import type { SendOptions } from '../../client/send/envelope.js';
+import type { Contract } from '../../contract/contract.js';
+import { checkOptions } from '../../util/options.js';
 
 /** Something that lives as long as one attempt, such as a transaction. Exactly one of `close` and `abort` ends it. */
 export interface Resource<T> {

@@ -49,7 +49,7 @@ export function backoff({ delay, factor, maxDelay }: RetryPolicy, attempts: numb
   return Math.ceil(nominal * (0.5 + random / 2));
 }
 
-/** An error with a service's word on what should follow it. */
+/** Wraps an error with what the service asks for: no further attempt, or one after a certain wait. */
 export class RetryAdvice extends Error {
   constructor(
     /** Milliseconds until the next attempt, or `never`. */

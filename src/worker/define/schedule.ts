@@ -1,9 +1,9 @@
 import { Cron } from 'croner';
 import { messageOf } from '../../call/error-record.js';
+import { capture, type Recording } from '../../client/send/capture.js';
+import type { Contract } from '../../contract/contract.js';
 import { checkOptions } from '../../util/options.js';
 import { quote } from '../../util/text.js';
-import type { Contract } from '../../contract/contract.js';
-import { capture, type Recording } from '../../client/send/capture.js';
 import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 
 /** The options of `schedule`. */

@@ -1,8 +1,9 @@
-import { MAX_TIMER, milliseconds, type Duration } from '../../call/duration.js';
+import { milliseconds, type Duration } from '../../call/duration.js';
+import { assertContract, type Contract } from '../../contract/contract.js';
 import { checkOptions, wholeNumber } from '../../util/options.js';
 import { didYouMean } from '../../util/text.js';
-import { assertContract, type Contract } from '../../contract/contract.js';
-import { readBreaker, type BreakerOptions, type BreakerPolicy } from '../policy/breaker.js';
+import { MAX_TIMER_MS } from '../../util/timers.js';
+import { readBreaker, type BreakerOptions, type BreakerPolicy } from './breaker-options.js';
 import type { Scope } from './resource.js';
 import { readRetry, type RetryOptions, type RetryPolicy } from './retry.js';
 import { BIND, checkTarget, isRemote, type RemoteTarget } from './target.js';
@@ -96,7 +97,7 @@ function readMethod(where: string, service: MethodSettings, own: MethodSettings 
   checkOptions(where, own, METHOD_SETTINGS);
   const timeout = milliseconds(own.timeout ?? service.timeout ?? '5m', `${where}: "timeout"`);
   return {
-    timeout: wholeNumber(`${where}: "timeout", in milliseconds,`, timeout, 1, MAX_TIMER),
+    timeout: wholeNumber(`${where}: "timeout", in milliseconds,`, timeout, 1, MAX_TIMER_MS),
     grace: milliseconds(own.grace ?? service.grace ?? '10s', `${where}: "grace"`),
     retry: readRetry(where, { ...service.retry, ...own.retry }),
   };

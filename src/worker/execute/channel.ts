@@ -1,66 +1,71 @@
 import type { CurrentCall } from '../../call/current-call.js';
-import { formatDuration, settlesWithin } from '../../call/duration.js';
+import { formatDuration } from '../../call/duration.js';
 import { describeThrown } from '../../call/error-record.js';
-import type { Contract } from '../../contract/contract.js';
-import type { PgClient } from '../../storage/postgres/user-transaction.js';
 import type { Bus, CallHandle } from '../../client/bus.js';
+import type { PreparedCall } from '../../client/send/builder.js';
 import { record, type Recording } from '../../client/send/capture.js';
 import type { SendOptions } from '../../client/send/envelope.js';
-import { intercepted } from '../../client/send/interception.js';
-import type { Prepared } from '../../client/producer.js';
-import { ProducerBus } from '../../client/producer-bus.js';
 import { Handle } from '../../client/tracker.js';
-import type { HeldCall } from '../policy/held-call.js';
-import type { Journal } from '../settle/call-claims.js';
-import type { Success } from '../policy/outcome.js';
+import type { Contract } from '../../contract/contract.js';
+import type { Complete } from '../../ledger/disposition.js';
+import { settlesWithin } from '../../util/timers.js';
+import { COMMITS, type CommittingScope, type LedgerCommit } from '../define/postgres-transaction.js';
 import type { Resource, Scope } from '../define/resource.js';
-import type { Workplace } from '../intake/service-gate.js';
+import type { HeldCall } from '../policy/held-call.js';
+import type { WorkerContext } from './job.js';
 
 interface Opened {
   readonly resource: Resource<unknown>;
   readonly value: unknown;
 }
 
-/** Marks a resource whose own commit settles the race with a cancellation. */
-export const SETTLES_ITSELF = Symbol('settles itself');
-
 /** How long one abort may take before the next resource gets its turn. */
-const ABORT_PATIENCE = 10_000;
+const ABORT_TIMEOUT_MS = 10_000;
 
 /** The scope of one attempt: opened, invoked, then closed or aborted. Each resource is released exactly once. */
-export class Channel implements Scope {
-  /** The sends that go out if the channel closes. */
-  readonly children: Prepared[] = [];
-  private readonly opened: Opened[] = [];
-  private openings: Map<Resource<unknown>, Promise<unknown>> | undefined;
-  private state: 'open' | 'ended' = 'open';
-
-  private success: Success | undefined;
+export class Channel implements Scope, CommittingScope {
+  readonly call: CurrentCall;
   readonly bus: Bus;
-  readonly journal: Journal | undefined;
+  /** The sends that go out if the channel closes. */
+  readonly children: PreparedCall[] = [];
+  readonly #held: HeldCall;
+  readonly #context: WorkerContext;
+  readonly #opened: Opened[] = [];
+  #openings: Map<Resource<unknown>, Promise<unknown>> | undefined;
+  #ended = false;
+  #success: Complete | undefined;
 
-  constructor(
-    readonly call: CurrentCall,
-    private readonly held: HeldCall,
-    place: Workplace,
-  ) {
-    this.bus = place.bus;
-    this.journal = place.journal;
+  constructor(call: CurrentCall, held: HeldCall, context: WorkerContext) {
+    this.call = call;
+    this.bus = context.bus;
+    this.#held = held;
+    this.#context = context;
   }
 
   /** Whether closing has anything to do. */
   get isUsed(): boolean {
-    return this.openings !== undefined || this.children.length > 0;
+    return this.#openings !== undefined || this.children.length > 0;
+  }
+
+  get [COMMITS](): LedgerCommit | undefined {
+    const [held, { claims }] = [this.#held, this.#context];
+    if (!claims) return undefined;
+    return {
+      checkDatabase: (client) => claims.checkDatabase(client),
+      // Only the first transaction to close records the success.
+      commit: (client) =>
+        held.committed ? client.query('commit') : claims.commitWith(client, held, this.#success as Complete),
+    };
   }
 
   use<T>(resource: Resource<T>): Promise<T> {
-    if (this.state !== 'open') return Promise.reject(this.ended('scope.use'));
-    let opening = this.openings?.get(resource) as Promise<T> | undefined;
+    if (this.#ended) return Promise.reject(this.#tooLate('scope.use'));
+    let opening = this.#openings?.get(resource) as Promise<T> | undefined;
     if (!opening) {
-      opening = this.open(resource);
-      // The service may never await it, and a rejection that nobody hears ends the process.
+      opening = this.#open(resource);
+      // The service may never await it, and a rejection that nobody handles ends the process.
       opening.catch(() => undefined);
-      (this.openings ??= new Map()).set(resource, opening);
+      (this.#openings ??= new Map()).set(resource, opening);
     }
     return opening;
   }
@@ -70,80 +75,79 @@ export class Channel implements Scope {
     call: Recording<Client, Result>,
     options?: SendOptions,
   ): CallHandle<Result> {
-    if (this.state !== 'open') throw this.ended('scope.send');
+    if (this.#ended) throw this.#tooLate('scope.send');
     if (options?.transaction) throw new TypeError('scope.send takes no "transaction". Use postgresTransaction().');
-    const producer = ProducerBus.producerOf(this.bus);
-    const child = producer.prepareTyped(contract, record(contract, call), 'send', options);
+    const { builder, tracker } = this.#context.producer;
+    const child = builder.prepareTyped(contract, record(contract, call), 'send', options);
     this.children.push(child);
-    return new Handle(child.descriptor.id, producer.tracker, child.resolved?.codec);
+    return new Handle(child.id, tracker, child.resolved?.codec);
   }
 
   /** Waits for resources that the service asked for and did not await. */
   async finishOpening(): Promise<void> {
-    for (const opening of this.openings?.values() ?? []) await opening.catch(() => undefined);
+    for (const opening of this.#openings?.values() ?? []) await opening.catch(() => undefined);
   }
 
   /** If a close throws, that resource and those opened before it are still open, and the caller must abort them. */
-  async close(result: unknown, success: Success): Promise<void> {
-    this.state = 'ended';
-    this.success = success;
-    await this.interceptChildren();
-    const first = this.opened.at(-1)?.resource;
-    if (first && !(SETTLES_ITSELF in first)) await this.journal?.beginClosing(this.held);
-    for (let last = this.opened.at(-1); last; last = this.opened.at(-1)) {
-      await last.resource.close?.(last.value, { call: this.call, result });
-      this.opened.pop();
+  async close(result: unknown, success: Complete): Promise<void> {
+    const { producer, claims } = this.#context;
+    this.#ended = true;
+    this.#success = success;
+    // The children's interceptors run before anything commits, so that one which refuses a child fails the attempt.
+    for (const [index, child] of this.children.entries()) {
+      this.children[index] = await producer.sender.intercept(child, (ready) => Promise.resolve(ready));
     }
-  }
-
-  /** For the resource that records the call's success in its own transaction, as it closes. */
-  async commitWith(client: PgClient): Promise<void> {
-    if (this.held.committed) await client.query('commit');
-    else await this.journal?.commitWith(client, this.held, this.success as Success);
+    // Nothing may commit once the call is cancelled or taken over. A transaction that records the success checks that in
+    // its own commit; for any other resource the ledger is asked first.
+    const first = this.#opened.at(-1)?.resource;
+    if (first && !(COMMITS in first)) await claims?.beginClosing(this.#held);
+    for (let last = this.#opened.at(-1); last; last = this.#opened.at(-1)) {
+      await last.resource.close?.(last.value, { call: this.call, result });
+      this.#opened.pop();
+    }
   }
 
   /** Ends a channel that has nothing to release. */
   closeEmpty(): void {
-    this.state = 'ended';
+    this.#ended = true;
   }
 
   async abort(error: unknown, running: boolean): Promise<void> {
-    this.state = 'ended';
-    for (const opened of this.opened.splice(0).reverse()) await this.abortOne(opened, error, running);
+    this.#ended = true;
+    for (const opened of this.#opened.splice(0).reverse()) await this.#abortOne(opened, error, running);
   }
 
-  /** Before anything commits, so that an interceptor which refuses a child fails the attempt. */
-  private async interceptChildren(): Promise<void> {
-    const producer = ProducerBus.producerOf(this.bus);
-    for (const [index, child] of this.children.entries()) {
-      this.children[index] = await intercepted(producer, child, (ready) => Promise.resolve(ready));
-    }
-  }
-
-  private async open<T>(resource: Resource<T>): Promise<T> {
+  async #open<T>(resource: Resource<T>): Promise<T> {
     const value = await resource.open(this.call, this);
-    if (this.state === 'open') {
-      this.opened.push({ resource, value });
+    if (!this.#ended) {
+      this.#opened.push({ resource, value });
       return value;
     }
-    const error = this.ended('a resource finished opening, but it');
-    await this.abortOne({ resource, value }, error, false);
+    const error = this.#tooLate('a resource finished opening, but it');
+    await this.#abortOne({ resource, value }, error, false);
     throw error;
   }
 
-  private async abortOne({ resource, value }: Opened, error: unknown, running: boolean): Promise<void> {
+  async #abortOne({ resource, value }: Opened, error: unknown, running: boolean): Promise<void> {
+    const { call } = this;
     const aborting = (async (): Promise<void> => {
       try {
-        await resource.abort?.(value, error, { call: this.call, running });
+        await resource.abort?.(value, error, { call, running });
       } catch (thrown) {
-        this.call.log.error({ error: describeThrown(thrown) }, 'A resource threw while it was aborted.');
+        call.log.error(
+          { event: 'abort_failed', error: describeThrown(thrown) },
+          'A resource threw while it was aborted.',
+        );
       }
     })();
-    if (await settlesWithin(aborting, ABORT_PATIENCE)) return;
-    this.call.log.error(`A resource was not aborted within ${formatDuration(ABORT_PATIENCE)}, and is left behind.`);
+    if (await settlesWithin(aborting, ABORT_TIMEOUT_MS)) return;
+    call.log.error(
+      { event: 'abort_timed_out' },
+      `A resource was not aborted within ${formatDuration(ABORT_TIMEOUT_MS)}, and is left behind.`,
+    );
   }
 
-  private ended(what: string): Error {
+  #tooLate(what: string): Error {
     return new Error(`${this.call.interface}.${this.call.method}: ${what} came after the channel had ended.`);
   }
 }

@@ -2,9 +2,9 @@ import { bounded, type ErrorRecord, type ThrownRecord } from '../../call/error-r
 import type { Logger } from '../../util/logger.js';
 import { truncate } from '../../util/text.js';
 import { isRecord } from '../../wire/codec/json.js';
-import { SENSITIVE, type Secrets } from '../../wire/redaction/secrets.js';
 import type { SignatureCodec } from '../../wire/codec/signature-codec.js';
-import type { Failure } from '../policy/outcome.js';
+import { SENSITIVE, type Secrets } from '../../wire/redaction/secrets.js';
+import type { Failed } from '../policy/outcome.js';
 
 type Leaf = string | number;
 
@@ -13,10 +13,10 @@ const NUMERAL = /^-?\d+(\.\d+)?$/;
 const INSTANT = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 /** A failure without the call's secrets, wherever the service has quoted them. Only `thrown` is left as it was. */
-export function discreetFailure(failure: Failure, secrets: Secrets, codec: SignatureCodec): Failure {
+export function redactFailure(failure: Failed, secrets: Secrets, codec: SignatureCodec): Failed {
   const { code, message, name, errors, stack, cause } = failure.error;
   const prefix = message.startsWith(`${codec.name}: `) ? `${codec.name}: ` : '';
-  const data = failure.data === undefined ? undefined : discreetData(failure.data, name ?? '', secrets, codec);
+  const data = failure.data === undefined ? undefined : redactData(failure.data, name ?? '', secrets, codec);
   const error: ErrorRecord = { code, message: truncate(prefix + secrets.scrub(message.slice(prefix.length)), 2000) };
   if (name !== undefined) error.name = code === 'fault' ? name : secrets.scrub(name);
   if (data !== undefined) error.data = data;
@@ -27,18 +27,21 @@ export function discreetFailure(failure: Failure, secrets: Secrets, codec: Signa
 }
 
 /** A logger that leaves the secrets out of whatever it is given. */
-export function discreetLogger(logger: Logger, secrets: Secrets): Logger {
-  const discreet = Object.create(logger) as Logger;
+export function redactingLogger(logger: Logger, secrets: Secrets): Logger {
+  const redacting = Object.create(logger) as Logger;
   for (const level of LEVELS) {
-    discreet[level] = (...parts): void => logger[level](...(secrets.scrubValue(parts) as typeof parts));
+    redacting[level] = (...parts): void => logger[level](...(secrets.scrubValue(parts) as typeof parts));
   }
-  discreet.child = (bindings): Logger =>
-    discreetLogger(logger.child(secrets.scrubValue(bindings) as typeof bindings), secrets);
-  return discreet;
+  redacting.child = (bindings): Logger =>
+    redactingLogger(logger.child(secrets.scrubValue(bindings) as typeof bindings), secrets);
+  return redacting;
 }
 
-/** A fault's data keeps its type if it can, so that the caller still catches the fault's class. */
-function discreetData(data: unknown, name: string, secrets: Secrets, codec: SignatureCodec): unknown {
+/**
+ * A fault's data must still fit its type, or the caller could not catch the fault's class. So if the thorough redaction
+ * no longer fits, one is used that replaces numbers and dates with others of their kind.
+ */
+function redactData(data: unknown, name: string, secrets: Secrets, codec: SignatureCodec): unknown {
   const thorough = (leaf: Leaf): Leaf => {
     if (typeof leaf === 'number') return secrets.has(leaf) ? 0 : leaf;
     return codec.mentions(leaf) ? leaf : secrets.scrub(leaf);

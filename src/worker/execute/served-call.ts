@@ -1,17 +1,17 @@
 import type { Caller, CurrentCall, ParentCall } from '../../call/current-call.js';
 import { CallError } from '../../call/errors.js';
 import type { CallText, InterceptedCall } from '../../call/interceptor.js';
-import type { Logger } from '../../util/logger.js';
 import { readCallers } from '../../client/send/nested-request.js';
+import type { Logger } from '../../util/logger.js';
 import { textOf } from '../../wire/call-text.js';
 import type { Resolved } from '../../wire/overloads/overloads.js';
 import type { Secrets } from '../../wire/redaction/secrets.js';
-import { discreetLogger } from './redaction.js';
 import type { HeldCall } from '../policy/held-call.js';
-import type { Workplace } from '../intake/service-gate.js';
+import type { Job, WorkerContext } from './job.js';
+import { redactingLogger } from './redaction.js';
 import type { Slot } from './slots.js';
 
-const PROGRESS_BYTES = 4096;
+const MAX_PROGRESS_BYTES = 4096;
 
 /** What `currentCall()` returns. The signal and the logger are made only for a call that asks for them. */
 export class ServedCall implements ParentCall, InterceptedCall {
@@ -27,29 +27,29 @@ export class ServedCall implements ParentCall, InterceptedCall {
   readonly typeArgs: readonly string[];
   readonly #held: HeldCall;
   readonly #resolved: Resolved;
-  readonly #place: Workplace;
+  readonly #context: WorkerContext;
   readonly #secrets: Secrets | undefined;
   readonly #slot: Slot;
   #log: Logger | undefined;
   #controller: AbortController | undefined;
 
-  constructor(held: HeldCall, resolved: Resolved, place: Workplace, secrets: Secrets | undefined, slot: Slot) {
+  constructor({ call: held, resolved, slot }: Job, context: WorkerContext, secrets: Secrets | undefined) {
     const { signature } = resolved.codec;
     const { descriptor } = held;
     this.id = held.id;
     this.interface = signature.interface;
     this.method = signature.method;
     this.correlationId = descriptor.correlationId ?? held.id;
-    this.attempt = held.delivery.trail.attempts + 1;
+    this.attempt = held.attempt;
     this.headers = descriptor.headers ?? {};
     this.principal = descriptor.principal;
     this.deadline = held.deadline === undefined ? undefined : new Date(held.deadline);
     this.typeArgs = descriptor.typeArgs ?? [];
     this.#held = held;
     this.#resolved = resolved;
-    this.#place = place;
+    this.#context = context;
     this.#secrets = secrets;
-    this.#slot = slot;
+    this.#slot = slot as Slot;
   }
 
   get mode(): 'send' | 'request' {
@@ -71,24 +71,24 @@ export class ServedCall implements ParentCall, InterceptedCall {
 
   get log(): Logger {
     if (this.#log) return this.#log;
-    const log = this.#place.settings.logger.child(this.#held.logFields());
-    return (this.#log = this.#secrets ? discreetLogger(log, this.#secrets) : log);
+    const log = this.#context.settings.logger.child(this.#held.logFields());
+    return (this.#log = this.#secrets ? redactingLogger(log, this.#secrets) : log);
   }
 
-  /** A getter, so that it can be taken apart from the call. */
+  /** It is a getter, so that it still works after `const { progress } = currentCall()`. */
   get progress(): CurrentCall['progress'] {
     return (value) => {
-      const { journal } = this.#place;
-      if (!journal) throw new CallError('needs_store', 'progress() needs the ledger. Set CALLBUS_STORE.');
+      const { claims } = this.#context;
+      if (!claims) throw new CallError('needs_store', 'progress() needs the ledger. Set CALLBUS_STORE.');
       const json = JSON.stringify((this.#secrets ? this.#secrets.scrubValue(value) : value) ?? null);
-      if (Buffer.byteLength(json) <= PROGRESS_BYTES) return journal.progress(this.#held, json);
-      throw new CallError('too_large', `progress() takes at most ${PROGRESS_BYTES} bytes of JSON.`);
+      if (Buffer.byteLength(json) <= MAX_PROGRESS_BYTES) return claims.progress(this.#held, json);
+      throw new CallError('too_large', `progress() takes at most ${MAX_PROGRESS_BYTES} bytes of JSON.`);
     };
   }
 
   callersIn(namespace: string): readonly Caller[] {
     // A key means nothing in another namespace, and a call that has ended holds none.
-    if (namespace !== this.#place.settings.namespace || this.#slot.released) return [];
+    if (namespace !== this.#context.settings.namespace || this.#slot.released) return [];
     const { descriptor, name, isRequest } = this.#held;
     const outer = isRequest ? readCallers(descriptor) : [];
     if (descriptor.key !== undefined) return [...outer, [name, descriptor.key]];

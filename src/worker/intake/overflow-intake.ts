@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { namesOfContract } from '../../contract/contract.js';
 import type { Consumer, Transport } from '../../transport/transport.js';
-import type { Runner } from './service-gate.js';
+import type { DeliverySource } from './decoder.js';
+import type { ServiceGate } from './service-gate.js';
 
 const CHECK_INTERVAL_MS = 100;
 /** The most ordinary high-priority calls that are taken in just to get at the nested requests behind them. */
@@ -16,37 +18,36 @@ const MAX_CONSUMERS = 16;
  * prefetch of the last. They are paused again once no call waits.
  */
 export class OverflowIntake {
-  readonly #runner: Runner;
+  readonly #gate: ServiceGate;
   readonly #transport: Pick<Transport, 'hasWaiting'>;
-  readonly #consume: (queue: string, prefetch: number) => Promise<Consumer>;
+  readonly #consume: (source: DeliverySource, prefetch: number) => Promise<Consumer>;
   /** For each of the service's names: its consumers, and how many of them are not paused. */
   readonly #queues: readonly { readonly name: string; readonly consumers: Consumer[]; active: number }[];
   #watching: Promise<void> | undefined;
 
   constructor(
-    runner: Runner,
+    gate: ServiceGate,
     transport: Pick<Transport, 'hasWaiting'>,
-    consume: (queue: string, prefetch: number) => Promise<Consumer>,
-    names: readonly string[],
+    consume: (source: DeliverySource, prefetch: number) => Promise<Consumer>,
   ) {
-    this.#runner = runner;
+    this.#gate = gate;
     this.#transport = transport;
     this.#consume = consume;
-    this.#queues = names.map((name) => ({ name, consumers: [], active: 0 }));
+    this.#queues = namesOfContract(gate.service.contract).map((name) => ({ name, consumers: [], active: 0 }));
     const watch = (): void => void (this.#watching ??= this.#watch());
-    runner.slots.onLend.push(watch);
-    if (runner.slots.lent > 0) watch();
+    gate.slots.onLend.push(watch);
+    if (gate.slots.lent > 0) watch();
   }
 
   /** Resolves once its consumers are paused. Its service must be stopping. */
   async stop(): Promise<void> {
     await this.#watching;
-    this.#runner.giveBackWaiting();
+    this.#gate.declineWaiting();
   }
 
   async #watch(): Promise<void> {
-    const runner = this.#runner;
-    const isNeeded = (): boolean => runner.isOpen && runner.slots.lent > 0;
+    const gate = this.#gate;
+    const isNeeded = (): boolean => gate.isOpen && gate.slots.lent > 0;
     do {
       await sleep(CHECK_INTERVAL_MS);
       // If the broker is away, the next round asks again.
@@ -57,7 +58,7 @@ export class OverflowIntake {
   }
 
   async #widenIfStalled(): Promise<void> {
-    const { slots, waiting, service } = this.#runner;
+    const { slots, queue: waiting, service } = this.#gate;
     const { prefetch } = service.plan;
     const couldBeFull = slots.taken + waiting.highCount >= prefetch;
     if (slots.lent < slots.taken || !couldBeFull || waiting.highCount >= prefetch + MAX_PASSED_OVER) return;
@@ -65,7 +66,13 @@ export class OverflowIntake {
       if (queue.active === MAX_CONSUMERS || !(await this.#transport.hasWaiting(queue.name, 'high'))) continue;
       const paused = queue.consumers[queue.active];
       if (paused) await paused.resume();
-      else queue.consumers.push(await this.#consume(queue.name, Math.min(prefetch * 2 ** queue.active, MAX_PREFETCH)));
+      else
+        queue.consumers.push(
+          await this.#consume(
+            { interface: queue.name, lane: 'high' },
+            Math.min(prefetch * 2 ** queue.active, MAX_PREFETCH),
+          ),
+        );
       queue.active++;
     }
   }

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Bus } from '../../client/bus.js';
 import type { Producer } from '../../client/producer.js';
 import type { HeldCall } from '../policy/held-call.js';
 
@@ -10,6 +9,8 @@ const MAX_PAUSE_MS = 16_000;
 /** Without a ledger a review reads every parked call, which is not worth it beyond this many. */
 const MAX_SCANNED = 1000;
 
+type CrashReviewParts = Pick<Producer, 'settings' | 'ledger' | 'parked' | 'outageListeners'>;
+
 /**
  * Replays calls that were parked as `crashed` while this worker was cut off from the broker.
  *
@@ -18,32 +19,30 @@ const MAX_SCANNED = 1000;
  * verdict from its outage. A call that really kills its worker is then parked again.
  */
 export class CrashReview {
-  readonly #producer: Producer;
-  readonly #bus: Bus;
+  readonly #parts: CrashReviewParts;
   readonly #interfaces: ReadonlySet<string>;
   readonly #held: () => HeldCall[];
   readonly #stopping = new AbortController();
 
-  constructor(producer: Producer, bus: Bus, interfaces: readonly string[], held: () => HeldCall[]) {
-    this.#producer = producer;
-    this.#bus = bus;
+  constructor(parts: CrashReviewParts, interfaces: readonly string[], held: () => HeldCall[]) {
+    this.#parts = parts;
     this.#interfaces = new Set(interfaces);
     this.#held = held;
   }
 
   start(): void {
-    this.#producer.outageListeners.add(this.#onOutage);
+    this.#parts.outageListeners.add(this.#onOutage);
   }
 
   stop(): void {
-    this.#producer.outageListeners.delete(this.#onOutage);
+    this.#parts.outageListeners.delete(this.#onOutage);
     this.#stopping.abort();
   }
 
   readonly #onOutage = (since: number): void => void this.#review(since);
 
   async #review(since: number): Promise<void> {
-    const { now } = this.#producer.settings;
+    const { now } = this.#parts.settings;
     const before = now() + AFTERMATH_MS;
     const replayed = new Set<string>();
     for (let pause = FIRST_PAUSE_MS, done = false; !done; pause = Math.min(2 * pause, MAX_PAUSE_MS)) {
@@ -56,9 +55,9 @@ export class CrashReview {
 
   /** Resolves to false if a doubtful call has to wait, because this worker still runs it. */
   async #replayDoubtful(since: Date, before: Date, replayed: Set<string>): Promise<boolean> {
-    const { dead } = this.#bus;
+    const dead = this.#parts.parked;
     const count = await dead.count();
-    if (count === 0 || (count > MAX_SCANNED && !this.#producer.ledger)) return true;
+    if (count === 0 || (count > MAX_SCANNED && !this.#parts.ledger)) return true;
     const parked = await dead.list({ filter: { code: 'crashed', since, before } });
     const doubtful = parked.filter((call) => this.#interfaces.has(call.interface) && !replayed.has(call.id));
     const running = new Set(this.#held().map(({ id }) => id));
@@ -67,7 +66,7 @@ export class CrashReview {
       replayed.add(id);
       const message =
         'A call that was parked as crashed is replayed: this worker may have held it when it lost the broker.';
-      this.#producer.settings.logger.warn({ callId: id }, message);
+      this.#parts.settings.logger.warn({ event: 'crash_doubted', callId: id }, message);
     }
     return doubtful.every(({ id }) => replayed.has(id));
   }

@@ -1,98 +1,110 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { settlesWithin } from '../../call/duration.js';
 import { messageOf } from '../../call/error-record.js';
-import { pruneActivity } from '../../ledger/stats/activity.js';
-import { isOutage } from '../../storage/batcher.js';
+import type { Settings } from '../../client/settings.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { prune, readEndings } from '../../ledger/calls/search.js';
-import { beat, HEARTBEAT, leave, type Report } from '../../ledger/workers.js';
-import type { Floor } from '../execute/active-attempts.js';
-import type { Journal } from '../settle/call-claims.js';
+import type { WorkerReport } from '../../ledger/workers.js';
+import { isOutage } from '../../storage/database.js';
+import { HEARTBEAT_MS } from '../../storage/leases.js';
+import { settlesWithin } from '../../util/timers.js';
+import type { ActiveAttempts } from '../execute/active-attempts.js';
+import type { ActivityCounter } from '../settle/activity-counter.js';
+import { VOUCH_INTERVAL_MS, type Rescuer } from './rescuer.js';
+import type { Scheduler } from './scheduler.js';
 
-const PRUNED_AT_ONCE = 1000;
+const POLL_MS = 250;
+const STOP_TIMEOUT_MS = 1000;
+const MAX_PRUNED = 1000;
 
-export interface Household {
-  readonly journal: Journal;
-  readonly floor: Floor;
+export interface MaintenanceParts {
+  readonly ledger: Ledger;
+  readonly settings: Pick<Settings, 'logger' | 'now'>;
   /** Milliseconds for which a call that has ended is kept. */
   readonly retention: number;
-  readonly report: () => Report;
+  readonly workerId: string;
+  readonly report: () => WorkerReport;
+  readonly activity: ActivityCounter;
+  readonly attempts: ActiveAttempts;
+  readonly rescuer: Rescuer | undefined;
+  readonly scheduler: Scheduler | undefined;
 }
 
-/** What every worker with a ledger does on the side. Any number of them may do it at once. */
-export class Housekeeping {
-  private readonly ending = new AbortController();
-  private readonly chores: Promise<void>[] = [];
-  private readonly ledger: Ledger;
+/** The background tasks of a worker that has a ledger. There is no leader: any number of workers may do each at once. */
+export class Maintenance {
+  readonly rescuer: Rescuer | undefined;
+  readonly #parts: MaintenanceParts;
+  readonly #stopping = new AbortController();
+  readonly #tasks: Promise<void>[] = [];
+  #leave: (() => Promise<void>) | undefined;
 
-  constructor(private readonly house: Household) {
-    this.ledger = house.journal.ledger;
+  constructor(parts: MaintenanceParts) {
+    this.rescuer = parts.rescuer;
+    this.#parts = parts;
   }
 
-  /** Other workers must be able to see that this one lives before it claims a call. */
+  /** Takes the worker's lease, and starts the tasks that running calls need. */
+  async join(): Promise<void> {
+    const { ledger, workerId, report, activity } = this.#parts;
+    this.#leave = await ledger.workers.join(workerId, report);
+    this.#every(HEARTBEAT_MS, () => activity.save());
+    this.#every(POLL_MS, () => this.#interruptCancelled());
+    this.#every(POLL_MS, () => ledger.outbox.relayDue(this.#stopping.signal));
+  }
+
+  /** Starts the other tasks, once the worker consumes. Schedules that are due have been sent when it resolves. */
   async start(): Promise<void> {
-    const { signal } = this.ending;
-    await this.attempt(() => this.beat());
-    this.every(HEARTBEAT, () => this.beat());
-    this.every(HEARTBEAT, () => this.house.journal.activity.save());
-    this.every(60_000, () => this.ledger.run((site) => pruneActivity(site, this.ledger.options.now()), 'write'));
-    this.every(250, () => this.heedCancellations());
-    this.every(250, () => this.ledger.courier.relay(signal));
-    this.every(5000, () => this.ledger.parked.drainIfPossible());
-    this.every(Math.min(Math.max(this.house.retention / 4, 250), 60_000), () => this.prune());
-  }
-
-  /** Repeats a chore, with a pause between runs, until the worker stops. */
-  every(pause: number, chore: () => Promise<unknown>): void {
-    const { signal } = this.ending;
-    const repeat = async (): Promise<void> => {
-      while (await sleep(pause, true, { signal, ref: false }).catch(() => false)) {
-        if (this.ledger.closing.aborted) return;
-        await this.attempt(chore);
-      }
-    };
-    this.chores.push(repeat());
+    const { ledger, settings, retention, rescuer, scheduler } = this.#parts;
+    this.#every(5000, () => ledger.parked.collectFromBroker());
+    this.#every(60_000, () => ledger.pruneActivity(settings.now()));
+    this.#every(Math.min(Math.max(retention / 4, POLL_MS), 60_000), () => this.#prune());
+    if (rescuer) {
+      this.#every(1000, () => rescuer.rescue());
+      this.#every(VOUCH_INTERVAL_MS, () => rescuer.vouchForHeld());
+    }
+    if (scheduler) {
+      await scheduler.fire();
+      this.#every(POLL_MS, () => scheduler.fire());
+    }
   }
 
   async stop(): Promise<void> {
-    this.ending.abort();
-    const { worker, activity } = this.house.journal;
-    const saved = this.attempt(() => activity.save());
-    const left = Promise.all(this.chores).then(() => this.ledger.run((site) => leave(site, worker), 'write'));
-    await settlesWithin(Promise.allSettled([saved, left]), 1000);
+    this.#stopping.abort();
+    const last = [this.#try(() => this.#parts.activity.save()), this.#leave?.(), ...this.#tasks];
+    await settlesWithin(Promise.all(last), STOP_TIMEOUT_MS);
   }
 
-  private async attempt(chore: () => Promise<unknown>): Promise<void> {
+  /** Repeats a task, with a pause between runs, until the worker stops or its bus is closed. */
+  #every(pause: number, task: () => Promise<unknown>): void {
+    const { signal } = this.#stopping;
+    const repeat = async (): Promise<void> => {
+      while (await sleep(pause, true, { signal, ref: false }).catch(() => false)) {
+        if (this.#parts.ledger.closing.aborted) return;
+        await this.#try(task);
+      }
+    };
+    this.#tasks.push(repeat());
+  }
+
+  async #try(task: () => Promise<unknown>): Promise<void> {
     try {
-      await chore();
+      await task();
     } catch (error) {
-      // An outage is logged once, where it is met.
-      if (!isOutage(error) && !this.ending.signal.aborted) this.ledger.options.logger.error(messageOf(error));
+      // The ledger and the transport log their own outages.
+      if (isOutage(error) || this.#stopping.signal.aborted) return;
+      this.#parts.settings.logger.error({ event: 'maintenance_failed' }, messageOf(error));
     }
   }
 
-  private beat(): Promise<unknown> {
-    return this.ledger.run((site) => beat(site, this.house.journal.worker, this.house.report()), 'write');
-  }
-
-  private async heedCancellations(): Promise<void> {
-    const attempts = [...this.house.floor.attempts];
+  async #interruptCancelled(): Promise<void> {
+    const attempts = this.#parts.attempts.all();
     if (attempts.length === 0) return;
-    const endings = await this.ledger.run(
-      (site) =>
-        readEndings(
-          site,
-          attempts.map(({ id }) => id),
-        ),
-      'read',
-    );
-    for (const attempt of attempts) if (endings.get(attempt.id)?.status === 'cancelled') attempt.cancel();
+    const states = await this.#parts.ledger.statesOf(attempts.map(({ id }) => id));
+    for (const attempt of attempts) if (states.get(attempt.id)?.status === 'cancelled') attempt.cancel();
   }
 
-  private async prune(): Promise<void> {
-    const before = this.ledger.options.now() - this.house.retention;
-    for (let pruned = PRUNED_AT_ONCE; pruned === PRUNED_AT_ONCE && !this.ending.signal.aborted;) {
-      pruned = await this.ledger.run((site) => prune(site, before, PRUNED_AT_ONCE), 'write');
-    }
+  async #prune(): Promise<void> {
+    const { ledger, settings, retention } = this.#parts;
+    const before = settings.now() - retention;
+    for (let pruned = MAX_PRUNED; pruned === MAX_PRUNED && !this.#stopping.signal.aborted;)
+      pruned = await ledger.prune(before, MAX_PRUNED);
   }
 }

@@ -1,21 +1,19 @@
-import { plural } from '../../util/text.js';
+import type { Settings } from '../../client/settings.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { interfacesWithOverdue, markReady, takeOverdue } from '../../ledger/outbox/lost-messages.js';
-import { toColumn } from '../../ledger/sql/tables.js';
-import { liveReports } from '../../ledger/workers.js';
-import type { Delivery, Lane, Transport } from '../../transport/transport.js';
+import { LANES, type Delivery, type Lane, type Transport } from '../../transport/transport.js';
+import { plural } from '../../util/text.js';
+import type { DeliverySource } from '../intake/decoder.js';
 import type { HeldCall } from '../policy/held-call.js';
 
 const ROUND_INTERVAL_MS = 3000;
 /** A message may take this long from its ready time to its queue. */
 const TRANSIT_MS = 5000;
-const VOUCH_INTERVAL_MS = 4000;
+export const VOUCH_INTERVAL_MS = 4000;
 /** Between two looks at a queue, every worker that holds one of its calls has begun it or vouched for it. */
 const SECOND_LOOK_MS = VOUCH_INTERVAL_MS + 3000;
 /** A round reads every overdue call. After a slow one the ledger is left alone for this many times as long. */
 const REST_FACTOR = 20;
 const MAX_BATCH = 500;
-const LANES: readonly Lane[] = ['normal', 'high', 'suspect'];
 
 /** How far the queues of one interface had been read at one moment. */
 interface Position {
@@ -36,23 +34,30 @@ interface Position {
  * ledger keeps from running twice.
  */
 export class Rescuer {
-  readonly vouchInterval = VOUCH_INTERVAL_MS;
   readonly #ledger: Ledger;
   readonly #transport: Transport;
+  readonly #settings: Pick<Settings, 'logger' | 'now'>;
   readonly #held: () => HeldCall[];
   /** For each interface and lane, when the message that was last delivered to this worker had been queued. */
   readonly #lastDelivered: ReadonlyMap<string, Record<Lane, number>>;
   #firstLooks = new Map<string, Position>();
   #nextRoundAt = 0;
 
-  constructor(ledger: Ledger, transport: Transport, interfaces: readonly string[], held: () => HeldCall[]) {
+  constructor(
+    ledger: Ledger,
+    transport: Transport,
+    settings: Pick<Settings, 'logger' | 'now'>,
+    interfaces: readonly string[],
+    held: () => HeldCall[],
+  ) {
     this.#ledger = ledger;
     this.#transport = transport;
+    this.#settings = settings;
     this.#held = held;
     this.#lastDelivered = new Map(interfaces.map((name) => [name, { normal: 0, high: 0, suspect: 0 }]));
   }
 
-  noteDelivery(interfaceName: string, lane: Lane, { readyAt }: Delivery): void {
+  noteDelivery({ interface: interfaceName, lane }: DeliverySource, { readyAt }: Delivery): void {
     const lanes = this.#lastDelivered.get(interfaceName);
     if (lanes && readyAt !== undefined) lanes[lane] = readyAt;
   }
@@ -61,8 +66,7 @@ export class Rescuer {
   async vouchForHeld(): Promise<void> {
     const since = performance.now() - 1000;
     const waiting = this.#held().filter(({ claim, heldSince }) => !claim && heldSince < since);
-    const ids = waiting.map(({ id }) => toColumn(id));
-    if (ids.length > 0) await this.#ledger.run((site) => markReady(site, ids, this.#ledger.options.now()), 'write');
+    if (waiting.length > 0) await this.#ledger.lostMessages.vouchFor(waiting.map(({ id }) => id));
   }
 
   /** Does one round, if it is time for one. */
@@ -74,10 +78,10 @@ export class Rescuer {
     this.#firstLooks = new Map();
     if (!this.#transport.health().ok || !this.#ledger.health().ok) return;
 
-    const reports = await this.#ledger.run(liveReports, 'read');
+    const reports = await this.#ledger.workers.live();
     const [names, live] = [[...this.#lastDelivered.keys()], [...reports.keys()]];
-    const before = this.#ledger.options.now() - TRANSIT_MS;
-    const overdue = await this.#ledger.run((site) => interfacesWithOverdue(site, names, before, live), 'read');
+    const before = this.#settings.now() - TRANSIT_MS;
+    const overdue = await this.#ledger.lostMessages.interfacesWithOverdue(names, before, live);
     this.#nextRoundAt =
       began + Math.max(ROUND_INTERVAL_MS, Math.min((performance.now() - began) * REST_FACTOR, 60_000));
 
@@ -104,7 +108,7 @@ export class Rescuer {
   }
 
   async #look(name: string, liveWorkers: number): Promise<Position> {
-    const now = this.#ledger.options.now();
+    const now = this.#settings.now();
     const { waiting, consumers } = await this.#transport.stats(name);
     let readUpTo = now;
     for (const lane of waiting > 0 ? LANES : []) {
@@ -115,17 +119,11 @@ export class Rescuer {
   }
 
   async #republish(interfaceName: string, before: number, live: readonly string[] | undefined): Promise<void> {
-    const ledger = this.#ledger;
-    const { now, logger } = ledger.options;
-    for (let count = MAX_BATCH; count === MAX_BATCH && !ledger.closing.aborted;) {
-      const lost = await ledger.run(
-        (site) => takeOverdue(site, { interfaceName, before, live }, now(), MAX_BATCH),
-        'write',
-      );
-      if ((count = lost.length) === 0) return;
+    for (let count = MAX_BATCH; count === MAX_BATCH && !this.#ledger.closing.aborted;) {
+      count = await this.#ledger.lostMessages.republish(interfaceName, before, live, MAX_BATCH);
+      if (count === 0) return;
       const message = `The broker has lost ${plural(count, 'recorded call')}. The ledger's copies are published.`;
-      logger.warn({ interface: interfaceName, rescued: count }, message);
-      await Promise.all(lost.map((one) => ledger.courier.publishOrPark(one)));
+      this.#settings.logger.warn({ event: 'calls_rescued', interface: interfaceName, rescued: count }, message);
     }
   }
 }

@@ -1,47 +1,49 @@
-import { newId } from '../../util/id.js';
 import type { Contract } from '../../contract/contract.js';
-import type { Claim } from '../../ledger/calls/state-machine.js';
+import type { Claim, Complete } from '../../ledger/disposition.js';
+import type { Entry } from '../../ledger/entry.js';
 import type { Delivery, Lane } from '../../transport/transport.js';
-import type { Descriptor } from '../../wire/descriptor/descriptor.js';
+import { newId } from '../../util/id.js';
 import { instantOf } from '../../wire/codec/instant.js';
-import type { Success } from './outcome.js';
+import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 
 /** A call that this worker holds, from its delivery until it is settled. */
 export class HeldCall {
   readonly id: string;
+  readonly descriptor: Descriptor;
+  readonly lane: Lane;
+  /** The interface on whose queues a copy goes. A former name stays, so that a worker which has only that can run it. */
+  readonly home: string;
+  /** Absent if this worker does not serve the interface. */
+  readonly contract: Contract | undefined;
   /** Someone waits for it, so its failure goes to them instead of being parked. */
   readonly isRequest: boolean;
-  /** It has one attempt: it is a request, if only by its mode, with no address to reply to. */
+  /** It has only one attempt. That holds for every request, even one that has no address to reply to. */
   readonly once: boolean;
   /** Epoch milliseconds. */
   readonly deadline: number | undefined;
+  /** It is replaced when a lost delivery comes back to this worker. */
+  delivery: Delivery;
   /** When the delivery came, by `performance.now()`. */
   heldSince = performance.now();
+  /** Whether its method is declared idempotent. It is known once the overload has been chosen. */
+  idempotent: boolean | undefined;
   /** Once the ledger has let its attempt begin. */
   claim: Claim | undefined;
   /** Its success, if the service's own transaction has recorded that. */
-  committed: Success | undefined;
+  committed: Complete | undefined;
 
-  constructor(
-    /** It is replaced when a lost delivery comes back to this worker. */
-    public delivery: Delivery,
-    readonly descriptor: Descriptor,
-    readonly lane: Lane,
-    /** The interface on whose queues a copy goes. An old name stays, so that an old worker can still run the call. */
-    readonly home: string,
-    readonly contract: Contract | undefined,
-  ) {
-    this.id = descriptor.id ?? delivery.trail.id ?? newId();
-    // The caller of a recorded request can also hear of its end from the ledger.
-    const heard = descriptor.mode === 'request' && descriptor.ledger !== undefined;
-    this.isRequest = heard || (delivery.replyTo !== undefined && descriptor.mode !== 'send');
+  constructor(delivery: Delivery, descriptor: Descriptor, lane: Lane, home: string, contract?: Contract) {
+    this.id = descriptor.id ?? delivery.metadata.id ?? newId();
+    this.delivery = delivery;
+    this.descriptor = descriptor;
+    this.lane = lane;
+    this.home = home;
+    this.contract = contract;
+    // The caller of a recorded request needs no reply address, since it can read the outcome from the ledger.
+    const polled = descriptor.mode === 'request' && descriptor.ledger !== undefined;
+    this.isRequest = polled || (delivery.replyTo !== undefined && descriptor.mode !== 'send');
     this.once = this.isRequest || descriptor.mode === 'request';
     this.deadline = instantOf(descriptor.deadline);
-  }
-
-  /** A running call waits for it, and has a slot that it may borrow. */
-  get isNested(): boolean {
-    return this.isRequest && this.descriptor.parentId !== undefined;
   }
 
   /** `shop.Billing.charge`. */
@@ -49,10 +51,37 @@ export class HeldCall {
     return `${this.descriptor.interface}.${this.descriptor.method}`;
   }
 
+  /** The number of the attempt that this delivery is for. The first is 1. */
+  get attempt(): number {
+    return this.delivery.metadata.attempts + 1;
+  }
+
+  /** A running call waits for it, and has a slot that it may borrow. */
+  get isNested(): boolean {
+    return this.isRequest && this.descriptor.parentId !== undefined;
+  }
+
+  /** A worker has held it without settling it, so it may be what kills workers. */
+  get wasInCrash(): boolean {
+    return this.lane === 'suspect' || this.delivery.metadata.crashes > 0;
+  }
+
+  /** The call as the ledger takes it. */
+  get entry(): Entry {
+    const { id, descriptor, delivery, contract } = this;
+    return {
+      id,
+      interface: descriptor.interface,
+      descriptor,
+      body: delivery.body,
+      replyTo: delivery.replyTo,
+      contract,
+    };
+  }
+
   /** What every log line about the call carries. */
   logFields(): Record<string, unknown> {
     const { correlationId = this.id, interface: interfaceName, method } = this.descriptor;
-    const attempt = this.delivery.trail.attempts + 1;
-    return { callId: this.id, correlationId, interface: interfaceName, method, attempt };
+    return { callId: this.id, correlationId, interface: interfaceName, method, attempt: this.attempt };
   }
 }

@@ -1,91 +1,49 @@
-import { describeThrown, recordError, type ErrorRecord } from '../../call/error-record.js';
-import { CallError } from '../../call/errors.js';
-import type { Prepared } from '../../client/producer.js';
-import { checkSize } from '../../wire/descriptor/descriptor.js';
-import { stringifyJson } from '../../wire/codec/json.js';
-import type { SignatureCodec } from '../../wire/codec/signature-codec.js';
-import { RetryAdvice } from '../define/retry.js';
-import { MissingMethod } from '../define/target.js';
+import { recordError, type ErrorRecord } from '../../call/error-record.js';
+import type { CallError } from '../../call/errors.js';
+import type { Complete, Disposition, Fail, Overruled } from '../../ledger/disposition.js';
+import type { RetryAdvice } from '../define/retry.js';
 
-export interface Success {
+/** What happened to a call that this worker holds. The policy turns it into a `Disposition`. */
+export type Outcome =
+  | Succeeded
+  | Failed
+  /** It cannot be run as it is, so no attempt was made. */
+  | { readonly kind: 'refused'; readonly error: ErrorRecord }
+  | { readonly kind: 'not_due'; readonly until: number }
+  /** This worker takes no such call right now, as when it is stopping or its breaker is open. */
+  | { readonly kind: 'declined'; readonly until?: number | undefined }
+  /** Its delivery was lost before it could start, and the broker will deliver it again. */
+  | { readonly kind: 'lost' }
+  /** The broker says that its last holder never settled it. */
+  | { readonly kind: 'redelivered' }
+  /** What to do is settled already: by the ledger's objection, or by this worker before it lost the call's last delivery. */
+  | { readonly kind: 'decided'; readonly disposition: FinalDisposition }
+  /** The ledger says that an earlier attempt began and never ended. */
+  | { readonly kind: 'interrupted' }
+  /** The worker's shutdown cut its attempt short, which is no fault of the call. */
+  | { readonly kind: 'stopped' }
+  /** The ledger's database keeps refusing to record it. */
+  | { readonly kind: 'unrecordable'; readonly reason: string }
+  | Overruled;
+
+export interface Succeeded extends Omit<Complete, 'action'> {
   readonly kind: 'succeeded';
-  /** JSON text, unless the method returned nothing. */
-  readonly result: string | undefined;
-  readonly children: readonly Prepared[];
-  /** Which overload ran, where there are several. */
-  readonly argTypes: string[] | undefined;
 }
 
-export interface Failure {
+export interface Failed extends Pick<Fail, 'error' | 'data' | 'argTypes'> {
   readonly kind: 'failed';
-  readonly error: ErrorRecord;
-  /** A declared fault's data in its wire form, whole. The record holds it only if it is small. */
-  readonly data?: unknown;
-  readonly argTypes?: string[] | undefined;
   /** What the service threw, without any advice around it. */
   readonly thrown: unknown;
+  /** What `permanent` or `retryAfter` asked for. */
   readonly advice?: RetryAdvice['wait'] | undefined;
 }
 
-/** `stopped` is an attempt that the worker's shutdown cut short, which is no fault of the call. */
-export type Outcome = Success | Failure | { readonly kind: 'stopped' };
+/** A disposition, and whether the ledger has dealt with it: by recording it, or by refusing to for good. */
+export type FinalDisposition = Disposition & { readonly ledger?: 'recorded' | 'refused' };
 
-/** Where in an attempt something was thrown. */
-export type Stage = 'invoke' | 'encode' | 'close';
-
-/** The result as JSON text, held to the contract and to the limit on size. */
-export function encodeResult(codec: SignatureCodec, value: unknown, maxBytes: number): string | undefined {
-  const wire = codec.encodeResult(value);
-  return wire === undefined ? undefined : withinLimit(codec, 'the result', wire, maxBytes);
-}
+export const DECLINED: Outcome = { kind: 'declined' };
 
 /** A failure that callbus itself has named. */
-export function failed(error: CallError): Failure {
+export function failedWith(error: CallError): Failed {
   return { kind: 'failed', error: recordError(error), thrown: error };
-}
-
-/** Names what was thrown, which may be anything at all. */
-export function failureOf(caught: unknown, stage: Stage, codec: SignatureCodec, maxBytes: number): Failure {
-  const [thrown, advice] = isA(caught, RetryAdvice) ? [caught.cause, caught.wait] : [caught];
-  if (isA(thrown, CallError)) {
-    if (stage === 'encode' || thrown instanceof MissingMethod) return failed(thrown);
-    if (stage === 'close' && thrown.code === 'cancelled' && thrown.id === undefined) return failed(thrown);
-    if (isRefusal(thrown)) return failed(new CallError(thrown.code, `${codec.name}: ${thrown.message}`));
-    if (codec.declares(thrown)) return declaredFault(thrown, codec, maxBytes);
-  }
-  const { name, message } = describeThrown(thrown);
-  const during = { invoke: '', encode: 'reading the result failed: ', close: 'closing a resource failed: ' }[stage];
-  const code = stage === 'encode' ? 'invalid_result' : 'target_failed';
-  const error = new CallError(code, `${codec.name}: ${during}${message || name}`, { name, cause: thrown });
-  return { kind: 'failed', error: recordError(error), thrown, advice };
-}
-
-/** Authorization said no, or a ledger is lacking. One with an id is another call's failure, which the service merely let through. */
-function isRefusal({ code, id }: CallError): boolean {
-  return (code === 'forbidden' || code === 'unauthenticated' || code === 'needs_store') && id === undefined;
-}
-
-function declaredFault(fault: CallError, codec: SignatureCodec, maxBytes: number): Failure {
-  try {
-    const data = codec.encodeFault(fault);
-    if (data !== undefined) withinLimit(codec, `the data of ${fault.name}`, data, maxBytes);
-    return { kind: 'failed', error: recordError(fault, data), data, thrown: fault };
-  } catch (error) {
-    return failureOf(error, 'encode', codec, maxBytes);
-  }
-}
-
-function withinLimit(codec: SignatureCodec, what: string, wire: unknown, maxBytes: number): string {
-  const json = stringifyJson(wire);
-  if (json.length * 3 > maxBytes) checkSize(`${codec.name}: ${what}`, Buffer.byteLength(json), maxBytes);
-  return json;
-}
-
-/** `instanceof`, which a revoked proxy would make throw. */
-function isA<T>(value: unknown, type: abstract new (...args: never[]) => T): value is T {
-  try {
-    return value instanceof type;
-  } catch {
-    return false;
-  }
 }

@@ -1,108 +1,130 @@
-import type { ErrorRecord } from '../../call/error-record.js';
+import { recordError, type ErrorRecord } from '../../call/error-record.js';
 import { CallError, type ErrorCode } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
-import type { Lane, Trail } from '../../transport/transport.js';
+import { ledgerFeatureOf } from '../../client/send/builder.js';
+import { CONFLICT_REASON, type Disposition, type Fail, type Requeue } from '../../ledger/disposition.js';
+import type { Lane } from '../../transport/transport.js';
+import { methodsOf } from '../../wire/catalog.js';
+import { hasTypes } from '../../wire/overloads/type-names.js';
 import { recordedMarks } from '../../wire/redaction/marks.js';
-import type { HeldCall } from './held-call.js';
-import { failed, type Failure, type Success } from './outcome.js';
 import { backoff, type RetryPolicy } from '../define/retry.js';
+import type { Breaker } from './breaker.js';
+import type { HeldCall } from './held-call.js';
+import type { Failed, FinalDisposition, Outcome } from './outcome.js';
 
-/** The call has ended in failure: it is parked, or answered if it is a request. */
-export interface Ended {
-  readonly kind: 'failed';
-  readonly error: ErrorRecord;
-  readonly data?: unknown;
-  readonly attempts: number;
-  readonly argTypes?: string[] | undefined;
-}
-
-/** The call goes back on a queue. */
-export interface Again {
-  readonly kind: 'again';
-  readonly why: 'retry' | 'outage' | 'unknown' | 'early' | 'redelivered' | 'returned' | 'busy';
-  readonly lane: Lane;
-  readonly trail: Trail;
-  readonly notBefore?: number | undefined;
-  readonly error?: ErrorRecord | undefined;
-}
-
-/** The ledger has the matter in hand: the call has ended as `outcome` says, or will be published in its turn. */
-export interface Settled {
-  readonly kind: 'settled';
-  readonly outcome: string | undefined;
-}
-
-/** What becomes of a call that a worker holds. Every such decision is made in this file. */
-export type Fate = ((Success | Ended | Again) & { recorded?: boolean; unrecordable?: boolean }) | Settled;
+/* Whether a call may start, and what to do about whatever happens to it. Every such decision is made in this file. */
 
 /**
- * A crash charges every call that the worker held, so a strike or two mean nothing: the call just goes again, ahead of
- * the backlog. With three it is a suspect, and runs alone. Two more are then its own doing.
+ * A crash counts against every call that the worker held, so one or two mean nothing: the call goes again, ahead of the
+ * backlog. After three it is a suspect, and runs alone. Two more crashes are then its own doing.
  */
-const SUSPECT_STRIKES = 3;
-const DEATHS_ALONE = 2;
-const UNKNOWN_METHOD_PATIENCE = 600_000;
+const SUSPECT_CRASHES = 3;
+const MAX_CRASHES = SUSPECT_CRASHES + 2;
+const UNKNOWN_METHOD_PATIENCE_MS = 600_000;
+const BUSY_RETRY_MS = 1000;
 
-/** Ends a call without spending an attempt on it. */
-export function refuse(held: HeldCall, code: ErrorCode, reason: string): Ended {
-  const { error } = failed(new CallError(code, `${held.name}: ${reason}`));
-  return { kind: 'failed', error: marked(held, error), attempts: held.delivery.trail.attempts };
+/** What decides about the end of an attempt. */
+export interface AttemptRules {
+  readonly retry: RetryPolicy;
+  /** It is told of each attempt's end, and says whether a failure is due to an outage of the target. */
+  readonly breaker: Breaker | undefined;
+  /** From 0 to 1, for the jitter of a retry. */
+  readonly random: () => number;
 }
 
-/** The fate of a call whose last holder never settled it. */
-export function afterRedelivery(held: HeldCall, idempotent: boolean): Fate {
-  // A request with a key may still be running, and must keep the key. Its claim in the ledger will tell.
-  if (held.once && !idempotent && held.descriptor.key === undefined) {
-    return mayHaveRun(held, 'its worker died or lost the broker');
+/** Why a call that has just been delivered may not start, if it may not. None of the user's code is run to find out. */
+export function screen(call: HeldCall, ledgerId: string | undefined, now: number): Outcome | undefined {
+  const { descriptor } = call;
+  if (descriptor.ledger !== undefined && descriptor.ledger !== ledgerId) {
+    const where = ledgerId === undefined ? '' : ', with the store that the worker has now, which is where it is parked';
+    const remedy = `Give the worker the producer's CALLBUS_STORE. Then replay it${where}.`;
+    return refused(call, 'needs_store', `it is recorded in a ledger that this worker does not have. ${remedy}`);
   }
-  // Only a death may bring a suspect nearer to being parked.
-  if (held.lane === 'suspect' && held.delivery.afterOutage) return { ...giveBack(held), why: 'redelivered' };
-  const trail = { ...held.delivery.trail, strikes: held.delivery.trail.strikes + 1 };
-  if (trail.strikes >= SUSPECT_STRIKES + DEATHS_ALONE) {
-    const reason = `the worker died ${trail.strikes} times with it, in the end running it alone. Mend the cause, then replay it.`;
-    return refuse(held, 'crashed', reason);
-  }
-  return { kind: 'again', why: 'redelivered', lane: trail.strikes >= SUSPECT_STRIKES ? 'suspect' : 'high', trail };
+  const feature = ledgerId === undefined ? ledgerFeatureOf(descriptor) : undefined;
+  if (feature === undefined) return checkTiming(call, now);
+  return refused(call, 'needs_store', `its "${feature}" needs the ledger. Set CALLBUS_STORE, then replay it.`);
 }
 
-/** Whether one more death would park the call. */
-export function isOnLastStrike(held: HeldCall): boolean {
-  return held.delivery.trail.strikes + 1 >= SUSPECT_STRIKES + DEATHS_ALONE;
-}
-
-/** The fate of a call that may not start now, if it may not. */
-export function beforeStart(held: HeldCall, now: number): Fate | undefined {
-  const { deadline, notBefore } = held.descriptor;
-  if (held.deadline !== undefined && now >= held.deadline) {
-    return refuse(held, 'deadline_exceeded', `its deadline, ${deadline ?? ''}, passed before it could start.`);
+/** Why a call may not start at this time, if it may not. It is asked again after every wait. */
+export function checkTiming(call: HeldCall, now: number): Outcome | undefined {
+  const { deadline, notBefore } = call.descriptor;
+  if (call.deadline !== undefined && now >= call.deadline) {
+    return refused(call, 'deadline_exceeded', `its deadline, ${deadline ?? ''}, passed before it could start.`);
   }
   const due = notBefore === undefined ? now : Date.parse(notBefore);
-  if (due - now > LIMITS.delay) return refuse(held, 'too_large', 'the delay is more than a year. Use a schedule.');
-  return due > now ? { ...giveBack(held), why: 'early', notBefore: due } : undefined;
+  if (due - now > LIMITS.delay) return refused(call, 'too_large', 'the delay is more than a year. Use a schedule.');
+  return due > now ? { kind: 'not_due', until: due } : undefined;
 }
 
-/** The fate of a call that could not be resolved, or whose target lacks the method. */
-export function afterRefusal(held: HeldCall, refusal: ErrorRecord, now: number): Fate {
-  const error = marked(held, refusal);
-  const { attempts, unknownSince = now } = held.delivery.trail;
-  const waited = now - unknownSince;
-  if (error.code !== 'unknown_method' || held.isRequest || waited >= UNKNOWN_METHOD_PATIENCE) {
-    return { kind: 'failed', error, attempts };
+/** Whether a call may run although an earlier attempt may have. A sent call always may: delivery is at least once. */
+export function mayRunAgain(call: HeldCall): boolean {
+  if (!call.once) return true;
+  // The arguments are not read to find the overload, since the contract's own code may be what crashes.
+  const overloads = (call.contract && methodsOf(call.contract).get(call.descriptor.method)) ?? [];
+  const meant = overloads.filter((codec) => hasTypes(codec, call.descriptor.argTypes ?? ['']));
+  const candidates = meant.length > 0 ? meant : overloads;
+  return call.idempotent ?? (candidates.length > 0 && candidates.every(({ signature }) => signature.idempotent));
+}
+
+/** Whether one more crash would park the call. */
+export function isOnLastChance(call: HeldCall): boolean {
+  return call.delivery.metadata.crashes + 1 >= MAX_CRASHES;
+}
+
+/** What to do about what happened. `rules` are needed only if an attempt was made. */
+export function decide(call: HeldCall, outcome: Outcome, now: number, rules?: AttemptRules): FinalDisposition {
+  switch (outcome.kind) {
+    case 'succeeded':
+      rules?.breaker?.succeeded();
+      return { action: 'complete', result: outcome.result, argTypes: outcome.argTypes, children: outcome.children };
+    case 'failed':
+      return afterFailure(call, outcome, now, rules as AttemptRules);
+    case 'refused':
+      return afterRefusal(call, outcome.error, now);
+    case 'redelivered':
+      return afterRedelivery(call);
+    case 'decided':
+      return outcome.disposition;
+    case 'not_due':
+      return requeue(call, 'not_due', outcome.until);
+    case 'declined':
+      return requeue(call, 'returned', outcome.until);
+    case 'lost':
+      return requeue(call, 'returned');
+    case 'stopped':
+      return mayRunAgain(call)
+        ? requeue(call, 'returned')
+        : { ...mayHaveRun(call, 'its worker was stopped'), attempts: call.attempt };
+    case 'interrupted':
+      return mayHaveRun(call, 'its worker died');
+    case 'unrecordable':
+      return call.claim
+        ? {
+            ...fail(call, 'outcome_unknown', `it ran, but its outcome could not be recorded. ${outcome.reason}`),
+            attempts: call.attempt,
+          }
+        : fail(call, 'unavailable', `it did not run, since it could not be recorded. ${outcome.reason}`);
+    case 'ended':
+      return { action: 'drop', stored: outcome.stored };
+    case 'deferred':
+      return { action: 'drop', stored: undefined };
+    case 'busy':
+      // This copy is kept, because it may be the redelivery of the very message that the other attempt has lost.
+      return requeue(call, 'busy', now + BUSY_RETRY_MS);
+    case 'stale':
+      // The retry's own message may never have been stored, so this copy becomes one.
+      return {
+        ...requeue(call, 'not_due', outcome.until),
+        lane: homeLane(call),
+        metadata: { attempts: outcome.attempts, crashes: 0 },
+      };
+    case 'conflict':
+      return fail(call, 'conflict', CONFLICT_REASON);
   }
-  // A newer worker may be rolling out.
-  const notBefore = now + Math.min(Math.max(waited / 4, 250), 30_000);
-  return {
-    kind: 'again',
-    why: 'unknown',
-    lane: homeLane(held),
-    trail: { attempts, strikes: 0, unknownSince },
-    notBefore,
-    error,
-  };
 }
 
 /** Whether a failure may pass with time, as against one that the same call would meet again. */
-export function isTransient({ error, advice, thrown }: Failure, retry: RetryPolicy): boolean {
+export function isTransient({ error, advice, thrown }: Failed, retry: RetryPolicy): boolean {
   if (error.code !== 'target_failed' || advice === 'never') return false;
   try {
     return advice !== undefined || !retry.when || retry.when(thrown);
@@ -112,73 +134,91 @@ export function isTransient({ error, advice, thrown }: Failure, retry: RetryPoli
   }
 }
 
-export interface Circumstances {
-  readonly transient: boolean;
-  /** The breaker has put the failure down to an outage. */
-  readonly excused: boolean;
-  readonly now: number;
-  /** From 0 to 1. */
-  readonly random: number;
-}
-
-/** The fate of a call whose attempt failed. */
-export function afterFailure(held: HeldCall, failure: Failure, retry: RetryPolicy, given: Circumstances): Fate {
+function afterFailure(
+  call: HeldCall,
+  failure: Failed,
+  now: number,
+  { retry, breaker, random }: AttemptRules,
+): Disposition {
   const { data, advice, argTypes } = failure;
-  const error = marked(held, failure.error);
-  if (error.code === 'unknown_method') return afterRefusal(held, error, given.now);
-  const spent = held.delivery.trail.attempts;
-  if (held.once || !given.transient || (!given.excused && spent + 1 >= retry.attempts)) {
-    return { kind: 'failed', error, data, argTypes, attempts: spent + 1 };
-  }
+  const transient = isTransient(failure, retry);
+  // A lasting failure shows that the target answers. A cancellation shows nothing about it.
+  if (!transient && failure.error.code !== 'cancelled') breaker?.succeeded();
+  const isOutage = transient && breaker?.failed(now) === true;
+  if (failure.error.code === 'unknown_method') return afterRefusal(call, failure.error, now);
 
-  const attempts = given.excused ? spent : spent + 1;
-  const wait = typeof advice === 'number' ? advice : given.excused ? 0 : backoff(retry, attempts, given.random);
-  const notBefore = given.now + wait;
-  if (held.deadline !== undefined && notBefore >= held.deadline) {
+  const error = withMarks(call, failure.error);
+  const park = !call.isRequest;
+  if (call.once || !transient || (!isOutage && call.attempt >= retry.attempts)) {
+    return { action: 'fail', error, data, argTypes, attempts: call.attempt, park };
+  }
+  const attempts = isOutage ? call.attempt - 1 : call.attempt;
+  const notBefore = now + (typeof advice === 'number' ? advice : isOutage ? 0 : backoff(retry, attempts, random()));
+  if (call.deadline !== undefined && notBefore >= call.deadline) {
     const message = `${error.message.replace(/\.$/, '')}. Its deadline leaves no time for another attempt.`;
-    return { kind: 'failed', error: { ...error, code: 'deadline_exceeded', message }, attempts };
+    return { action: 'fail', error: { ...error, code: 'deadline_exceeded', message }, attempts, park };
   }
-  const why = given.excused ? 'outage' : 'retry';
-  return { kind: 'again', why, lane: homeLane(held), trail: { attempts, strikes: 0 }, notBefore, error };
+  const reason = isOutage ? 'outage' : 'retry';
+  return { action: 'requeue', reason, lane: homeLane(call), metadata: { attempts, crashes: 0 }, notBefore, error };
 }
 
-/** The fate of a call that the worker's shutdown cut short. */
-export function afterStop(held: HeldCall, idempotent: boolean): Fate {
-  if (!held.once || idempotent) return giveBack(held);
-  return { ...mayHaveRun(held, 'its worker was stopped'), attempts: held.delivery.trail.attempts + 1 };
+/** A call for a method that this worker lacks is offered again for a while, since a newer worker may be rolling out. */
+function afterRefusal(call: HeldCall, refusal: ErrorRecord, now: number): Disposition {
+  const error = withMarks(call, refusal);
+  const { attempts, unknownSince = now } = call.delivery.metadata;
+  const waited = now - unknownSince;
+  if (error.code !== 'unknown_method' || call.isRequest || waited >= UNKNOWN_METHOD_PATIENCE_MS) {
+    return { action: 'fail', error, attempts, park: !call.isRequest };
+  }
+  const notBefore = now + Math.min(Math.max(waited / 4, 250), 30_000);
+  const metadata = { attempts, crashes: 0, unknownSince };
+  return { action: 'requeue', reason: 'unknown_method', lane: homeLane(call), metadata, notBefore, error };
 }
 
-/** The fate of a call whose earlier attempt began and was never heard of again, unless it may simply run. */
-export function afterInterruption(held: HeldCall, idempotent: boolean): Fate | undefined {
-  return held.once && !idempotent ? mayHaveRun(held, 'its worker died') : undefined;
+function afterRedelivery(call: HeldCall): Disposition {
+  // A request with a key may still be running elsewhere, and must then keep its key. It goes again, and its claim decides.
+  if (!mayRunAgain(call) && call.descriptor.key === undefined)
+    return mayHaveRun(call, 'its worker died or lost the broker');
+  // Just after an outage, a redelivery says nothing about a suspect.
+  if (call.lane === 'suspect' && call.delivery.afterOutage) return requeue(call, 'redelivered');
+  const crashes = call.delivery.metadata.crashes + 1;
+  if (crashes >= MAX_CRASHES) {
+    return fail(
+      call,
+      'crashed',
+      `the worker died ${crashes} times with it, in the end running it alone. Mend the cause, then replay it.`,
+    );
+  }
+  const lane = crashes >= SUSPECT_CRASHES ? 'suspect' : 'high';
+  return { action: 'requeue', reason: 'redelivered', lane, metadata: { ...call.delivery.metadata, crashes } };
 }
 
-/** The fate of a copy of a call that another attempt has. It is kept, in case that one's message is this very one. */
-export function afterBusy(held: HeldCall, now: number): Again {
-  return { ...giveBack(held, now + 1000), why: 'busy' };
+/** Puts a call back with no attempt spent. It is published anew, so that a redelivery always means an accident. */
+function requeue(call: HeldCall, reason: Requeue['reason'], notBefore?: number): Requeue {
+  const lane = call.lane === 'normal' ? homeLane(call) : call.lane;
+  return { action: 'requeue', reason, lane, metadata: call.delivery.metadata, notBefore };
 }
 
-/** The fate of a copy from before the call's last failure. It may be the only one, so it becomes the retry. */
-export function afterStale(held: HeldCall, attempts: number, notBefore: number | undefined): Again {
-  return { kind: 'again', why: 'early', lane: homeLane(held), trail: { attempts, strikes: 0 }, notBefore };
+/** Ends a call without spending an attempt on it. */
+function fail(call: HeldCall, code: ErrorCode, reason: string): Fail {
+  const error = withMarks(call, refused(call, code, reason).error);
+  return { action: 'fail', error, attempts: call.attempt - 1, park: !call.isRequest };
 }
 
-/** Returns a call on purpose. It is published anew, so that only accidents look like crashes. */
-export function giveBack(held: HeldCall, notBefore?: number): Again {
-  const lane = held.lane === 'normal' ? homeLane(held) : held.lane;
-  return { kind: 'again', why: 'returned', lane, trail: held.delivery.trail, notBefore };
+function mayHaveRun(call: HeldCall, cause: string): Fail {
+  const remedy = 'Check before you repeat it, or declare the method idempotent.';
+  return fail(call, 'outcome_unknown', `${cause} before the reply, and it may have run. ${remedy}`);
+}
+
+function refused(call: HeldCall, code: ErrorCode, reason: string): Outcome & { kind: 'refused' } {
+  return { kind: 'refused', error: recordError(new CallError(code, `${call.name}: ${reason}`)) };
 }
 
 /** The record says which arguments are sensitive, since whoever reads it may lack the contract. */
-function marked({ descriptor }: HeldCall, error: ErrorRecord): ErrorRecord {
+function withMarks({ descriptor }: HeldCall, error: ErrorRecord): ErrorRecord {
   return { ...error, ...recordedMarks(descriptor) };
 }
 
-function mayHaveRun(held: HeldCall, cause: string): Ended {
-  const remedy = 'Check before you repeat it, or declare the method idempotent.';
-  return refuse(held, 'outcome_unknown', `${cause} before the reply, and it may have run. ${remedy}`);
-}
-
-function homeLane(held: HeldCall): Lane {
-  return held.descriptor.priority ?? 'normal';
+function homeLane(call: HeldCall): Lane {
+  return call.descriptor.priority ?? 'normal';
 }

@@ -1,33 +1,38 @@
 import { CallError } from '../../call/errors.js';
 import type { Contract } from '../../contract/contract.js';
-import { addActivity, FINEST_STEP, NO_COUNTS, startOfStep, type ServiceBucket } from '../../ledger/stats/activity.js';
+import type { Complete, Fail, Requeue } from '../../ledger/disposition.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { FINEST_STEP_MS, NO_COUNTS, startOfStep, type ServiceBucket } from '../../ledger/stats/ranges.js';
 
-/** Counts a worker's outcomes in memory, so that the ledger's charts cost a call no write. */
+const COUNTED_AS = { complete: 'succeeded', fail: 'failed', requeue: 'retried' } as const;
+
+/** Counts a worker's outcomes in memory, so that the dashboard's charts cost a call no write of its own. */
 export class ActivityCounter {
+  readonly #ledger: Pick<Ledger, 'addActivity'>;
+  readonly #now: () => number;
   /** Each served name and alias, with its current name. Other names come from outside, and are counted as one. */
-  private readonly names: ReadonlyMap<string, string>;
+  readonly #names: ReadonlyMap<string, string>;
   /** Each interface's latest bucket. */
-  private readonly open = new Map<string, ServiceBucket>();
-  private unsaved: ServiceBucket[] = [];
+  readonly #latest = new Map<string, ServiceBucket>();
+  #unsaved: ServiceBucket[] = [];
 
-  constructor(
-    private readonly ledger: Ledger,
-    contracts: readonly Contract[],
-  ) {
-    this.names = new Map(contracts.flatMap(({ name, aliases }) => [name, ...aliases].map((one) => [one, name])));
+  constructor(ledger: Pick<Ledger, 'addActivity'>, contracts: readonly Contract[], now: () => number) {
+    this.#ledger = ledger;
+    this.#now = now;
+    this.#names = new Map(contracts.flatMap(({ name, aliases }) => [name, ...aliases].map((one) => [one, name])));
   }
 
-  /** `ms` is how long the attempt took, if there was one. */
-  count(interfaceName: string, outcome: 'succeeded' | 'failed' | 'retried', ms: number | undefined): void {
-    const name = this.names.get(interfaceName) ?? '';
-    const at = startOfStep(this.ledger.options.now(), FINEST_STEP);
-    let bucket = this.open.get(name);
+  /** `ms` is how long the attempt took, if there was one. A call that was only given back is not counted. */
+  count(interfaceName: string, disposition: Complete | Fail | Requeue, ms: number | undefined): void {
+    if (disposition.action === 'requeue' && !disposition.error) return;
+    const name = this.#names.get(interfaceName) ?? '';
+    const at = startOfStep(this.#now(), FINEST_STEP_MS);
+    let bucket = this.#latest.get(name);
     if (bucket?.at !== at) {
-      this.open.set(name, (bucket = { ...NO_COUNTS, at, interface: name }));
-      this.unsaved.push(bucket);
+      this.#latest.set(name, (bucket = { ...NO_COUNTS, at, interface: name }));
+      this.#unsaved.push(bucket);
     }
-    bucket[outcome]++;
+    bucket[COUNTED_AS[disposition.action]]++;
     if (ms === undefined) return;
     bucket.timed++;
     bucket.total_ms += ms;
@@ -36,14 +41,14 @@ export class ActivityCounter {
 
   /** Adds the counts to the ledger's. Those that surely did not reach it are kept for the next time. */
   async save(): Promise<void> {
-    const buckets = this.unsaved;
+    const buckets = this.#unsaved;
     if (buckets.length === 0) return;
-    this.unsaved = [];
-    this.open.clear();
+    this.#unsaved = [];
+    this.#latest.clear();
     try {
-      await this.ledger.run((site) => addActivity(site, buckets), 'write');
+      await this.#ledger.addActivity(buckets);
     } catch (error) {
-      if (error instanceof CallError && error.code === 'unavailable') this.unsaved = buckets.concat(this.unsaved);
+      if (error instanceof CallError && error.code === 'unavailable') this.#unsaved = buckets.concat(this.#unsaved);
       throw error;
     }
   }

@@ -1,187 +1,156 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import { newId } from '../../util/id.js';
-import { Roster } from '../../util/in-flight-map.js';
-import { changeInside, checkDatabase } from '../../ledger/calls/in-user-transaction.js';
-import type { Change, Verdict } from '../../ledger/calls/command.js';
-import type { Entry } from '../../ledger/entry.js';
+import type { Settings } from '../../client/settings.js';
+import type { Complete, Disposition, Fail, Overruled, Requeue } from '../../ledger/disposition.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { CONFLICT, parkedAsConflict } from '../../ledger/calls/orphans.js';
 import type { PgClient } from '../../storage/postgres/user-transaction.js';
-import type { Ending } from '../../ledger/calls/state-machine.js';
-import { entryOf } from '../../client/producer.js';
-import type { ActivityCounter } from './activity-counter.js';
-import { afterBusy, afterInterruption, afterStale, refuse, type Fate } from '../policy/policy.js';
+import { newId } from '../../util/id.js';
+import { InFlightMap } from '../../util/in-flight-map.js';
 import type { HeldCall } from '../policy/held-call.js';
-import type { Success } from '../policy/outcome.js';
+import { DECLINED, type FinalDisposition, type Outcome } from '../policy/outcome.js';
+import { decide, mayRunAgain } from '../policy/policy.js';
+import type { ActivityCounter } from './activity-counter.js';
 
 const MAX_REFUSALS = 3;
+const RETRY_MS = 1000;
 
-/** The database refuses one change for a reason that waiting will not mend. */
-class Unrecordable extends Error {}
+interface ClaimedCall {
+  readonly call: HeldCall;
+  /** When the claim was granted, by `performance.now()`. */
+  since: number | undefined;
+}
 
 /** A worker's side of the ledger: nothing starts, closes or is acknowledged until the ledger has agreed. */
-export class Journal {
-  readonly worker = newId();
-  /** The calls that this worker has claimed and not yet ended, and since when by `performance.now()`. */
-  private readonly claimed = new Roster<string, { readonly held: HeldCall; since: number | undefined }>();
+export class CallClaims {
+  readonly workerId = newId();
+  readonly #ledger: Ledger;
+  readonly #activity: ActivityCounter;
+  readonly #settings: Pick<Settings, 'logger' | 'now'>;
+  /** The ledger lets a worker take over its own claim, so this is what keeps two copies from running here at once. */
+  readonly #claimed = new InFlightMap<string, ClaimedCall>();
 
-  constructor(
-    readonly ledger: Ledger,
-    readonly activity: ActivityCounter,
-  ) {}
-
-  /** Claims a call for an attempt. If it may not start, this is its fate instead. */
-  async begin(held: HeldCall, idempotent: boolean): Promise<Fate | undefined> {
-    const { id, descriptor, delivery } = held;
-    if (this.claimed.get(id)) return afterBusy(held, this.ledger.options.now());
-    const hold = { held, since: undefined as number | undefined };
-    this.claimed.set(id, hold);
-    // A batch lies between any two attempts at a call. The calls of one batch share a token, and so one statement.
-    const claim = { worker: this.worker, token: this.ledger.batches };
-    const verdict = await this.persist({
-      type: 'begin',
-      id,
-      entry: arrivalOf(held),
-      recorded: descriptor.ledger === this.ledger.id,
-      claim,
-      attempt: delivery.trail.attempts + 1,
-      nameless: descriptor.id === undefined && delivery.trail.id === undefined,
-    }).catch((error: unknown) => this.giveUp(held, error));
-    if ('kind' in verdict) return verdict;
-    if (verdict.is !== 'done') {
-      this.claimed.delete(id);
-      return this.overruled(held, verdict);
-    }
-    held.claim = { worker: claim.worker, token: claim.token, seq: verdict.seq };
-    hold.since = performance.now();
-    return verdict.interrupted ? afterInterruption(held, idempotent) : undefined;
+  constructor(ledger: Ledger, activity: ActivityCounter, settings: Pick<Settings, 'logger' | 'now'>) {
+    this.#ledger = ledger;
+    this.#activity = activity;
+    this.#settings = settings;
   }
 
-  /** Settles the race with a cancellation. It throws unless the channel may close. */
-  async beginClosing({ id, claim, name }: HeldCall): Promise<void> {
-    const verdict = claim && (await this.ledger.change({ type: 'close', id, claim }, 'durable'));
-    if (verdict?.is !== 'done') throw overtaken(name);
+  /** Claims a call for an attempt. It resolves to why the call may not start, or to nothing if it may. */
+  async claim(call: HeldCall): Promise<Outcome | undefined> {
+    const { id, descriptor, delivery } = call;
+    if (this.#claimed.get(id)) return { kind: 'busy' };
+    const claimed: ClaimedCall = { call, since: undefined };
+    this.#claimed.set(id, claimed);
+    const nameless = descriptor.id === undefined && delivery.metadata.id === undefined;
+    const answer = await this.#persist(call, () =>
+      this.#ledger.calls.claim(call.entry, this.workerId, call.attempt, nameless),
+    );
+    if (answer.kind !== 'claimed') {
+      this.#claimed.delete(id);
+      return answer.kind === 'closed' ? DECLINED : { kind: 'decided', disposition: await this.#overrule(call, answer) };
+    }
+    call.claim = answer;
+    claimed.since = performance.now();
+    return answer.interrupted && !mayRunAgain(call) ? { kind: 'interrupted' } : undefined;
+  }
+
+  /** Settles the race with a cancellation or a takeover. It throws unless the channel may close. */
+  async beginClosing(call: HeldCall): Promise<void> {
+    if (!call.claim || !(await this.#ledger.calls.beginClosing(call.id, call.claim))) throw overtaken(call);
   }
 
   checkDatabase(client: PgClient): Promise<void> {
-    return checkDatabase(client, this.ledger);
+    return this.#ledger.calls.checkDatabase(client);
   }
 
-  /** Records a success, with its child calls, in the service's own transaction, and commits that. */
-  async commitWith(client: PgClient, held: HeldCall, success: Success): Promise<void> {
-    const change: Change = { ...this.ending(held, success, success), fenced: true };
-    const [verdict, errand] = await changeInside(client, this.ledger, change);
-    if (verdict.is !== 'done') throw overtaken(held.name);
-    await client.query('commit');
-    held.committed = success;
-    if (errand) void this.ledger.courier.dispatch(errand);
+  /** Records a success in the service's own transaction, and commits that. It throws if the claim no longer stands. */
+  async commitWith(client: PgClient, call: HeldCall, success: Complete): Promise<void> {
+    if (!(await this.#ledger.calls.completeAndCommit(client, call, success))) throw overtaken(call);
+    call.committed = success;
   }
 
-  progress({ id, claim }: HeldCall, json: string): Promise<void> {
-    const ignore = (): undefined => undefined;
-    return claim
-      ? this.ledger.change({ type: 'progress', id, claim, json }, 'write').then(ignore, ignore)
-      : Promise.resolve();
-  }
-
-  /** Records a call's fate, and returns the fate that stands. While the database is away, it waits. */
-  async end(held: HeldCall, fate: Fate): Promise<Fate> {
-    const hold = this.claimed.get(held.id);
-    const ms = hold?.held === held && hold.since !== undefined ? performance.now() - hold.since : undefined;
-    try {
-      if (held.committed) {
-        if ('error' in fate) {
-          const fields = { ...held.logFields(), error: fate.error };
-          this.ledger.options.logger.error(fields, 'Closing failed after the commit. The call has succeeded.');
-        }
-        this.count(held, held.committed, ms);
-        return { ...held.committed, recorded: true };
-      }
-      if (fate.kind === 'settled' || fate.recorded || fate.unrecordable || held.descriptor.mode === 'check')
-        return fate;
-      if (fate.kind === 'again' && !held.claim) return fate;
-      const verdict = await this.persist(this.ending(held, endingOf(held, fate), fate));
-      if (verdict.is === 'done') {
-        this.count(held, fate, ms);
-        fate.recorded = true;
-        return fate;
-      }
-      const overruled = await this.overruled(held, verdict);
-      return overruled.kind === 'settled' ? overruled : Object.assign(overruled, { recorded: true });
-    } catch (error) {
-      return await this.giveUp(held, error);
-    } finally {
-      if (this.claimed.get(held.id)?.held === held) this.claimed.delete(held.id);
-    }
-  }
-
-  private count({ descriptor }: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>, ms: number | undefined): void {
-    if (fate.kind !== 'again') this.activity.count(descriptor.interface, fate.kind, ms);
-    // Without an error it was only given back.
-    else if (fate.error) this.activity.count(descriptor.interface, 'retried', ms);
-  }
-
-  private async overruled(held: HeldCall, verdict: Verdict): Promise<Fate> {
-    if (verdict.is === 'ended') return { kind: 'settled', outcome: verdict.outcome };
-    if (verdict.is === 'kept') return { kind: 'settled', outcome: undefined };
-    if (verdict.is === 'stale') return afterStale(held, verdict.attempts, verdict.until);
-    if (verdict.is !== 'conflict') return afterBusy(held, this.ledger.options.now());
-    if (!held.isRequest) await this.persist(parkedAsConflict(arrivalOf(held)));
-    return { ...refuse(held, 'conflict', CONFLICT), recorded: true };
-  }
-
-  private ending(held: HeldCall, ending: Ending, fate: Fate): Change & { type: 'end' } {
-    const children = fate.kind === 'succeeded' ? fate.children.map(entryOf) : [];
-    const recorded = held.descriptor.ledger === this.ledger.id;
-    return { type: 'end', id: held.id, entry: arrivalOf(held), recorded, claim: held.claim, ending, children };
+  /** Never rejects: progress is only shown, and the next report replaces it. */
+  async progress({ id, claim }: HeldCall, json: string): Promise<void> {
+    if (claim) await this.#ledger.calls.saveProgress(id, claim, json).catch(() => undefined);
   }
 
   /**
-   * Waits out an outage and a wrong set-up, which concern every call and which an operator can mend. It rejects once the
-   * bus is closed, and with an `Unrecordable` if the database keeps refusing this one change.
+   * Records a disposition, and resolves to the one that stands. While the database is away it waits. It resolves to
+   * nothing if the bus is closed first, and the delivery is then lost in any case.
    */
-  private async persist(change: Change): Promise<Verdict> {
+  async record(call: HeldCall, proposed: FinalDisposition): Promise<FinalDisposition | undefined> {
+    const claimed = this.#claimed.get(call.id);
+    const ms = claimed?.call === call && claimed.since !== undefined ? performance.now() - claimed.since : undefined;
+    try {
+      if (call.committed) return this.#afterCommit(call, call.committed, proposed, ms);
+      if (proposed.action === 'drop' || proposed.ledger || call.descriptor.mode === 'check') return proposed;
+      if (proposed.action === 'requeue' && !call.claim) return proposed;
+      const objection = await this.#persist(call, () => this.#write(call, proposed));
+      if (objection) return objection.kind === 'closed' ? undefined : await this.#overrule(call, objection);
+      this.#activity.count(call.descriptor.interface, proposed, ms);
+      return { ...proposed, ledger: 'recorded' };
+    } finally {
+      if (claimed?.call === call) this.#claimed.delete(call.id);
+    }
+  }
+
+  #write(call: HeldCall, disposition: Complete | Fail | Requeue): Promise<Overruled | undefined> {
+    const { calls } = this.#ledger;
+    if (disposition.action === 'complete') return calls.complete(call, disposition);
+    return disposition.action === 'fail' ? calls.fail(call, disposition) : calls.requeue(call, disposition);
+  }
+
+  #afterCommit(call: HeldCall, success: Complete, proposed: Disposition, ms: number | undefined): FinalDisposition {
+    if ('error' in proposed) {
+      const fields = { event: 'close_failed_after_commit', ...call.logFields(), error: proposed.error };
+      this.#settings.logger.error(fields, 'Closing failed after the commit. The call has succeeded.');
+    }
+    this.#activity.count(call.descriptor.interface, success, ms);
+    return { ...success, ledger: 'recorded' };
+  }
+
+  /** What to do instead when the ledger has said no. Nothing more is asked of the ledger about it afterwards. */
+  async #overrule(
+    call: HeldCall,
+    objection: Overruled | (Outcome & { kind: 'unrecordable' }),
+  ): Promise<FinalDisposition> {
+    const disposition = decide(call, objection, this.#settings.now());
+    if (disposition.action !== 'fail') return { ...disposition, ledger: 'recorded' };
+    // If the ledger takes not even this, the call is parked in the broker's own place for parked calls.
+    const { calls } = this.#ledger;
+    const refusal =
+      objection.kind === 'unrecordable'
+        ? await calls.fail(call, disposition).catch(() => objection)
+        : disposition.park && (await this.#persist(call, () => calls.parkOrphan(call.entry)));
+    return { ...disposition, ledger: refusal ? 'refused' : 'recorded' };
+  }
+
+  /**
+   * The ledger itself waits out an outage. This also waits out a wrong set-up, which concerns every call and which an
+   * operator can mend. It gives up if the database keeps refusing this one write, or if the bus is closed.
+   */
+  async #persist<T>(
+    call: HeldCall,
+    write: () => Promise<T>,
+  ): Promise<T | { kind: 'closed' } | (Outcome & { kind: 'unrecordable' })> {
     for (let tries = 1; ; tries++) {
       try {
-        return await this.ledger.change(change, 'write', Infinity);
+        return await write();
       } catch (error) {
-        if (this.ledger.closing.aborted) throw error;
-        if (!(error instanceof CallError) && tries >= MAX_REFUSALS) throw new Unrecordable(messageOf(error));
-        const { logger } = this.ledger.options;
-        logger.error({ callId: change.id }, `The call is held until it is recorded. ${messageOf(error)}`);
-        await sleep(1000);
+        const reason = messageOf(error);
+        if (this.#ledger.closing.aborted) return { kind: 'closed' };
+        if (!(error instanceof CallError) && tries >= MAX_REFUSALS) return { kind: 'unrecordable', reason };
+        this.#settings.logger.error(
+          { event: 'recording_delayed', callId: call.id },
+          `The call is held until it is recorded. ${reason}`,
+        );
+        await sleep(RETRY_MS);
       }
     }
   }
-
-  /**
-   * Ends a call whose change the ledger refuses: in the ledger if that takes a plain failure, and else in the broker's
-   * own place for parked calls.
-   */
-  private async giveUp(held: HeldCall, error: unknown): Promise<Fate> {
-    if (!(error instanceof Unrecordable)) throw error;
-    const reason = `${held.claim ? 'it ran, but its outcome' : 'it did not run, since it'} could not be recorded.`;
-    const code = held.claim ? 'outcome_unknown' : 'unavailable';
-    const attempts = held.delivery.trail.attempts + (held.claim ? 1 : 0);
-    const fate = { ...refuse(held, code, `${reason} ${error.message}`), attempts };
-    const ending = this.ending(held, endingOf(held, fate), fate);
-    const verdict = await this.ledger.change(ending, 'write').catch(() => undefined);
-    return { ...fate, recorded: verdict?.is === 'done', unrecordable: true };
-  }
 }
 
-function arrivalOf({ id, descriptor, delivery, contract }: HeldCall): Entry {
-  return { id, interface: descriptor.interface, descriptor, body: delivery.body, replyTo: delivery.replyTo, contract };
-}
-
-function endingOf(held: HeldCall, fate: Exclude<Fate, { kind: 'settled' }>): Ending {
-  if (fate.kind === 'succeeded') return fate;
-  if (fate.kind === 'failed') return { ...fate, park: !held.isRequest };
-  return { kind: 'postponed', error: fate.error, attempts: fate.trail.attempts, until: fate.notBefore };
-}
-
-function overtaken(name: string): CallError {
+function overtaken({ name }: HeldCall): CallError {
   return new CallError('cancelled', `${name}: it was cancelled, or another attempt has taken it over.`);
 }

@@ -1,66 +1,78 @@
-import { newId } from '../../util/id.js';
 import type { ErrorRecord } from '../../call/error-record.js';
 import { replyOf } from '../../ledger/status.js';
 import type { Delivery, Settlement } from '../../transport/transport.js';
+import { newId } from '../../util/id.js';
 import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 import { encodeFailure, encodeSuccess } from '../../wire/descriptor/reply.js';
-import type { Fate } from '../policy/policy.js';
 import type { HeldCall } from '../policy/held-call.js';
+import type { FinalDisposition } from '../policy/outcome.js';
 
 const ACKNOWLEDGE: Settlement = {};
 
-/** What the transport must store and send for a call's fate to be sealed. */
-export function settlementOf(held: HeldCall, fate: Fate, now: number): Settlement {
-  const { id, descriptor, isRequest } = held;
-  const { body, replyTo } = held.delivery;
-  switch (fate.kind) {
-    case 'succeeded':
-      if (!replyTo && (fate.recorded || fate.children.length === 0)) return ACKNOWLEDGE;
+/** A message that cannot be read or trusted. `claimed` is what it says of itself, if it is a descriptor at all. */
+export interface Unreadable {
+  readonly interface: string;
+  readonly error: ErrorRecord;
+  readonly claimed?: Descriptor;
+}
+
+/** The messages that carry out a disposition. Child calls and parked calls that the ledger has recorded need none. */
+export function settlementOf(call: HeldCall, disposition: FinalDisposition, now: number): Settlement {
+  const { id, descriptor } = call;
+  const { body, replyTo } = call.delivery;
+  const recorded = disposition.ledger === 'recorded';
+  switch (disposition.action) {
+    case 'complete':
+      if (!replyTo && (recorded || disposition.children.length === 0)) return ACKNOWLEDGE;
       return {
-        publish: fate.recorded ? [] : fate.children.map(({ message }) => message),
-        replies: replyTo && [{ to: replyTo, body: encodeSuccess(id, fate.result, fate.argTypes) }],
+        publish: recorded ? [] : disposition.children,
+        replies: replyTo && [{ to: replyTo, body: encodeSuccess(id, disposition.result, disposition.argTypes) }],
       };
-    case 'failed': {
-      const { error, data = error.data, attempts } = fate;
-      const { interface: interfaceName, method } = descriptor;
+    case 'fail': {
+      const { error, data = error.data, attempts, argTypes } = disposition;
+      const parked = {
+        id,
+        interface: descriptor.interface,
+        method: descriptor.method,
+        body,
+        attempts,
+        failedAt: now,
+        error,
+      };
       return {
-        park:
-          isRequest || fate.recorded
-            ? []
-            : [{ id, interface: interfaceName, method, body, attempts, failedAt: now, error }],
-        replies: replyTo && [{ to: replyTo, body: encodeFailure(id, { ...error, data }, fate.argTypes) }],
+        park: disposition.park && !recorded ? [parked] : [],
+        replies: replyTo && [{ to: replyTo, body: encodeFailure(id, { ...error, data }, argTypes) }],
       };
     }
-    case 'settled':
-      if (!replyTo || fate.outcome === undefined) return ACKNOWLEDGE;
-      return { replies: [{ to: replyTo, body: replyOf(id, fate.outcome) }] };
-    case 'again': {
-      const { lane, notBefore } = fate;
-      const trail = descriptor.id === undefined ? { ...fate.trail, id } : fate.trail;
-      return { publish: [{ id, interface: held.home, lane, body, trail, notBefore, replyTo, once: held.once }] };
+    case 'requeue': {
+      const { lane, notBefore } = disposition;
+      const metadata = descriptor.id === undefined ? { ...disposition.metadata, id } : disposition.metadata;
+      return { publish: [{ id, interface: call.home, lane, body, metadata, notBefore, replyTo, once: call.once }] };
     }
+    case 'drop':
+      if (!replyTo || disposition.stored === undefined) return ACKNOWLEDGE;
+      return { replies: [{ to: replyTo, body: replyOf(id, disposition.stored) }] };
   }
 }
 
-/** Bytes that cannot be read or trusted are parked, and whoever gave a reply address is told as well. */
+/** An unreadable message is parked, and whoever gave a reply address is told as well. */
 export function unreadableSettlement(
-  { body, trail, replyTo }: Delivery,
-  interfaceName: string,
-  error: ErrorRecord,
+  { body, metadata, replyTo }: Delivery,
+  unreadable: Unreadable,
   now: number,
-  claimed?: Descriptor,
 ): Settlement {
-  const id = claimed?.id ?? trail.id ?? newId();
-  // No contract has been asked which of its arguments are sensitive.
+  const { interface: name, error, claimed } = unreadable;
+  const id = claimed?.id ?? metadata.id ?? newId();
+  // No contract has said which of its arguments are sensitive, so all are.
   const record: ErrorRecord = { ...error, sensitive: true };
   return {
     park: [
       {
         id,
-        interface: interfaceName,
+        interface: name,
         method: claimed?.method ?? '',
         body,
-        attempts: trail.attempts,
+        attempts: metadata.attempts,
         failedAt: now,
         error: record,
       },

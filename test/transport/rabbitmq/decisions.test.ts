@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../../src/call/limits.js';
-import { FRESH_TRAIL } from '../../../src/transport/transport.js';
+import { FRESH_METADATA } from '../../../src/transport/transport.js';
 import { Acks } from '../../../src/transport/rabbitmq/consume/acks.js';
-import { readTrail } from '../../../src/transport/rabbitmq/headers.js';
+import { readMetadata } from '../../../src/transport/rabbitmq/headers.js';
 import { entryLevel, ladderKey, LEVELS, STEP, stepsFor } from '../../../src/transport/rabbitmq/topology/ladder.js';
 import { Topology } from '../../../src/transport/rabbitmq/topology/topology.js';
 import { parseNodes, warningsAbout } from '../../../src/transport/rabbitmq/connection/urls.js';
@@ -103,7 +103,7 @@ describe('acknowledgements', () => {
   });
 });
 
-test('trail headers that make no sense count as absent', () => {
+test('metadata headers that make no sense count as absent', () => {
   const headers = { 'callbus-id': 7, 'callbus-attempts': -1, 'callbus-strikes': 'many', 'callbus-unknown-since': NaN };
-  expect(readTrail(headers)).toBe(FRESH_TRAIL);
+  expect(readMetadata(headers)).toBe(FRESH_METADATA);
 });

@@ -9,7 +9,7 @@ describeRabbit('another AMQP client', (site) => {
     const transport = await opened({ ...place, now: () => now });
     const body = Buffer.from('{}');
     await transport.publish(message('alone', { body }));
-    await transport.publish(message('retry', { body, trail: { attempts: 1, strikes: 0 } }));
+    await transport.publish(message('retry', { body, metadata: { attempts: 1, crashes: 0 } }));
     await transport.publish(message('é'.repeat(128), { body }));
     await Promise.all(['one', 'two'].map((id) => transport.publish(message(id, { body, pack: true }))));
 

@@ -99,9 +99,9 @@ describeRabbit('the topology', (site) => {
     const transport = await opened({ ...place, now: () => frozen });
     const attempts = [];
     await transport.consume(NORMAL, 1, (delivery) => {
-      const trail = { attempts: attempts.push(delivery.trail.attempts), strikes: 0 };
+      const metadata = { attempts: attempts.push(delivery.metadata.attempts), crashes: 0 };
       void delivery.settle(
-        trail.attempts > 40 ? {} : { publish: [message('again', { trail, notBefore: frozen + 1 })] },
+        metadata.attempts > 40 ? {} : { publish: [message('again', { metadata, notBefore: frozen + 1 })] },
       );
     });
     await transport.publish(message('again'));

@@ -35,7 +35,9 @@ describe('opening', () => {
     for (const form of forms) {
       const path = join(tempDir(), 'new folder', 'deep', 'bus.db');
       const transport = await opened({ broker: form(path), namespace: 'test' });
-      expect([existsSync(path), transport.store.db.pragma('journal_mode', { simple: true })]).toEqual([true, 'wal']);
+      expect([existsSync(path), transport.sharedDatabase.database.db.pragma('journal_mode', { simple: true })]).toEqual(
+        [true, 'wal'],
+      );
     }
   });
 
@@ -64,7 +66,7 @@ describe('opening', () => {
       'Upgrade callbus',
       async (place) => {
         const transport = await opened(place);
-        transport.store.db.exec('UPDATE callbus_transport_version SET version = version + 1');
+        transport.sharedDatabase.database.db.exec('UPDATE callbus_transport_version SET version = version + 1');
         await transport.close();
       },
     ],
@@ -195,7 +197,7 @@ describe('a file that refuses writes', () => {
 
   test('when full, fails only the write that does not fit, and a settlement waits for room', async () => {
     const transport = await opened(freshFile(), { sendTimeout: 300 });
-    const { db } = transport.store;
+    const { db } = transport.sharedDatabase.database;
     db.pragma(`max_page_count = ${db.pragma('page_count', { simple: true }) + 20}`);
     const large = message('large', { body: Buffer.alloc(500_000) });
     const results = await Promise.allSettled([message('a'), large, message('b')].map((m) => transport.publish(m)));

@@ -91,4 +91,5 @@ export function freshFile() {
   return { path, broker: `file:${path}`, namespace: 'test' };
 }
 
-export const rowsIn = (transport, table) => transport.store.db.prepare(`SELECT count(*) FROM ${table}`).pluck().get();
+export const rowsIn = (transport, table) =>
+  transport.sharedDatabase.database.db.prepare(`SELECT count(*) FROM ${table}`).pluck().get();

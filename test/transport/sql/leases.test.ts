@@ -69,9 +69,12 @@ test('a settlement is fenced even before its holder knows that the lease is gone
   const [stale] = await first.until(1);
   await first.consumer.pause();
   // Ends the lease in the same transaction in which the taker's first look at the leases finds it.
-  const expiring = taker.store.write(() => taker.store.db.exec('UPDATE callbus_leases SET expires = 0'), {
-    durable: false,
-  });
+  const expiring = taker.sharedDatabase.database.write(
+    () => taker.sharedDatabase.database.db.exec('UPDATE callbus_leases SET expires = 0'),
+    {
+      durable: false,
+    },
+  );
   const [second] = await Promise.all([collect(taker), expiring]);
   expect(await stale.settle({ publish: [message('copy')] })).toBe(false);
   expect(stale.lost).toBe(true);

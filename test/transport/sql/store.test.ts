@@ -23,7 +23,7 @@ const NORMAL = 1;
 
 test('a transaction is synced if, and only if, it holds a publish or a copy', async () => {
   const transport = await opened(freshFile());
-  const { store } = transport;
+  const { database: store } = transport.sharedDatabase;
   const levelBeside = async (write) => {
     const level = store.write(() => store.db.pragma('synchronous', { simple: true }), { durable: false });
     return (await Promise.all([level, write]))[0];
@@ -39,16 +39,19 @@ test('the writes of one tick share one commit', async () => {
   const place = freshFile();
   const [transport, observer] = [await opened(place), await opened(place)];
   const batch = publishAll(transport, numbers(500));
-  const seen = transport.store.write(() => [transport, observer].map((t) => rowsIn(t, 'callbus_messages')), {
-    durable: false,
-  });
+  const seen = transport.sharedDatabase.database.write(
+    () => [transport, observer].map((t) => rowsIn(t, 'callbus_messages')),
+    {
+      durable: false,
+    },
+  );
   await batch;
   expect([await seen, rowsIn(observer, 'callbus_messages')]).toEqual([[500, 0], 500]);
 });
 
 test('a write that throws is undone, and fails no neighbour', async () => {
   const transport = await opened(freshFile());
-  const { store } = transport;
+  const { database: store } = transport.sharedDatabase;
   const error = new Error('no');
   const bad = () => {
     store.db.exec('CREATE TABLE callbus_half (n)');
@@ -73,12 +76,12 @@ test('a pending publish keeps the process alive, and an idle transport does not'
 
 test('a topic wakes another process with no commit for a poll to find', async () => {
   const place = freshFile();
-  const { store } = await opened(place);
+  const { notifier: store } = (await opened(place)).sharedDatabase.database;
   const woken = vi.fn();
   const unsubscribe = store.subscribe('news', woken);
   // The first poll wakes everyone.
   await waitFor(() => woken.mock.calls.length === 1);
-  await spawnNode(program(place, `await open(); t.store.notify('news');`)).succeeded();
+  await spawnNode(program(place, `await open(); t.sharedDatabase.database.notifier.notify('news');`)).succeeded();
   await waitFor(() => woken.mock.calls.length > 1);
   unsubscribe();
   woken.mockClear();
@@ -104,12 +107,12 @@ test('messages fall due by the given clock, which does not touch leases', async 
   await transport.publish(message('held'));
   await transport.publish(message('tomorrow', { notBefore: now + 86_400_000 }));
   now += 86_400_000 - 1;
-  transport.poke();
+  transport.wakeConsumers();
   await quietSpell();
   expect(await transport.stats(NAME)).toEqual({ waiting: 0, delayed: 1, running: 1, consumers: 1 });
   now++;
-  transport.poke();
-  await transport.store.write(() => {}, { durable: false });
+  transport.wakeConsumers();
+  await transport.sharedDatabase.database.write(() => {}, { durable: false });
   expect(await transport.stats(NAME)).toEqual({ waiting: 0, delayed: 0, running: 2, consumers: 1 });
   expect(texts(await until(2))).toEqual(['held', 'tomorrow']);
   expect(await got[0].settle({})).toBe(true);
@@ -126,7 +129,7 @@ test('due and plain messages take turns by age, so neither starves', async () =>
 
 test('no statement scans a table that grows, and settled work leaves no row behind', async () => {
   const transport = await opened(freshFile());
-  const { store } = transport;
+  const { database: store } = transport.sharedDatabase;
   const sql = vi.spyOn(store, 'sql');
   const heard = listenTo(transport);
   await transport.publish(message('request', { replyToken: 't', notBefore: Date.now() + 50 }));

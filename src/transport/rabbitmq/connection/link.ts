@@ -3,11 +3,11 @@ import { formatDuration } from '../../../call/duration.js';
 import { messageOf } from '../../../call/error-record.js';
 import { CallError } from '../../../call/errors.js';
 import type { TransportOptions } from '../../transport.js';
-import { backOff } from './backoff.js';
 import { Declarer } from '../topology/declarer.js';
+import { backOff } from './backoff.js';
 import { closedError, reasonOf, Refusal } from './errors.js';
-import { ignore, Session } from './session.js';
 import { StallWatch } from './event-loop-lag.js';
+import { ignore, Session } from './session.js';
 import type { BrokerNode } from './urls.js';
 
 /** A connection that ends sooner than this counts as one more failure, so that reconnecting never spins. */

@@ -1,13 +1,14 @@
 import type { Socket } from 'node:net';
 import { connect } from 'amqplib';
 import type { Channel, ChannelModel, ConfirmChannel, Replies } from 'amqplib';
-import { formatDuration, settlesWithin } from '../../../call/duration.js';
+import { formatDuration } from '../../../call/duration.js';
 import { CallError } from '../../../call/errors.js';
+import { settlesWithin } from '../../../util/timers.js';
 import type { TlsOptions } from '../../transport.js';
 import { closedError, loginRefusal, NOT_FOUND, openFailure, reasonOf, refusedToOpen, replyCode } from './errors.js';
+import { endOnSilence } from './heartbeat-watchdog.js';
 import { loginFor } from './login.js';
 import { askWhyRefused } from './open-refusal.js';
-import { endOnSilence } from './heartbeat-watchdog.js';
 import type { BrokerNode } from './urls.js';
 
 const HANDSHAKE_TIMEOUT = 5000;

@@ -1,6 +1,5 @@
 import { quote } from '../../../util/text.js';
-import { readParameters } from './url-parameters.js';
-import type { UrlParameters } from './url-parameters.js';
+import { readParameters, type UrlParameters } from './url-parameters.js';
 
 /** One node of the broker, read from an AMQP URL. */
 export interface BrokerNode extends Pick<UrlParameters, 'mechanism' | 'tls' | 'unused'> {

@@ -1,13 +1,13 @@
-import { settlesWithin } from '../../../call/duration.js';
+import { settlesWithin } from '../../../util/timers.js';
 import type { Consumer, Delivery, Source } from '../../transport.js';
 import { backOff } from '../connection/backoff.js';
-import type { Outlets } from './delivery.js';
 import { closedError, failedTo, Refusal, undeclared } from '../connection/errors.js';
 import type { Line, Link } from '../connection/link.js';
 import { closeChannel, ignore } from '../connection/session.js';
-import { Subscription } from './subscription.js';
-import type { Binding, Queue, Topology } from '../topology/topology.js';
 import type { Upkeep } from '../topology/recovery.js';
+import type { Binding, Queue, Topology } from '../topology/topology.js';
+import type { Outlets } from './delivery.js';
+import { Subscription } from './subscription.js';
 
 /** How long a pause or a resumption waits for the broker. */
 const ANSWER_TIMEOUT = 5000;

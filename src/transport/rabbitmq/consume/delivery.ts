@@ -3,10 +3,16 @@ import { messageOf } from '../../../call/error-record.js';
 import { CallError } from '../../../call/errors.js';
 import type { Logger } from '../../../util/logger.js';
 import { decodePack } from '../../../wire/descriptor/pack.js';
-import { FRESH_TRAIL, type Delivery, type ReplyAddress, type Settlement, type Trail } from '../../transport.js';
-import { backOff } from '../connection/backoff.js';
+import {
+  FRESH_METADATA,
+  type Delivery,
+  type DeliveryMetadata,
+  type ReplyAddress,
+  type Settlement,
+} from '../../transport.js';
 import { readBody } from '../body.js';
-import { readReadyAt, readReplyAddress, readTokens, readTrail } from '../headers.js';
+import { backOff } from '../connection/backoff.js';
+import { readMetadata, readReadyAt, readReplyAddress, readTokens } from '../headers.js';
 import type { Publisher } from '../publish/publisher.js';
 import type { Replier } from '../publish/replier.js';
 
@@ -42,11 +48,11 @@ export function deliveriesOf(message: Message, origin: Origin): Delivery[] {
   const content = readBody(message, origin.outlets.logger);
   const replyTo = readReplyAddress(properties);
   const packed = decodePack(content);
-  if (!packed) return [new RabbitDelivery(message, origin, content, readTrail(properties.headers), replyTo)];
+  if (!packed) return [new RabbitDelivery(message, origin, content, readMetadata(properties.headers), replyTo)];
   const tokens = readTokens(properties);
   return packed.map(
     (body, index) =>
-      new RabbitDelivery(message, origin, body, FRESH_TRAIL, replyTo && { ...replyTo, token: tokens[index] }),
+      new RabbitDelivery(message, origin, body, FRESH_METADATA, replyTo && { ...replyTo, token: tokens[index] }),
   );
 }
 
@@ -62,7 +68,7 @@ class RabbitDelivery implements Delivery {
     { fields, properties }: Message,
     origin: Origin,
     readonly body: Buffer,
-    readonly trail: Trail,
+    readonly metadata: DeliveryMetadata,
     readonly replyTo: ReplyAddress | undefined,
   ) {
     this.redelivered = fields.redelivered;

@@ -1,14 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Channel, Message } from 'amqplib';
-import { settlesWithin } from '../../../call/duration.js';
+import { settlesWithin } from '../../../util/timers.js';
 import type { Delivery } from '../../transport.js';
-import { Acks } from './acks.js';
-import { deliveriesOf } from './delivery.js';
-import type { Origin, Outlets } from './delivery.js';
 import { reasonOf } from '../connection/errors.js';
 import { CLOSE_TIMEOUT, closeChannel, ignore } from '../connection/session.js';
+import { Acks } from './acks.js';
 import { Window } from './adaptive-prefetch.js';
+import { deliveriesOf, type Origin, type Outlets } from './delivery.js';
 
 /**
  * RabbitMQ 3 holds acknowledgements back while a quorum queue is 32 commands behind, and forgets them if the channel

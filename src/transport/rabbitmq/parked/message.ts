@@ -4,8 +4,7 @@ import type { ErrorRecord } from '../../../call/error-record.js';
 import { isErrorCode } from '../../../call/errors.js';
 import { quote, truncate } from '../../../util/text.js';
 import type { Parked } from '../../transport.js';
-import { ATTEMPTS, count, ID, shortString } from '../headers.js';
-import type { Headers } from '../headers.js';
+import { ATTEMPTS, count, ID, shortString, type Headers } from '../headers.js';
 import type { Topology } from '../topology/topology.js';
 
 const INTERFACE = 'callbus-interface';

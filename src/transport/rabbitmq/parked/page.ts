@@ -1,8 +1,8 @@
 import { setImmediate as nextTick, setTimeout as sleep } from 'node:timers/promises';
 import type { Channel, Message } from 'amqplib';
-import { settlesWithin } from '../../../call/duration.js';
-import { Acks } from '../consume/acks.js';
+import { settlesWithin } from '../../../util/timers.js';
 import type { Session } from '../connection/session.js';
+import { Acks } from '../consume/acks.js';
 
 /** How long to wait for messages before asking whether the queue still has any. */
 const QUIET = 500;

@@ -7,12 +7,11 @@ import { decodePack } from '../../../wire/descriptor/pack.js';
 import type { Outgoing, ParkedEntry, ParkedQuery } from '../../transport.js';
 import { readBody } from '../body.js';
 import { failedTo, replyCode, RESOURCE_LOCKED } from '../connection/errors.js';
-import { Page } from './page.js';
-import { readParked } from './message.js';
+import { ignore, type Session } from '../connection/session.js';
 import type { Publisher } from '../publish/publisher.js';
-import { ignore } from '../connection/session.js';
-import type { Session } from '../connection/session.js';
 import type { Topology } from '../topology/topology.js';
+import { readParked } from './message.js';
+import { Page } from './page.js';
 
 const LOCK_TIMEOUT = 30_000;
 const FIRST_PAGE = 32;

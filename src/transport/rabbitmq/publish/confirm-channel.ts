@@ -1,12 +1,12 @@
 import type { ConfirmChannel, Message, MessageProperties, Options } from 'amqplib';
-import { Roster } from '../../../util/in-flight-map.js';
+import { InFlightMap } from '../../../util/in-flight-map.js';
 import { decodePack } from '../../../wire/descriptor/pack.js';
 import type { ReplyListener } from '../../transport.js';
 import { ACCESS_REFUSED, NOT_FOUND, reasonOf, replyCode } from '../connection/errors.js';
-import { DIRECT_REPLY_TO, ID, ownToken, readTokens, type Headers } from '../headers.js';
-import type { Pending } from './pending-publishes.js';
 import { closeChannel, ignore } from '../connection/session.js';
+import { DIRECT_REPLY_TO, ID, ownToken, readTokens, type Headers } from '../headers.js';
 import type { Route } from '../topology/topology.js';
+import type { Pending } from './pending-publishes.js';
 
 /** What may be unconfirmed at once. The rest waits in the outbox, where its outcome is still certain. */
 const WINDOW_COUNT = 2000;
@@ -41,7 +41,7 @@ export class Writer {
   readonly #amqpChannel: ConfirmChannel;
   readonly #events: WriterEvents;
   /** In the order of writing. */
-  readonly #unconfirmed = new Roster<Write>();
+  readonly #unconfirmed = new InFlightMap<Write>();
   #bytes = 0;
   #largest = SURELY_SMALL;
   #listening = false;

@@ -1,9 +1,8 @@
 import type { Options } from 'amqplib';
 import { formatDuration } from '../../../call/duration.js';
-import { CallError } from '../../../call/errors.js';
-import type { ErrorCode } from '../../../call/errors.js';
+import { CallError, type ErrorCode } from '../../../call/errors.js';
 import { Fifo } from '../../../util/fifo.js';
-import { Roster } from '../../../util/in-flight-map.js';
+import { InFlightMap } from '../../../util/in-flight-map.js';
 import type { Route } from '../topology/topology.js';
 
 /** What may wait while the broker is away or blocked. */
@@ -48,7 +47,7 @@ export interface Pending {
  * back-pressure, and only a broker that takes nothing for `timeout` fails it.
  */
 export class Outbox {
-  readonly #all = new Roster<Pending>();
+  readonly #all = new InFlightMap<Pending>();
   readonly #timeout: number;
   readonly #tick: number;
   readonly #trouble: () => string | undefined;

@@ -4,17 +4,15 @@ import { encodePack, fitsPack } from '../../../wire/descriptor/pack.js';
 import type { Outgoing, Parked, ReplyListener, TransportOptions } from '../../transport.js';
 import { backOff } from '../connection/backoff.js';
 import { closedError, failedTo, Refusal, undeclared } from '../connection/errors.js';
-import { packProperties, propertiesOf } from '../headers.js';
-import { entryLevel, ladderKey, stepsFor } from '../topology/ladder.js';
 import type { Line, Link } from '../connection/link.js';
-import { Outbox } from './pending-publishes.js';
-import type { Letter, Pending } from './pending-publishes.js';
-import { Packer } from './packer.js';
+import { packProperties, propertiesOf } from '../headers.js';
 import { parkedProperties } from '../parked/message.js';
-import type { Route, Topology } from '../topology/topology.js';
+import { entryLevel, ladderKey, stepsFor } from '../topology/ladder.js';
 import { Upkeep } from '../topology/recovery.js';
-import { Writer } from './confirm-channel.js';
-import type { Verdict, Write } from './confirm-channel.js';
+import type { Route, Topology } from '../topology/topology.js';
+import { Writer, type Verdict, type Write } from './confirm-channel.js';
+import { Packer } from './packer.js';
+import { Outbox, type Letter, type Pending } from './pending-publishes.js';
 
 /** A letter whose route fails this often is given up. */
 const MAX_BOUNCES = 8;
@@ -51,7 +49,7 @@ export class Publisher {
     const { id, body, notBefore, once = false } = message;
     const route = this.#topology.direct(message.interface, message.lane);
     // A pack has one time and one outcome, so a call that is delayed or may be withdrawn goes alone.
-    const plain = notBefore === undefined && !signal && !message.trail && !message.replyTo;
+    const plain = notBefore === undefined && !signal && !message.metadata && !message.replyTo;
     if (message.pack && plain && !this.#closed && fitsPack(body)) return this.#packer.add(route, message);
     const properties = propertiesOf(message, this.#options.now());
     return this.#post({ id, route, body, properties, notBefore, once, signal, patient });

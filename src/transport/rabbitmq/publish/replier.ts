@@ -1,13 +1,13 @@
 import type { Channel } from 'amqplib';
-import { settlesWithin } from '../../../call/duration.js';
 import type { Logger } from '../../../util/logger.js';
+import { settlesWithin } from '../../../util/timers.js';
 import { encodePack, fitsPack, intoPacks } from '../../../wire/descriptor/pack.js';
 import type { ReplyAddress } from '../../transport.js';
 import { backOff } from '../connection/backoff.js';
 import { reasonOf } from '../connection/errors.js';
-import { JSON_TYPE, readsPacks, tokensHeader } from '../headers.js';
 import type { Line, Link } from '../connection/link.js';
 import { CLOSE_TIMEOUT, closeChannel } from '../connection/session.js';
+import { JSON_TYPE, readsPacks, tokensHeader } from '../headers.js';
 
 /** What may wait while the broker is away or blocked. Past it the oldest go, whose callers have waited longest. */
 const MAX_COUNT = 10_000;

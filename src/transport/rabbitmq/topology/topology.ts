@@ -1,4 +1,4 @@
-import type { Lane } from '../../transport.js';
+import { LANES, type Lane } from '../../transport.js';
 import { destinationPattern, levelPattern, LEVELS, STEP } from './ladder.js';
 
 /*
@@ -40,8 +40,6 @@ export interface Route {
   /** It leads through the ladder, where the broker cannot tell a publisher of a missing part. */
   readonly delayed: boolean;
 }
-
-export const LANES: readonly Lane[] = ['normal', 'high', 'suspect'];
 
 /** A last resort: workers park a poison call long before, and every lost connection counts against it. */
 export const DELIVERY_LIMIT = 100;

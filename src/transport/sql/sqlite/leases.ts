@@ -1,159 +1,103 @@
-import { randomInt } from 'node:crypto';
-import { messageOf } from '../../../call/error-record.js';
-import { hasExited, hostOfThisProcess } from '../../../storage/leases.js';
+import {
+  hasExited,
+  HEARTBEAT_MS,
+  LEASE_MS,
+  LeaseKeeper,
+  thisProcess,
+  type Holder,
+  type LeaseTable,
+} from '../../../storage/leases.js';
+import type { SqliteDatabase } from '../../../storage/sqlite/database.js';
 import type { Logger } from '../../../util/logger.js';
-import type { Queues } from './queues.js';
-import type { Store } from '../../../storage/sqlite/database.js';
+import type { QueueLease } from '../queue-store.js';
+import type { QueueRows } from './queues.js';
 
-/** A holder that is silent for this long loses its lease. Leases run on real time, never on a test's clock. */
-const LEASE_MS = 10_000;
-const HEARTBEAT_MS = 2000;
-/** If a release cannot be written in this time, the lease is left to run out. */
+/** If a release cannot be written in this time, the lease is left to lapse. */
 const RELEASE_MS = 2000;
 
-interface LeaseRow {
+interface LeaseRow extends Holder {
   readonly id: number;
   readonly queue: string | null;
   readonly expires: number;
-  readonly host: string;
-  readonly pid: number;
 }
 
-/** A consumer's hold on its deliveries, or a requester's on its inbox. Once lost, it is never held again. */
-export interface Lease {
-  readonly id: number;
-  /** Undefined for an inbox. */
-  readonly queue: string | undefined;
-  readonly onLost: () => void;
-  consuming: boolean;
-  /** Its owner sets this once a transaction that called `hold` has committed. */
-  stored: boolean;
-  ended: boolean;
-}
+/** The leases of consumers and inboxes. Whoever writes one also takes back what dead holders held. */
+export class LeaseRows implements LeaseTable<QueueLease> {
+  readonly keeper: LeaseKeeper<QueueLease>;
+  readonly #database: SqliteDatabase;
+  readonly #queues: QueueRows;
 
-/** Keeps this process's leases alive, and takes back what dead holders held. A lease keeps the process alive. */
-export class Leases {
-  readonly #store: Store;
-  readonly #queues: Queues;
-  readonly #logger: Logger;
-  readonly #host = hostOfThisProcess();
-  readonly #mine = new Set<Lease>();
-  #heartbeat: NodeJS.Timeout | undefined;
-  #renewedAt = 0;
-  #failing = false;
-
-  constructor(store: Store, queues: Queues, logger: Logger) {
-    this.#store = store;
+  constructor(database: SqliteDatabase, queues: QueueRows, logger: Logger) {
+    this.keeper = new LeaseKeeper(this, logger);
+    this.#database = database;
     this.#queues = queues;
-    this.#logger = logger;
   }
 
-  create(queue: string | undefined, onLost: () => void): Lease {
-    const lease = { id: randomInt(1, 2 ** 47), queue, onLost, consuming: true, stored: false, ended: false };
-    if (this.#mine.size === 0) {
-      this.#renewedAt = Date.now();
-      this.#heartbeat = setInterval(() => void this.renew(HEARTBEAT_MS), HEARTBEAT_MS);
-    }
-    this.#mine.add(lease);
-    return lease;
-  }
-
-  /** Inside a transaction: whether the lease stands. A new one is written here, along with its first use. */
-  hold(lease: Lease): boolean {
+  /** Inside a transaction: whether the lease stands. A new one is written here, together with its first use. */
+  hold(lease: QueueLease): boolean {
     if (lease.ended) return false;
     if (this.#exists(lease)) return true;
     if (lease.stored) return false;
     this.#reap();
-    this.#store
+    const { host, pid } = thisProcess();
+    this.#database
       .sql('INSERT INTO callbus_leases VALUES (?, ?, ?, ?, ?, ?)')
-      .run(lease.id, lease.queue ?? null, Number(lease.consuming), Date.now() + LEASE_MS, this.#host, process.pid);
+      .run(lease.id, lease.queue ?? null, Number(lease.consuming), Date.now() + LEASE_MS, host, pid);
     return true;
   }
 
-  /** After a stall it asks the file, so the answer does not wait for the next heartbeat. */
-  isLost(lease: Lease): boolean {
-    if (lease.ended || !lease.stored || Date.now() - this.#renewedAt < LEASE_MS) return lease.ended;
+  /** After a stall it asks the file, so that a call which another process has taken over is not started here too. */
+  isLost(lease: QueueLease): boolean {
+    if (lease.ended || !lease.stored || Date.now() - this.keeper.renewedAt < LEASE_MS) return lease.ended;
     try {
-      if (!this.#exists(lease)) this.lose(lease);
+      if (!this.#exists(lease)) this.keeper.lose(lease);
     } catch {
-      // Not known to be lost. Settling is fenced either way.
+      // It is not known to be lost. If it is, its settlements will match no row.
     }
     return lease.ended;
   }
 
-  /** Records that another process took the lease away. */
-  lose(lease: Lease): void {
-    if (!this.#end(lease)) return;
-    this.#logger.warn(
-      { queue: lease.queue },
-      `This process lost a lease in the embedded store, so calls that it held run again and replies that it awaited ` +
-        `are gone. It was suspended, or its event loop or the file was blocked, for ${LEASE_MS / 1000} s.`,
-    );
-    // Not at once: what was committed along with the discovery resolves first.
-    setImmediate(lease.onLost);
-  }
-
-  /** Gives up a lease, after the writes that were asked for before. Never rejects. */
-  async release(lease: Lease): Promise<void> {
-    const free = (): void => {
-      this.#free(lease.id, lease.queue ?? null);
+  renew(leases: readonly QueueLease[], timeout: number): Promise<QueueLease[]> {
+    const extendAll = (): QueueLease[] => {
+      const extend = this.#database.sql('UPDATE callbus_leases SET expires = ?, consuming = ? WHERE id = ?');
+      const expires = Date.now() + LEASE_MS;
+      const gone = leases.filter(
+        ({ id, consuming, stored }) => extend.run(expires, Number(consuming), id).changes === 0 && stored,
+      );
+      this.#reap();
+      return gone;
     };
-    await this.#store.write(free, { durable: false, last: true, timeout: RELEASE_MS }).catch(() => undefined);
-    this.#end(lease);
+    return this.#database.write(extendAll, { durable: false, timeout });
   }
 
-  /** Extends every lease of this process, and writes whether it is consuming. Never rejects. */
-  async renew(timeout: number): Promise<void> {
-    try {
-      const { at, gone } = await this.#store.write(() => this.#extend(), { durable: false, timeout });
-      for (const lease of gone) this.lose(lease);
-      this.#renewedAt = at;
-      this.#failing = false;
-    } catch (error) {
-      if (this.#failing || this.#mine.size === 0 || timeout < HEARTBEAT_MS) return;
-      this.#failing = true;
-      this.#logger.warn(messageOf(error));
-    }
-  }
-
-  #extend(): { at: number; gone: Lease[] } {
-    const at = Date.now();
-    const extend = this.#store.sql('UPDATE callbus_leases SET expires = ?, consuming = ? WHERE id = ?');
-    const gone = [...this.#mine].filter(
-      (lease) => extend.run(at + LEASE_MS, Number(lease.consuming), lease.id).changes === 0 && lease.stored,
-    );
-    this.#reap();
-    return { at, gone };
+  /** It runs last in its transaction, so that the settlements which were asked for before it still find their lease. */
+  release({ id, queue }: QueueLease): Promise<void> {
+    return this.#database.write(() => this.#free(id, queue ?? null), {
+      durable: false,
+      last: true,
+      timeout: RELEASE_MS,
+    });
   }
 
   #reap(): void {
     const now = Date.now();
-    // What stalled this process (a locked file, a sleeping machine) may have stalled all: they get time to renew.
-    const stalled = Math.abs(now - this.#renewedAt) > 2 * HEARTBEAT_MS;
-    const mine = new Set([...this.#mine].map(({ id }) => id));
-    const leases = this.#store.sql<LeaseRow>('SELECT id, queue, expires, host, pid FROM callbus_leases').all();
-    for (const { id, queue, expires, host, pid } of leases) {
-      if (mine.has(id)) continue;
-      // One that ends too far ahead was last renewed before the clock was set back.
-      const expired = expires <= now || expires > now + 2 * LEASE_MS;
-      if ((expired && !stalled) || (host === this.#host && hasExited(pid))) this.#free(id, queue);
+    // Whatever stalled this process (a locked file, a sleeping machine) may have stalled all, so they get time to renew.
+    const stalled = Math.abs(now - this.keeper.renewedAt) > 2 * HEARTBEAT_MS;
+    const own = new Set([...this.keeper.held].map(({ id }) => id));
+    for (const row of this.#database.sql<LeaseRow>('SELECT id, queue, expires, host, pid FROM callbus_leases').all()) {
+      // A lease that ends too far ahead was last renewed before the clock was set back.
+      const lapsed = row.expires <= now || row.expires > now + 2 * LEASE_MS;
+      if (!own.has(row.id) && ((lapsed && !stalled) || hasExited(row))) this.#free(row.id, row.queue);
     }
   }
 
   #free(id: number, queue: string | null): void {
-    if (queue === null) this.#store.sql('DELETE FROM callbus_replies WHERE lease = ?').run(id);
+    if (queue === null) this.#database.sql('DELETE FROM callbus_replies WHERE lease = ?').run(id);
     else this.#queues.giveBack(queue, id);
-    this.#store.sql('DELETE FROM callbus_leases WHERE id = ?').run(id);
+    this.#database.sql('DELETE FROM callbus_leases WHERE id = ?').run(id);
   }
 
-  #exists({ id }: Lease): boolean {
-    return this.#store.sql('SELECT 1 FROM callbus_leases WHERE id = ?').pluck().get(id) !== undefined;
-  }
-
-  #end(lease: Lease): boolean {
-    lease.ended = true;
-    const wasMine = this.#mine.delete(lease);
-    if (this.#mine.size === 0) clearInterval(this.#heartbeat);
-    return wasMine;
+  #exists({ id }: QueueLease): boolean {
+    return this.#database.sql('SELECT 1 FROM callbus_leases WHERE id = ?').pluck().get(id) !== undefined;
   }
 }

@@ -1,11 +1,11 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
 import type { ErrorRecord } from '../../../call/error-record.js';
 import { CallError } from '../../../call/errors.js';
+import type { SqliteDatabase } from '../../../storage/sqlite/database.js';
+import { nameFailure } from '../../../storage/sqlite/failures.js';
 import { quote } from '../../../util/text.js';
 import type { Outgoing, Parked, ParkedEntry, ParkedQuery } from '../../transport.js';
-import { nameFailure } from '../../../storage/sqlite/failures.js';
-import type { Queues } from './queues.js';
-import type { Store } from '../../../storage/sqlite/database.js';
+import type { QueueRows } from './queues.js';
 
 type Row = Omit<Parked, 'error'> & { readonly seq: number; readonly error: string };
 
@@ -14,23 +14,23 @@ const SELECT = `SELECT seq, id, interface, method, body, attempts, failed_at AS 
 const NEXT = `${SELECT} ORDER BY seq LIMIT 1`;
 const NEXT_WITH_ID = `${SELECT} AND id = @id ORDER BY seq LIMIT 1`;
 /** A scan lets the event loop turn after this many entries. */
-const ENTRIES_A_TICK = 256;
+const MAX_ENTRIES_PER_TICK = 256;
 
 /** The parked calls of one namespace. */
-export class ParkedCalls {
-  readonly #store: Store;
-  readonly #queues: Queues;
+export class ParkedMessageRows {
+  readonly #database: SqliteDatabase;
+  readonly #queues: QueueRows;
   readonly #namespace: string;
 
-  constructor(store: Store, queues: Queues, namespace: string) {
-    this.#store = store;
+  constructor(database: SqliteDatabase, queues: QueueRows, namespace: string) {
+    this.#database = database;
     this.#queues = queues;
     this.#namespace = namespace;
   }
 
   /** Inside a transaction. */
   add({ id, interface: interfaceName, method, attempts, failedAt, error, body }: Parked): void {
-    this.#store
+    this.#database
       .sql('INSERT INTO callbus_parked VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)')
       .run(this.#namespace, id, interfaceName, method, attempts, failedAt, JSON.stringify(error), body);
   }
@@ -59,29 +59,29 @@ export class ParkedCalls {
       const { seq, error, ...parked } = row;
       from = seq;
       yield { ...parked, error: JSON.parse(error) as ErrorRecord, take: (replacement) => this.#take(seq, replacement) };
-      if (count % ENTRIES_A_TICK === 0) await nextTick();
+      if (count % MAX_ENTRIES_PER_TICK === 0) await nextTick();
     }
   }
 
   #number(sql: string): Promise<number> {
-    return this.#store.read(() => this.#store.sql<number | null>(sql).pluck().get(this.#namespace) ?? 0);
+    return this.#database.read(() => this.#database.sql<number | null>(sql).pluck().get(this.#namespace) ?? 0);
   }
 
   #next(from: number, to: number, id: string | undefined): Promise<Row | undefined> {
     const sql = id === undefined ? NEXT : NEXT_WITH_ID;
-    return this.#store.read(() => this.#store.sql<Row>(sql).get({ namespace: this.#namespace, from, to, id }));
+    return this.#database.read(() => this.#database.sql<Row>(sql).get({ namespace: this.#namespace, from, to, id }));
   }
 
   async #take(seq: number, replacement: Outgoing | undefined): Promise<boolean> {
     const take = (): boolean => {
-      if (this.#store.sql('DELETE FROM callbus_parked WHERE seq = ?').run(seq).changes === 0) return false;
+      if (this.#database.sql('DELETE FROM callbus_parked WHERE seq = ?').run(seq).changes === 0) return false;
       if (replacement) this.#queues.add(replacement);
       return true;
     };
     try {
-      return await this.#store.write(take, { durable: true });
+      return await this.#database.write(take, { durable: true });
     } catch (error) {
-      throw nameFailure(this.#store.path, error);
+      throw nameFailure(this.#database.path, error);
     }
   }
 }

@@ -1,46 +1,36 @@
+import type { SqliteDatabase } from '../../../storage/sqlite/database.js';
 import {
-  FRESH_TRAIL,
+  FRESH_METADATA,
+  LANES,
+  type DeliveryMetadata,
   type Lane,
   type Outgoing,
   type QueueStats,
-  type ReplyAddress,
-  type Trail,
   type TransportOptions,
 } from '../../transport.js';
-import type { Store } from '../../../storage/sqlite/database.js';
-
-/** A message that a lease has just taken. */
-export interface Claimed {
-  readonly seq: number;
-  readonly body: Buffer;
-  readonly trail: Trail;
-  readonly replyTo: ReplyAddress | undefined;
-  readonly redelivered: boolean;
-  readonly readyAt: number;
-}
+import type { ClaimedMessage } from '../queue-store.js';
 
 type Place = [seq: number, due: number, redelivered: number];
 type Content = [
   seq: number,
   readyAt: number,
-  trail: string | null,
+  metadata: string | null,
   replyQueue: string | null,
   replyToken: string | null,
   body: Buffer,
 ];
 
-const LANES: readonly Lane[] = ['normal', 'high', 'suspect'];
 /** Bounds the time for which one claim holds the lock, whatever the prefetch. */
 const MAX_CLAIM = 512;
 
 /** The statements that move messages. Those that write are called inside a transaction. A queue's name is its topic. */
-export class Queues {
-  readonly #store: Store;
+export class QueueRows {
+  readonly #database: SqliteDatabase;
   readonly #namespace: string;
   readonly #now: () => number;
 
-  constructor(store: Store, { namespace, now }: TransportOptions) {
-    this.#store = store;
+  constructor(database: SqliteDatabase, { namespace, now }: TransportOptions) {
+    this.#database = database;
     this.#namespace = namespace;
     this.#now = now;
   }
@@ -50,21 +40,21 @@ export class Queues {
   }
 
   add(message: Outgoing, replyTo = message.replyTo): void {
-    const { notBefore, trail, body } = message;
+    const { notBefore, metadata, body } = message;
     const queue = this.nameOf(message.interface, message.lane);
     const now = this.#now();
     const due = notBefore !== undefined && notBefore > now ? Math.ceil(notBefore) : 0;
-    const { lastInsertRowid: seq } = this.#store
+    const { lastInsertRowid: seq } = this.#database
       .sql('INSERT INTO callbus_messages (ready_at, trail, reply_queue, reply_token, body) VALUES (?, ?, ?, ?, ?)')
-      .run(due || now, trail ? JSON.stringify(trail) : null, replyTo?.queue ?? null, replyTo?.token ?? null, body);
-    this.#store.sql('INSERT INTO callbus_waiting VALUES (?, ?, ?, 0)').run(queue, due, seq);
+      .run(due || now, metadata ? writeMetadata(metadata) : null, replyTo?.queue ?? null, replyTo?.token ?? null, body);
+    this.#database.sql('INSERT INTO callbus_waiting VALUES (?, ?, ?, 0)').run(queue, due, seq);
     this.#count(queue, 1, due === 0 ? 0 : 1);
-    this.#store.notify(queue);
+    this.#database.notifier.notify(queue);
   }
 
   /** Milliseconds until the queue has a message to give: 0 if it has one now, Infinity if it is empty. */
-  nextIn(queue: string): number {
-    const due = this.#store
+  nextDueIn(queue: string): number {
+    const due = this.#database
       .sql<number | null>('SELECT min(due) FROM callbus_waiting WHERE queue = ?')
       .pluck()
       .get(queue);
@@ -73,34 +63,35 @@ export class Queues {
   }
 
   /** Takes messages until the lease holds `prefetch`. */
-  claim(queue: string, lease: number, prefetch: number): Claimed[] {
-    const held = this.#store.sql<number>('SELECT count(*) FROM callbus_held WHERE lease = ?').pluck().get(lease) ?? 0;
+  claim(queue: string, lease: number, prefetch: number): ClaimedMessage[] {
+    const held =
+      this.#database.sql<number>('SELECT count(*) FROM callbus_held WHERE lease = ?').pluck().get(lease) ?? 0;
     const places = this.#next(queue, Math.min(prefetch - held, MAX_CLAIM));
     if (places.length === 0) return [];
-    // Each kind is taken from its front, so it goes as one range.
+    // Plain and delayed messages were each taken from their front, so each kind is deleted as one range.
     for (const last of [places.findLast(([, due]) => due === 0), places.findLast(([, due]) => due > 0)]) {
       if (!last) continue;
       const [seq, due] = last;
-      this.#store
+      this.#database
         .sql('DELETE FROM callbus_waiting WHERE queue = ? AND due >= ? AND (due, seq) <= (?, ?)')
         .run(queue, Math.min(due, 1), due, seq);
     }
     this.#count(queue, -places.length, -places.filter(([, due]) => due > 0).length);
     const seqs = JSON.stringify(places.map(([seq]) => seq));
-    this.#store.sql('INSERT INTO callbus_held SELECT ?, value FROM json_each(?)').run(lease, seqs);
+    this.#database.sql('INSERT INTO callbus_held SELECT ?, value FROM json_each(?)').run(lease, seqs);
     const again = new Set(places.filter(([, , redelivered]) => redelivered).map(([seq]) => seq));
-    return this.#store
+    return this.#database
       .sql<Content>(
         `SELECT seq, ready_at, trail, reply_queue, reply_token, body
          FROM json_each(?) CROSS JOIN callbus_messages ON seq = value`,
       )
       .raw()
       .all(seqs)
-      .map(([seq, readyAt, trail, replyQueue, replyToken, body]) => ({
+      .map(([seq, readyAt, metadata, replyQueue, replyToken, body]) => ({
         seq,
         readyAt,
         body,
-        trail: trail === null ? FRESH_TRAIL : (JSON.parse(trail) as Trail),
+        metadata: metadata === null ? FRESH_METADATA : readMetadata(metadata),
         replyTo: replyQueue === null ? undefined : { queue: replyQueue, token: replyToken ?? undefined },
         redelivered: again.has(seq),
       }));
@@ -110,26 +101,28 @@ export class Queues {
   remove(lease: number, seqs: readonly number[]): boolean {
     const [test, value] =
       seqs.length === 1 ? ['= ?', seqs[0]] : ['IN (SELECT value FROM json_each(?))', JSON.stringify(seqs)];
-    const { changes } = this.#store.sql(`DELETE FROM callbus_held WHERE lease = ? AND seq ${test}`).run(lease, value);
+    const { changes } = this.#database
+      .sql(`DELETE FROM callbus_held WHERE lease = ? AND seq ${test}`)
+      .run(lease, value);
     if (changes === 0) return false;
-    this.#store.sql(`DELETE FROM callbus_messages WHERE seq ${test}`).run(value);
+    this.#database.sql(`DELETE FROM callbus_messages WHERE seq ${test}`).run(value);
     return true;
   }
 
   /** Puts what a lease holds back in its place in the queue. */
   giveBack(queue: string, lease: number): void {
-    this.#store
+    this.#database
       .sql('INSERT INTO callbus_waiting SELECT ?, 0, seq, 1 FROM callbus_held WHERE lease = ?')
       .run(queue, lease);
-    const { changes } = this.#store.sql('DELETE FROM callbus_held WHERE lease = ?').run(lease);
+    const { changes } = this.#database.sql('DELETE FROM callbus_held WHERE lease = ?').run(lease);
     if (changes === 0) return;
     this.#count(queue, changes, 0);
-    this.#store.notify(queue);
+    this.#database.notifier.notify(queue);
   }
 
   /** One snapshot. Of the backlog it counts only the delayed messages that have fallen due. */
   stats(interfaceName: string): QueueStats {
-    return this.#store
+    return this.#database
       .sql(
         `WITH lanes (queue) AS (VALUES (@normal), (@high), (@suspect)),
            counts AS (
@@ -149,9 +142,9 @@ export class Queues {
       }) as QueueStats;
   }
 
-  /** Follows every change to callbus_waiting. A trigger would cost each statement a journal of its own. */
+  /** Keeps the counts in step with callbus_waiting. A trigger would be slower, since it gives each statement a journal. */
   #count(queue: string, size: number, timed: number): void {
-    this.#store
+    this.#database
       .sql(
         `INSERT INTO callbus_queues VALUES (?, ?, ?)
          ON CONFLICT DO UPDATE SET size = size + excluded.size, timed = timed + excluded.timed`,
@@ -163,7 +156,7 @@ export class Queues {
   #next(queue: string, count: number): Place[] {
     if (count <= 0) return [];
     // A bare parameter in LIMIT would have SQLite prepare the statement again at each run.
-    const front = this.#store
+    const front = this.#database
       .sql<Place>(
         `SELECT seq, due, redelivered FROM callbus_waiting
          WHERE queue = ? AND due BETWEEN +? AND +? ORDER BY due, seq LIMIT +?`,
@@ -180,4 +173,14 @@ export class Queues {
     }
     return places;
   }
+}
+
+/** The crash count is stored under the name `strikes`, which every release that shares a file must use. */
+function writeMetadata({ crashes, ...others }: DeliveryMetadata): string {
+  return JSON.stringify({ ...others, strikes: crashes });
+}
+
+function readMetadata(json: string): DeliveryMetadata {
+  const { strikes, ...others } = JSON.parse(json) as Omit<DeliveryMetadata, 'crashes'> & { strikes: number };
+  return { ...others, crashes: strikes };
 }

@@ -1,14 +1,11 @@
-import type { Database } from 'better-sqlite3';
+import type { VersionedSchema } from '../../../storage/migrator.js';
 import { unavailable } from '../../../storage/sqlite/failures.js';
 
 /**
- * Migration n takes the file from version n to n + 1. One that has been released is never edited.
- *
  * A message is written once. It then has one small row in either `callbus_waiting` or `callbus_held`, so that a claim
- * never rewrites a body and never reads past what others hold.
+ * never rewrites a body and never reads past what others hold. `trail` is its metadata as JSON.
  */
-const MIGRATIONS: readonly string[] = [
-  `
+const CREATE_TABLES = `
   CREATE TABLE callbus_transport_version (version INTEGER NOT NULL);
   INSERT INTO callbus_transport_version VALUES (0);
 
@@ -45,36 +42,13 @@ const MIGRATIONS: readonly string[] = [
   );
   CREATE INDEX callbus_parked_in_order ON callbus_parked (namespace);
   CREATE INDEX callbus_parked_by_id ON callbus_parked (namespace, id);
-  `,
-];
+`;
 
-/** The file's version, 0 if it is new. It only reads, and refuses a file that this release must not write to. */
-export function checkVersion(db: Database, path: string): number {
-  const tables = db.prepare<[], string>(`SELECT name FROM sqlite_schema WHERE type = 'table'`).pluck().all();
-  if (tables.length > 0 && !tables.some((name) => name.startsWith('callbus_'))) {
-    throw unavailable(
-      path,
-      "is another program's database, not a callbus store, and was left untouched. Name another file in CALLBUS_BROKER.",
-    );
-  }
-  if (!tables.includes('callbus_transport_version')) return 0;
-  const version = db.prepare<[], number>('SELECT version FROM callbus_transport_version').pluck().get() ?? 0;
-  if (version > MIGRATIONS.length) {
-    throw unavailable(
-      path,
-      `was written by a later version of callbus (schema ${version}; this one knows ${MIGRATIONS.length}), ` +
-        'and was left untouched. Upgrade callbus.',
-    );
-  }
-  return version;
-}
-
-/** Brings the file up to date. Any number of processes may try at once. */
-export function migrate(db: Database, path: string): void {
-  if (checkVersion(db, path) === MIGRATIONS.length) return;
-  db.transaction(() => {
-    // Read again under the lock: another process may have come first.
-    for (const migration of MIGRATIONS.slice(checkVersion(db, path))) db.exec(migration);
-    db.prepare('UPDATE callbus_transport_version SET version = ?').run(MIGRATIONS.length);
-  }).immediate();
+/** The tables of the embedded store's queues. */
+export function queueSchema(path: string): VersionedSchema {
+  return {
+    versionTable: 'callbus_transport_version',
+    migrations: [(): string => CREATE_TABLES],
+    refusal: (reason) => unavailable(path, reason),
+  };
 }

@@ -1,0 +1,83 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Contract } from '../../contract/contract.js';
+import type { OutgoingCall } from '../../ledger/entry.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { describeCall } from '../../wire/catalog.js';
+import { instantOf } from '../../wire/codec/instant.js';
+import { encodeDescriptor, readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
+import type { Resolved } from '../../wire/overloads/overloads.js';
+import type { KnownContracts } from '../known-contracts.js';
+import type { Settings } from '../settings.js';
+import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
+import { callFailure } from './failure.js';
+import { prepareIfNested } from './nested-request.js';
+
+/** A call that has passed every check, so that only the broker or the ledger can still refuse it. */
+export interface PreparedCall extends OutgoingCall {
+  readonly descriptor: Sealed;
+  /** Where the caller had the contract. */
+  readonly resolved?: Resolved | undefined;
+}
+
+/** Turns a call and its options into the bytes that are stored. Nothing rewrites those on their way to a worker. */
+export class CallBuilder {
+  readonly #settings: Settings;
+  readonly #contracts: KnownContracts;
+  readonly #ledger: Pick<Ledger, 'id'> | undefined;
+
+  constructor(settings: Settings, contracts: KnownContracts, ledger: Pick<Ledger, 'id'> | undefined) {
+    this.#settings = settings;
+    this.#contracts = contracts;
+    this.#ledger = ledger;
+  }
+
+  /** `call` must be a valid descriptor. */
+  prepare(call: Descriptor, mode: Mode, options?: SendOptions & RequestOptions, resolved?: Resolved): PreparedCall {
+    const descriptor = seal(call, mode, options, this.#settings.now());
+    if (mode === 'request') prepareIfNested(descriptor, this.#settings.namespace);
+    const ledger = mode === 'check' ? undefined : this.#ledger?.id;
+    if (ledger !== descriptor.ledger) descriptor.ledger = ledger;
+    const feature = this.#ledger ? undefined : ledgerFeatureOf(descriptor, options);
+    if (feature) throw callFailure('needs_store', descriptor, `"${feature}" needs the ledger. Set CALLBUS_STORE.`);
+    return {
+      id: descriptor.id,
+      interface: descriptor.interface,
+      lane: descriptor.priority ?? 'normal',
+      body: this.encode(descriptor),
+      notBefore: instantOf(descriptor.notBefore),
+      replyToken: undefined,
+      once: mode === 'request',
+      pack: resolved?.codec.signature.pack,
+      descriptor,
+      resolved,
+      contract: this.#contracts.get(descriptor.interface),
+    };
+  }
+
+  prepareTyped(contract: Contract, call: Resolved, mode: Mode, options?: SendOptions & RequestOptions): PreparedCall {
+    this.#contracts.learn(contract);
+    return this.prepare(describeCall(call), mode, options, call);
+  }
+
+  /** The same call with other headers. */
+  withHeaders(call: PreparedCall, headers: Record<string, string>): PreparedCall {
+    if (isDeepStrictEqual(headers, { ...call.descriptor.headers })) return call;
+    const descriptor = readDescriptor({ ...call.descriptor, headers }) as Sealed;
+    return { ...call, descriptor, body: this.encode(descriptor) };
+  }
+
+  /** A descriptor's bytes, signed if this bus has a key. A signature that it came with was over other bytes, and is dropped. */
+  encode(descriptor: Descriptor): Buffer {
+    const { signer, maxBytes } = this.#settings;
+    if (descriptor.signature !== undefined) descriptor.signature = undefined;
+    const body = encodeDescriptor(descriptor, maxBytes - (signer?.overhead ?? 0));
+    return signer ? signer.sign(body) : body;
+  }
+}
+
+/** The first thing that this call asks for which only the ledger can give. */
+export function ledgerFeatureOf({ key, idempotencyKey }: Descriptor, options?: SendOptions): string | undefined {
+  if (key !== undefined) return 'key';
+  if (idempotencyKey !== undefined) return 'idempotencyKey';
+  return options?.transaction === undefined ? undefined : 'transaction';
+}

@@ -1,0 +1,26 @@
+import { sql } from 'kysely';
+import { LIMITS } from '../../call/limits.js';
+import type { QueryProgram } from '../../storage/database.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { selectCalls } from '../sql/rows.js';
+import { runQuery } from '../sql/statement.js';
+
+/**
+ * Deletes some calls that ended before this time, and returns how many. Parked calls stay, and so do cancelled ones
+ * that still run or whose message has not come yet, for as long as a message can be delayed.
+ */
+export function* pruneCalls(context: QueryContext, before: number, limit: number): QueryProgram<number> {
+  const old = selectCalls(context)
+    .clearSelect()
+    .select('seq')
+    .where('parked', '=', sql.lit(0))
+    .where('ended_at', '<', before)
+    .where('turn', 'is', null)
+    .where('worker', 'is', null)
+    .where((is) => is.or([is('due_at', 'is', null), is('due_at', '<', before - LIMITS.delay)]));
+  const chosen = old.limit(limit).modifyEnd(context.dialect.lock('skip'));
+  return (yield* runQuery(
+    context,
+    context.dialect.db.deleteFrom('callbus_calls').where('seq', 'in', chosen).returning('seq'),
+  )).length;
+}

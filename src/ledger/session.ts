@@ -1,0 +1,113 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CallError } from '../call/errors.js';
+import { Batcher } from '../storage/batcher.js';
+import { isOutage, type Access, type Database, type QueryProgram, type RunLimits } from '../storage/database.js';
+import type { Health, TransportOptions } from '../transport/transport.js';
+import { lockMark } from './marks.js';
+import { POSTGRES, SQLITE, type QueryContext } from './sql/dialect.js';
+import { idIfUpToDate, migrateLedger } from './sql/schema.js';
+
+const REOPEN_MS = 500;
+
+export type LedgerOptions = Pick<TransportOptions, 'namespace' | 'sendTimeout' | 'logger' | 'now'>;
+
+/** The ledger's connection to its database: it opens it, runs programs on it, and knows whether it is healthy. */
+export class LedgerSession {
+  readonly context: QueryContext;
+  readonly options: LedgerOptions;
+  /** Aborted once nothing should wait for the database any more. */
+  readonly closing: AbortSignal;
+  /** The queues are in the same database. */
+  readonly sharesQueues: boolean;
+  readonly #database: Database;
+  readonly #closing = new AbortController();
+  #id: string | undefined;
+  #trouble: string | undefined = 'The ledger is not open yet.';
+  #probing = false;
+
+  constructor(database: Database, sharesQueues: boolean, options: LedgerOptions) {
+    this.context = { dialect: database.dialect === 'sqlite' ? SQLITE : POSTGRES, namespace: options.namespace };
+    this.options = options;
+    this.closing = this.#closing.signal;
+    this.sharesQueues = sharesQueues;
+    this.#database = database;
+  }
+
+  get id(): string {
+    if (this.#id === undefined) throw new CallError('unavailable', this.#trouble ?? '');
+    return this.#id;
+  }
+
+  /** Connects and migrates. A patient one waits for a database that is away, and says so. */
+  async open(patient: boolean): Promise<void> {
+    while (this.#id === undefined) {
+      try {
+        await this.#database.open(patient);
+        this.#id = (await this.run(idIfUpToDate, 'read')) ?? (await this.run(migrateLedger, 'durable'));
+        this.#trouble = undefined;
+        // A standby answers every read, so only a write shows whether calls can be recorded.
+        if (this.#database.dialect === 'postgres') await this.#probe();
+      } catch (error) {
+        if (!patient || !isOutage(error) || this.closing.aborted) throw error;
+        this.#noteTrouble(error.message);
+        await sleep(REOPEN_MS);
+      }
+    }
+  }
+
+  /**
+   * A plain `write` skips the sync only where the queues are in the same database. A power cut then also loses the
+   * acknowledgement that followed it, so the call is delivered again and the write is made again.
+   */
+  async run<T>(program: (context: QueryContext) => QueryProgram<T>, access: Access, limits?: RunLimits): Promise<T> {
+    const needed = access === 'write' && !this.sharesQueues ? 'durable' : access;
+    try {
+      const value = await this.#database.run(() => program(this.context), needed, limits);
+      if (access === 'read' || this.#trouble === undefined) return value;
+      if (this.#id !== undefined) this.options.logger.info({ event: 'ledger_back' }, 'The ledger is back.');
+      this.#trouble = undefined;
+      return value;
+    } catch (error) {
+      if (isOutage(error) && this.#id !== undefined && !this.closing.aborted) this.#noteTrouble(error.message);
+      throw error;
+    }
+  }
+
+  /** A batcher whose batches are each one run of this program. */
+  batcher<Item, Answer>(
+    program: (context: QueryContext, items: Item[]) => QueryProgram<Answer[]>,
+    access: Access,
+  ): Batcher<Item, Answer> {
+    const write = (items: Item[], limits: RunLimits): Promise<Answer[]> =>
+      this.run((context) => program(context, items), access, limits);
+    return new Batcher({ write, closing: this.closing });
+  }
+
+  health(): Health {
+    if (this.#trouble === undefined) return { ok: true };
+    // While no calls flow, nothing else would notice that the database is back.
+    if (this.#id !== undefined && !this.#probing && !this.closing.aborted) void this.#probe();
+    return { ok: false, reason: this.#trouble };
+  }
+
+  stopWaiting(): void {
+    this.#closing.abort();
+  }
+
+  /** A database that holds the queues too is the transport's to close. */
+  async close(): Promise<void> {
+    if (!this.sharesQueues) await this.#database.close();
+  }
+
+  async #probe(): Promise<void> {
+    this.#probing = true;
+    await this.run((context) => lockMark(context, 'probe', 0), 'write').catch(() => undefined);
+    this.#probing = false;
+  }
+
+  #noteTrouble(reason: string): void {
+    if (reason !== this.#trouble)
+      this.options.logger.warn({ event: 'waiting_for_ledger' }, `${reason} Waiting for it.`);
+    this.#trouble = reason;
+  }
+}

@@ -1,0 +1,23 @@
+import { CallError } from '../../call/errors.js';
+import { drive } from '../../storage/database.js';
+import { executorOf } from '../../storage/postgres/user-queries.js';
+import type { Transaction } from '../../storage/postgres/user-transaction.js';
+import type { QueryContext } from './dialect.js';
+import { readLedgerId } from './schema.js';
+
+/** The user's connections that are known to reach a ledger's database, each with that ledger's id. */
+const checked = new WeakMap<object, string>();
+
+/** Throws `needs_store` unless the user's connection reaches the ledger with this id. */
+export async function checkUserDatabase(
+  transaction: Transaction,
+  { context, id }: { context: QueryContext; id: string },
+): Promise<void> {
+  const execute = executorOf(transaction);
+  if (checked.get(transaction) === id) return;
+  if (context.dialect.name !== 'postgres' || (await drive(readLedgerId(context), execute)) !== id) {
+    const remedy = 'Set CALLBUS_STORE to the PostgreSQL database that the transaction is in.';
+    throw new CallError('needs_store', `The ledger is not in this transaction's database. ${remedy}`);
+  }
+  checked.set(transaction, id);
+}

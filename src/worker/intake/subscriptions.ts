@@ -1,0 +1,97 @@
+import { namesOfContract } from '../../contract/contract.js';
+import type { Consumer, Delivery, Lane, Source, Transport } from '../../transport/transport.js';
+import type { DeliverySource } from './decoder.js';
+import { OverflowIntake } from './overflow-intake.js';
+import type { Quarantine } from './quarantine.js';
+import type { ServiceGate } from './service-gate.js';
+
+export interface SubscriptionParts {
+  readonly transport: Pick<Transport, 'consume' | 'hasWaiting'>;
+  readonly gates: readonly ServiceGate[];
+  readonly quarantine: Quarantine;
+  /** Queues that callbus does not declare, and that may carry any interface. */
+  readonly sharedQueues: readonly string[];
+  /** Every consumer is added to this list. */
+  readonly consumers: Consumer[];
+  readonly onDelivery: (delivery: Delivery, source: DeliverySource) => void;
+}
+
+/** Connects a worker's services to their queues: three lanes for each name and each alias, and any shared queues. */
+export class Subscriptions {
+  readonly #parts: SubscriptionParts;
+  readonly #shared: Consumer[] = [];
+  readonly #overflows: OverflowIntake[] = [];
+  readonly #sweeps: NodeJS.Timeout[] = [];
+
+  constructor(parts: SubscriptionParts) {
+    this.#parts = parts;
+  }
+
+  /** Resolves once every queue is being consumed. */
+  async start(ackTimeout: number): Promise<void> {
+    const { transport, gates, quarantine, sharedQueues } = this.#parts;
+    const subscribe = (lane: Lane): Promise<Consumer>[] =>
+      gates.flatMap((gate) =>
+        namesOfContract(gate.service.contract).map((name) => this.#consumeLane(gate, { interface: name, lane })),
+      );
+    const suspects = subscribe('suspect');
+    quarantine.attach(Promise.all(suspects));
+    const all = [
+      ...suspects,
+      ...subscribe('high'),
+      ...subscribe('normal'),
+      ...sharedQueues.map((queue) => this.#consumeShared(queue)),
+    ];
+    // Every consumer must be known before a failure is reported, so that stopping closes them all.
+    await Promise.allSettled(all);
+    await Promise.all(all);
+    for (const gate of gates) {
+      this.#limitWaiting(gate, ackTimeout);
+      this.#overflows.push(
+        new OverflowIntake(gate, transport, (source, prefetch) => this.#consume(source, source, prefetch)),
+      );
+    }
+  }
+
+  /** Takes no more deliveries, and gives back the calls that have not started. */
+  async pause(): Promise<void> {
+    const { gates, quarantine } = this.#parts;
+    for (const sweep of this.#sweeps) clearInterval(sweep);
+    const shared = Promise.allSettled(this.#shared.map((consumer) => consumer.pause()));
+    await Promise.all([shared, ...[quarantine, ...gates, ...this.#overflows].map((part) => part.stop())]);
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#parts.consumers.map((consumer) => consumer.close()));
+  }
+
+  async #consumeLane(gate: ServiceGate, source: DeliverySource): Promise<Consumer> {
+    const consumer = await this.#consume(source, source, source.lane === 'suspect' ? 1 : gate.service.plan.prefetch);
+    if (source.lane !== 'suspect') gate.attach(consumer);
+    return consumer;
+  }
+
+  async #consumeShared(queue: string): Promise<Consumer> {
+    const prefetch = Math.max(...this.#parts.gates.map(({ service }) => service.plan.prefetch));
+    const consumer = await this.#consume({ queue }, { interface: '', lane: 'normal' }, prefetch);
+    this.#shared.push(consumer);
+    return consumer;
+  }
+
+  async #consume(queue: Source, source: DeliverySource, prefetch: number): Promise<Consumer> {
+    const { transport, consumers, onDelivery } = this.#parts;
+    const consumer = await transport.consume(queue, prefetch, (delivery) => onDelivery(delivery, source));
+    consumers.push(consumer);
+    return consumer;
+  }
+
+  /**
+   * The broker's acknowledgement timeout runs from the delivery, not from the start of the attempt. So a call is given
+   * back before it has waited so long that it could no longer run in full.
+   */
+  #limitWaiting(gate: ServiceGate, ackTimeout: number): void {
+    const longestRun = Math.max(0, ...[...gate.service.plan.methods.values()].map((m) => m.timeout + m.grace));
+    const half = Math.min(Math.max((ackTimeout - longestRun) / 2, 250), 3_600_000);
+    this.#sweeps.push(setInterval(() => gate.declineWaiting(performance.now() - half), half).unref());
+  }
+}
