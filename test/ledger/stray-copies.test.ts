@@ -16,7 +16,7 @@ async function copy({ bus, place }, id, metadata?) {
   });
 }
 
-const said = (lines, text) => lines.filter(({ msg }) => msg.includes(text)).length;
+const said = (lines, name) => lines.filter(({ event, reason }) => (reason ?? event) === name).length;
 
 test('a copy that comes back from an accident waits while the first attempt lives', async () => {
   const shop = await till(embeddedSite);
@@ -25,10 +25,10 @@ test('a copy that comes back from an accident waits while the first attempt live
   await shop.work();
   const stopping = shop.worker.stop();
   await copy(shop, call.id, { attempts: 0, crashes: 1 });
-  await waitFor(() => said(shop.lines, 'This copy waits') > 0);
+  await waitFor(() => said(shop.lines, 'busy') > 0);
   shop.gate.open();
   await stopping;
-  await waitFor(() => said(shop.lines, 'The ledger has settled') > 0);
+  await waitFor(() => said(shop.lines, 'call_skipped') > 0);
   expect(shop.ran).toEqual(['once']);
 });
 
@@ -39,7 +39,7 @@ test('a copy that meets the deadline neither ends the running call nor frees its
   await waitFor(() => shop.ran.length === 1);
   await waitFor(async () => Date.now() > (await first.status()).createdAt.getTime() + 3000);
   await copy(shop, first.id);
-  await waitFor(() => said(shop.lines, 'This copy waits') > 0);
+  await waitFor(() => said(shop.lines, 'busy') > 0);
   expect([shop.ran, (await first.status()).status]).toEqual([['first'], 'running']);
   shop.gate.open();
   expect([await first.result(), await second.result()]).toEqual(['first', 'second']);

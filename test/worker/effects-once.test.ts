@@ -72,7 +72,7 @@ describePostgres('postgresTransaction', () => {
     await Promise.all([started('child'), bus.result('untidy')]);
     await worker.stop();
     expect(await effects()).toEqual(['child', 'retried', 'untidy']);
-    expect(lines.filter(({ msg }) => msg.includes('after the commit'))).toMatchObject([{ callId: 'untidy' }]);
+    expect(lines.filter(({ event }) => event === 'close_failed_after_commit')).toMatchObject([{ callId: 'untidy' }]);
   });
 
   test.each([

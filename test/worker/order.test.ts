@@ -59,7 +59,7 @@ describePostgres('with PostgreSQL', () => {
 
       await proxy.refuse();
       await proxy.cut();
-      await waitFor(() => said.some(({ msg }) => msg.includes('Another attempt has the call')));
+      await waitFor(() => said.some(({ reason }) => reason === 'busy'));
       expect(namesOf(starts)).toEqual(['first']);
       await proxy.restore();
       gate.open();

@@ -6,14 +6,14 @@ import { latch, serve } from './harness.js';
 
 const Innocent = contract('suspects.Innocent', { run: method({}) });
 
-describeRabbit('a suspect on its last strike', (site) => {
+describeRabbit('a suspect that one more crash would park', (site) => {
   test('is not parked for a connection that was cut while it was on its way', async () => {
     const place = await site.fresh();
     const proxy = await tcpProxy(place.broker);
     let runs = 0;
     const services = [implement(Innocent, { run: () => void runs++ })];
     const { lines } = await serve({ fresh: () => ({ ...place, broker: proxy.url }) }, services);
-    const logged = (text) => lines.filter(({ msg }) => msg.includes(text)).length;
+    const logged = (name) => lines.filter(({ event, reason }) => (reason ?? event) === name).length;
 
     proxy.blackHole();
     const [operator, queue] = [await plain(place.broker), `${place.namespace}:suspect:${Innocent.name}`];
@@ -24,8 +24,8 @@ describeRabbit('a suspect on its last strike', (site) => {
     proxy.cut();
     await proxy.restore();
 
-    await waitFor(() => runs + logged('was parked') > 0);
-    expect([runs, logged('never settled'), logged('was parked')]).toEqual([1, 1, 0]);
+    await waitFor(() => runs + logged('call_parked') > 0);
+    expect([runs, logged('redelivered'), logged('call_parked')]).toEqual([1, 1, 0]);
   });
 
   test('is replayed if another worker parked it because its holder was cut off', async () => {

@@ -11,10 +11,10 @@ import {
 import { failureOf, latch, serve, traced } from './harness.js';
 import { inject, Jobs, jobs, names, parked, send, stats, untilAborted, verdicts } from './jobs.js';
 
-const struck = (lines) => lines.filter(({ msg }) => msg.includes('never settled'));
+const struck = (lines) => lines.filter(({ reason }) => reason === 'redelivered');
 
 describeEachBroker('a worker', (site) => {
-  test('that stops lets calls finish within the grace, and gives back the rest with no attempt or strike', async () => {
+  test('that stops lets calls finish within the grace, and gives back the rest with no attempt or crash counted', async () => {
     const gate = latch();
     const events = [];
     const first = jobs(

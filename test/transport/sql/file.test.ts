@@ -106,7 +106,7 @@ describe('opening', () => {
     const patient = await unopened(place, { sendTimeout: 1000 });
     const [opening, consuming] = [patient.open({ patient: true }), collect(patient)];
     await expect(opened(place, { sendTimeout: 100 })).rejects.toMatchObject(unavailable('is locked'));
-    await waitFor(() => patient.logged.some(({ msg }) => msg.includes('Waiting')));
+    await waitFor(() => patient.logged.some(({ event }) => event === 'waiting_for_broker'));
     unlock();
     await Promise.all([opening, consuming]);
     expect(patient.health()).toEqual({ ok: true });
@@ -206,7 +206,7 @@ describe('a file that refuses writes', () => {
     const { until } = await collect(transport);
     const [a] = await until(2);
     const settled = a.settle({ publish: [large] });
-    await waitFor(() => transport.logged.some(({ msg }) => msg.includes('cannot be settled yet')));
+    await waitFor(() => transport.logged.some(({ event }) => event === 'settlement_delayed'));
     db.pragma('max_page_count = 1000000');
     expect(await settled).toBe(true);
     expect((await until(3))[2].body).toHaveLength(500_000);

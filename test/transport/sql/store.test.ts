@@ -97,7 +97,7 @@ test('messages arrive by the poll when no bell can ring', async () => {
   const { until } = await collect(transport);
   await (await opened(place)).publish(message('polled'));
   expect(texts(await until(1))).toEqual(['polled']);
-  expect(transport.logged.map(({ msg }) => msg)).toEqual([expect.stringContaining('Cannot watch')]);
+  expect(transport.logged.map(({ event }) => event)).toEqual(['watch_failed']);
 });
 
 test('messages fall due by the given clock, which does not touch leases', async () => {
