@@ -1,15 +1,20 @@
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import tseslint from 'typescript-eslint';
+import { noImportCycle } from './scripts/eslint-no-import-cycle.js';
 
 /** A folder of src imports only from those before it. */
-const LAYERS =
-  'util call contract wire storage transport ledger client worker targets loader generate compat http testing cli'.split(
-    ' ',
-  );
+const LAYERS = [
+  ...['util', 'call', 'contract', 'wire', 'storage', 'transport', 'ledger', 'client', 'worker'],
+  ...['targets', 'loader', 'generate', 'compat', 'http', 'testing', 'cli'],
+];
 
 const amqplib = { regex: '^amqplib($|/)', message: 'Only src/transport/rabbitmq knows amqplib.' };
 const fastify = { regex: '^(fastify($|[/-])|@fastify/)', message: 'Only src/http knows Fastify.' };
+const ledgerSql = {
+  regex: '^(\\.\\./)+ledger/(sql/|session)',
+  message: "The ledger's SQL stays inside it. Add a named operation to Ledger.",
+};
 const entryPoint = {
   regex: '^(callbus($|/)|(\\.\\./)+index\\.js$)',
   message: 'Import the module itself: an entry point brings in later folders.',
@@ -26,10 +31,18 @@ const uncheckedTypes = {
   message: 'No compiler reads the tests, so this could never fail. Add a case to test/contract/types.test.ts.',
 };
 
+const CONVENTIONS = [
+  { selector: '[accessibility="private"]', message: 'Write a private member as #name.' },
+  {
+    selector: 'VariableDeclarator[id.name=/^(MOST|LONGEST|LARGEST|FEWEST|SHORTEST)_/]',
+    message: 'Name a limit MAX_… or MIN_…, and a time …_MS.',
+  },
+];
+
 function laterThan(layer) {
   const later = LAYERS.slice(LAYERS.indexOf(layer) + 1);
   const message = `src/${layer} may import only from the folders before it in: ${LAYERS.join(', ')}.`;
-  return later.length === 0 ? [] : [{ regex: `^(\\.\\./)+(${later.join('|')})/`, message }, entryPoint];
+  return later.length === 0 ? [] : [{ regex: `^(\\.\\./)+(${later.join('|')})/`, message }, entryPoint, ledgerSql];
 }
 
 /** Forbids the patterns in `import` and `export` statements, and also in `import()`, which the first rule overlooks. */
@@ -40,7 +53,10 @@ function forbid(files, patterns) {
   }));
   return {
     files: [files],
-    rules: { 'no-restricted-imports': ['error', { patterns }], 'no-restricted-syntax': ['error', ...dynamic] },
+    rules: {
+      'no-restricted-imports': ['error', { patterns }],
+      'no-restricted-syntax': ['error', ...dynamic, ...CONVENTIONS],
+    },
   };
 }
 
@@ -58,7 +74,9 @@ export default defineConfig(
     files: ['{src,contracts,worker}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    plugins: { callbus: { rules: { 'no-import-cycle': noImportCycle } } },
     rules: {
+      'callbus/no-import-cycle': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/no-unnecessary-condition': ['error', { allowConstantLoopConditions: true }],
