@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { contract, currentCall, implement, method, param, permanent, t } from 'callbus';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Window } from '../../src/transport/rabbitmq/consume/adaptive-prefetch.js';
+import { AdaptivePrefetch } from '../../src/transport/rabbitmq/consume/adaptive-prefetch.js';
 import { decodeDescriptor } from '../../src/wire/descriptor/descriptor.js';
 import { decodePack, encodePack } from '../../src/wire/descriptor/pack.js';
 import { describePostgresLedger } from '../ledger/harness.js';
@@ -218,10 +218,10 @@ describe('a pack', () => {
   });
 
   test("narrows the broker's window, and lone or slow calls widen it again", () => {
-    const window = new Window(64);
+    const window = new AdaptivePrefetch(64);
     const after = (arrivals, held) => {
       for (const calls of arrivals) window.received(calls);
-      return (window.size = window.wanted(held));
+      return (window.size = window.nextSize(held));
     };
     expect(after([100, 100], { messages: 1, calls: 100 })).toBe(64);
     expect(after([100, 100], { messages: 64, calls: 6400 })).toBe(4);

@@ -6,18 +6,19 @@ import { charsetIn, isCharset, withoutCharset } from '../../wire/descriptor/char
 import { shortString } from './headers.js';
 
 /**
- * A message's body, readable by itself. A retry, a ledger's row and a parked copy carry no properties, so a body in a
- * declared charset becomes UTF-8 here. One that does not fit its charset stays as it is, for the worker to judge.
+ * A message's body, converted to UTF-8 if its properties declare another charset. Retries, ledger rows and parked
+ * copies keep the body but not the properties, so the charset would otherwise be lost. A body that does not fit its
+ * charset is left as it is, for the worker to decode or park.
  */
 export function readBody({ content, properties }: Message, logger?: Logger): Buffer {
   const charset = charsetIn(shortString(properties.contentType)) ?? asCharset(shortString(properties.contentEncoding));
   if (charset === undefined || content.length > LIMITS.maxBytes) return content;
   try {
     const body = withoutCharset(content, charset, 'It');
-    // The broker might not take its parked copy.
+    // Conversion can grow a body past the limit, and the broker might then refuse its parked copy.
     return body.length > LIMITS.maxBytes ? content : body;
   } catch (error) {
-    logger?.warn({ charset }, `A message is taken for UTF-8. ${messageOf(error)}`);
+    logger?.warn({ event: 'charset_ignored', charset }, `A message is taken for UTF-8. ${messageOf(error)}`);
     return content;
   }
 }

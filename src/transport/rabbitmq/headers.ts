@@ -12,10 +12,10 @@ const UNKNOWN_SINCE = 'callbus-unknown-since';
 
 /** On a pack of requests or of replies: their correlation ids, as a JSON array. */
 const TOKENS = 'callbus-tokens';
-/** A requester whose correlation id starts so says that it reads packed replies. */
+/** A requester starts its correlation ids with this to show that it can read packed replies. */
 const READS_PACKS = 'callbus:';
 
-/** Headers as anyone may have written them. */
+/** AMQP headers. Any client may have written them, so their values are unchecked. */
 export type Headers = Readonly<Record<string, unknown>>;
 
 /**
@@ -40,7 +40,7 @@ export function propertiesOf(
   };
 }
 
-/** The properties of a pack of fresh calls, of which all or none await a reply. No one call's id stands for it. */
+/** The properties of a pack of new calls, of which all or none await a reply. A pack has no message id. */
 export function packProperties(messages: readonly Outgoing[], now: number): Options.Publish {
   const properties = { ...propertiesOf(messages[0] as Outgoing, now), messageId: undefined };
   if (properties.replyTo === undefined) return properties;
@@ -66,7 +66,7 @@ export function readsPacks({ token }: ReplyAddress): boolean {
   return token?.startsWith(READS_PACKS) === true;
 }
 
-/** The token that this transport's listener knows a reply by. */
+/** The reply token inside one of this transport's own correlation ids. */
 export function ownToken(correlationId: unknown): string | undefined {
   return typeof correlationId === 'string' ? correlationId.slice(READS_PACKS.length) : undefined;
 }
@@ -101,7 +101,10 @@ export function readReplyAddress({ replyTo, correlationId }: MessageProperties):
   return queue ? { queue, token: shortString(correlationId) } : undefined;
 }
 
-/** The value, if it is text that fits an AMQP property. Bytes that were not UTF-8 may have outgrown one when read. */
+/**
+ * The value, if it is a string that fits an AMQP property (255 bytes). A received one can be longer, because each byte
+ * that is not UTF-8 is decoded as a replacement character of three bytes.
+ */
 export function shortString(value: unknown): string | undefined {
   return typeof value === 'string' && (value.length <= 85 || Buffer.byteLength(value) <= 255) ? value : undefined;
 }

@@ -16,27 +16,28 @@ import {
   type TransportOptions,
 } from '../transport.js';
 import { closedError, failedTo } from './connection/errors.js';
-import { Link } from './connection/link.js';
+import { ManagedConnection } from './connection/managed-connection.js';
 import { ignore } from './connection/session.js';
 import { parseNodes, warningsAbout } from './connection/urls.js';
 import { RabbitConsumer, type ConsumerContext } from './consume/consumer.js';
 import { Scan } from './parked/scan.js';
 import { Publisher } from './publish/publisher.js';
 import { Replier } from './publish/replier.js';
-import { Upkeep } from './topology/recovery.js';
+import { TopologyRecovery } from './topology/recovery.js';
 import { Topology } from './topology/topology.js';
 
 /**
- * The transport over RabbitMQ. It publishes on one connection and consumes on another, because a broker that is short
- * of memory stops reading from whoever publishes, and only acknowledgements can relieve it.
+ * The transport over RabbitMQ. It publishes on one connection and consumes on another. A broker that is short of memory
+ * stops reading from connections that publish, and on a shared one that would also block the acknowledgements that free
+ * the memory.
  */
 export class RabbitTransport implements Transport {
   readonly kind = 'rabbitmq';
   readonly countsDelayed = false;
   readonly #options: TransportOptions;
   readonly #topology: Topology;
-  readonly #publishing: Link;
-  readonly #consuming: Link;
+  readonly #publishing: ManagedConnection;
+  readonly #consuming: ManagedConnection;
   readonly #publisher: Publisher;
   readonly #replier: Replier;
   readonly #context: ConsumerContext;
@@ -48,18 +49,18 @@ export class RabbitTransport implements Transport {
   constructor(options: TransportOptions) {
     const { broker, namespace, logger, declare } = options;
     const nodes = parseNodes(broker);
-    for (const warning of nodes.flatMap(warningsAbout)) logger.warn(warning);
+    for (const warning of nodes.flatMap(warningsAbout)) logger.warn({ event: 'broker_url_warning' }, warning);
     this.#options = options;
     this.#topology = new Topology(namespace);
-    this.#publishing = new Link('publishing', nodes, options);
-    this.#consuming = new Link('consuming', nodes, options);
+    this.#publishing = new ManagedConnection('publishing', nodes, options);
+    this.#consuming = new ManagedConnection('consuming', nodes, options);
     this.#publisher = new Publisher(this.#publishing, this.#topology, options);
     this.#replier = new Replier(this.#publishing, logger);
     this.#context = {
-      link: this.#consuming,
+      connection: this.#consuming,
       topology: this.#topology,
-      upkeep: new Upkeep(this.#consuming, logger),
-      outlets: { publisher: this.#publisher, replier: this.#replier, logger },
+      recovery: new TopologyRecovery(this.#consuming, logger),
+      senders: { publisher: this.#publisher, replier: this.#replier, logger },
       declare,
       consumers: new Set(),
     };
@@ -132,7 +133,7 @@ export class RabbitTransport implements Transport {
 
   async countDelayed(): Promise<number> {
     let count = 0;
-    for (const rung of this.#topology.rungs()) count += (await this.#count(rung)).waiting;
+    for (const queue of this.#topology.delayQueues()) count += (await this.#count(queue)).waiting;
     return count;
   }
 
@@ -160,9 +161,9 @@ export class RabbitTransport implements Transport {
   async #count(queue: string): Promise<QueueStats> {
     const { sendTimeout } = this.#options;
     // A blocked connection answers nothing, and the consuming one is never blocked.
-    const link = this.#publishing.line?.session.blocked === undefined ? this.#publishing : this.#consuming;
-    if (link === this.#consuming) link.open(true).catch(ignore);
-    const asking = link.ready(sendTimeout).then(({ session }) => session.inspect(queue));
+    const connection = this.#publishing.current?.session.blocked === undefined ? this.#publishing : this.#consuming;
+    if (connection === this.#consuming) connection.open(true).catch(ignore);
+    const asking = connection.ready(sendTimeout).then(({ session }) => session.inspect(queue));
     try {
       if (!(await settlesWithin(asking, sendTimeout))) throw new Error(`no answer in ${formatDuration(sendTimeout)}`);
       const counts = await asking;

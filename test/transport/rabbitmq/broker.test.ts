@@ -130,7 +130,7 @@ describePrivateRabbit('a broker', () => {
     await transport.publish(message('slow'));
     const [first, second] = await until(2);
     expect([first.lost, second.redelivered]).toEqual([true, true]);
-    expect(transport.logged()).toMatch(/lost its consumer/);
+    expect(transport.logged('consumer_lost')).not.toEqual([]);
     await node.ctl('eval', settings(1_800_000, 60_000));
   });
 

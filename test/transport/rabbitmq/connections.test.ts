@@ -37,7 +37,7 @@ describeRabbit('a connection', (site) => {
     await proxy.refuse();
     const transport = unopened(proxied);
     const waiting = Promise.all([transport.open({ patient: true }), transport.publish(message('early'))]);
-    await waitFor(() => transport.logged().includes('Waiting for the broker'));
+    await waitFor(() => transport.logged('waiting_for_broker').length > 0);
     expect(transport.health().ok).toBe(false);
     await proxy.restore();
     await waiting;

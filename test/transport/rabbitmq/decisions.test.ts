@@ -2,9 +2,16 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../../src/call/limits.js';
 import { FRESH_METADATA } from '../../../src/transport/transport.js';
-import { Acks } from '../../../src/transport/rabbitmq/consume/acks.js';
+import { AckBatcher } from '../../../src/transport/rabbitmq/consume/ack-batcher.js';
 import { readMetadata } from '../../../src/transport/rabbitmq/headers.js';
-import { entryLevel, ladderKey, LEVELS, STEP, stepsFor } from '../../../src/transport/rabbitmq/topology/ladder.js';
+import {
+  entryLevel,
+  ladderRoutingKey,
+  LEVELS,
+  STEP_MS,
+  stepsFor,
+} from '../../../src/transport/rabbitmq/topology/ladder.js';
+import { PendingPublishes } from '../../../src/transport/rabbitmq/publish/pending-publishes.js';
 import { Topology } from '../../../src/transport/rabbitmq/topology/topology.js';
 import { parseNodes, warningsAbout } from '../../../src/transport/rabbitmq/connection/urls.js';
 
@@ -57,9 +64,9 @@ describe('the ladder', () => {
   test('holds any delay for at least its length, and less than a step more', () => {
     const property = fc.property(fc.integer({ min: 1, max: LIMITS.delay }), (delay) => {
       const steps = stepsFor(delay);
-      const bits = ladderKey(steps, 'q').split('.').slice(0, LEVELS).reverse();
-      const held = bits.reduce((sum, bit, level) => sum + Number(bit) * STEP * 2 ** level, 0);
-      return held >= delay && held < delay + STEP && bits.lastIndexOf('1') === entryLevel(steps);
+      const bits = ladderRoutingKey(steps, 'q').split('.').slice(0, LEVELS).reverse();
+      const held = bits.reduce((sum, bit, level) => sum + Number(bit) * STEP_MS * 2 ** level, 0);
+      return held >= delay && held < delay + STEP_MS && bits.lastIndexOf('1') === entryLevel(steps);
     });
     expect(fc.check(property, { seed: 1, numRuns: 1000 }).counterexample).toBeNull();
   });
@@ -67,7 +74,7 @@ describe('the ladder', () => {
   test('fits the longest names in a routing key', () => {
     const topology = new Topology('n'.repeat(LIMITS.namespaceBytes));
     const { queue } = topology.direct('i'.repeat(LIMITS.nameBytes), 'suspect');
-    expect(ladderKey(1, queue.name).length).toBeLessThanOrEqual(255);
+    expect(ladderRoutingKey(1, queue.name).length).toBeLessThanOrEqual(255);
   });
 });
 
@@ -76,7 +83,7 @@ describe('acknowledgements', () => {
     const tags = Array.from({ length: 30 }, (_, index) => index + 1);
     const property = fc.property(fc.shuffledSubarray(tags), fc.integer({ min: 1, max: 9 }), (order, perTick) => {
       const open = new Set(tags);
-      const acks = new Acks({
+      const acks = new AckBatcher({
         ack({ fields: { deliveryTag } }, multiple) {
           if (!open.delete(deliveryTag)) open.add(-1);
           if (multiple) for (const tag of open) if (tag > 0 && tag < deliveryTag) open.delete(tag);
@@ -95,7 +102,7 @@ describe('acknowledgements', () => {
 
   test('of one tick share a frame', () => {
     const frames = [];
-    const acks = new Acks({ ack: ({ fields }, multiple) => frames.push([fields.deliveryTag, multiple]) });
+    const acks = new AckBatcher({ ack: ({ fields }, multiple) => frames.push([fields.deliveryTag, multiple]) });
     for (const tag of [1, 2, 3, 4]) acks.received(tag);
     for (const tag of [2, 3, 1]) acks.settle(tag);
     acks.send();
@@ -106,4 +113,13 @@ describe('acknowledgements', () => {
 test('metadata headers that make no sense count as absent', () => {
   const headers = { 'callbus-id': 7, 'callbus-attempts': -1, 'callbus-strikes': 'many', 'callbus-unknown-since': NaN };
   expect(readMetadata(headers)).toBe(FRESH_METADATA);
+});
+
+test("a failed publish captures no stack trace, and leaves the host's limit on traces as it was", async () => {
+  const limit = Error.stackTraceLimit;
+  const publishes = new PendingPublishes(1000, () => undefined);
+  const publishing = publishes.add({ id: 'one', body: Buffer.from('x') });
+  publishes.failAll('unavailable', 'The broker is away.');
+  expect(Error.stackTraceLimit).toBe(limit);
+  await expect(publishing).rejects.toMatchObject({ id: 'one', stack: expect.not.stringContaining('\n') });
 });

@@ -15,12 +15,12 @@ export const outcome = (promise) =>
     ({ code }) => code,
   );
 
-/** A transport that is closed when the test ends. `logged()` gives the text of its log. */
+/** A transport that is closed when the test ends. `logged(event)` gives the lines of its log with that event. */
 export function unopened(options) {
   const { logger, lines } = collectingLogger();
   const transport = new RabbitTransport({ sendTimeout: 20_000, declare: true, now: Date.now, logger, ...options });
   onTestFinished(() => transport.close());
-  return Object.assign(transport, { logged: () => lines.map(({ msg }) => msg).join('\n') });
+  return Object.assign(transport, { logged: (event) => lines.filter((line) => line.event === event) });
 }
 
 export async function opened(options) {

@@ -51,7 +51,7 @@ describePrivateRabbit('a worker', () => {
     await node.stop();
     await waitFor(async () => (await ready()) === 503);
     const early = startWorker(defineApp({ services: [echo()] }), { ...place, logger });
-    await waitFor(() => lines.some(({ msg }) => msg.includes('Waiting for the broker')));
+    await waitFor(() => lines.some(({ event }) => event === 'waiting_for_broker'));
     expect(await Promise.race([early, 'waiting'])).toBe('waiting');
     await node.start();
     await (await early).stop();
@@ -78,13 +78,13 @@ describePrivateRabbit('a worker', () => {
   test("finishes a call that outlasts the broker's consumer_timeout, and does not repeat it for ever", async () => {
     const settings = 'application:set_env(rabbit, consumer_timeout, 500)';
     await node.ctl('eval', `${settings}, application:set_env(rabbit, channel_tick_interval, 200).`);
-    const strikes = () => lines.filter(({ msg }) => msg.includes('lost its consumer')).length;
+    const losses = () => lines.filter(({ event }) => event === 'consumer_lost').length;
     const [started, finished] = [[], []];
     async function say(text) {
       started.push(text);
       // However often it runs, it runs until the broker has struck twice.
-      const goal = strikes() + 2;
-      if (text === 'slow') await waitFor(() => strikes() >= goal);
+      const goal = losses() + 2;
+      if (text === 'slow') await waitFor(() => losses() >= goal);
       finished.push(text);
       return text;
     }

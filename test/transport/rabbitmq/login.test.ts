@@ -86,7 +86,7 @@ describePrivateRabbit('logging in', () => {
       expect((await opened({ ...place(), ...options })).health(), options.broker).toEqual({ ok: true });
     }
     const unverified = await opened(place(secure({ cacertfile: undefined, verify: 'verify_none' })));
-    expect(unverified.logged()).toContain('verify_none');
+    expect(unverified.logged('broker_url_warning')[0].msg).toContain('verify_none');
   });
 
   test.each([

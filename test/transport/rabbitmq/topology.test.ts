@@ -64,7 +64,7 @@ describeRabbit('the topology', (site) => {
     await waitFor(() => held.lost && transport.health().ok);
     operator.publish(ns, NAME, Buffer.from('after'));
     expect(texts(await until(2))).toEqual(['held', 'after']);
-    expect(transport.logged()).toContain('cancelled the consumer');
+    expect(transport.logged('consumer_lost')[0].msg).toContain('cancelled the consumer');
   });
 
   test('is restored for an idle consumer whose exchange is deleted', async () => {

@@ -1,17 +1,17 @@
-const TICK = 500;
-/** A stall explains a lost connection only if the loss is noticed this soon after it. */
-const RECENT = 5000;
+const TICK_MS = 500;
+/** Lag explains a lost connection only if the loss is noticed this soon after it. */
+const RECENT_MS = 5000;
 
-/** Notices when the event loop has been blocked, which silences heartbeats. */
-export class StallWatch {
+/** Measures event-loop lag. A blocked loop sends no heartbeats, so the broker closes the connection. */
+export class EventLoopLagMonitor {
   #lastTick = performance.now();
-  #stall = { length: 0, endedAt: -Infinity };
-  readonly #timer = setInterval(() => this.#tick(), TICK).unref();
+  #lag = { length: 0, endedAt: -Infinity };
+  readonly #timer = setInterval(() => this.#tick(), TICK_MS).unref();
 
   /** Milliseconds for which the event loop was blocked just now, or 0. */
   recent(): number {
     this.#tick();
-    return this.#lastTick - this.#stall.endedAt < RECENT ? Math.round(this.#stall.length) : 0;
+    return this.#lastTick - this.#lag.endedAt < RECENT_MS ? Math.round(this.#lag.length) : 0;
   }
 
   stop(): void {
@@ -20,7 +20,7 @@ export class StallWatch {
 
   #tick(): void {
     const now = performance.now();
-    if (now - this.#lastTick > 3 * TICK) this.#stall = { length: now - this.#lastTick, endedAt: now };
+    if (now - this.#lastTick > 3 * TICK_MS) this.#lag = { length: now - this.#lastTick, endedAt: now };
     this.#lastTick = now;
   }
 }

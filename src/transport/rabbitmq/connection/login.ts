@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
 import { credentials } from 'amqplib';
 import type { TlsOptions } from '../../transport.js';
-import { reasonOf, Refusal } from './errors.js';
+import { reasonOf, PermanentBrokerError } from './errors.js';
 import type { BrokerNode } from './urls.js';
 
 /** How this process proves who it is to a node, and checks who the node is. */
@@ -28,7 +28,7 @@ function tlsFor({ label, tls: url }: BrokerNode, option: TlsOptions): Connection
       return path === undefined ? undefined : readFileSync(path);
     } catch (error) {
       const what = `Could not read the "${name}" of the broker at ${label}: ${reasonOf(error)}.`;
-      throw new Refusal('unavailable', `${what} Correct its path in CALLBUS_BROKER.`);
+      throw new PermanentBrokerError('unavailable', `${what} Correct its path in CALLBUS_BROKER.`);
     }
   };
   const tls: ConnectionOptions = {
@@ -44,7 +44,7 @@ function tlsFor({ label, tls: url }: BrokerNode, option: TlsOptions): Connection
   tls.key ??= read('keyfile') ?? read('certfile');
   if (url.keyfile !== undefined && tls.cert === undefined) {
     const what = `The URL of the broker at ${label} has a "keyfile" but no "certfile".`;
-    throw new Refusal('unavailable', `${what} Add the certificate of that key to CALLBUS_BROKER.`);
+    throw new PermanentBrokerError('unavailable', `${what} Add the certificate of that key to CALLBUS_BROKER.`);
   }
   return tls;
 }

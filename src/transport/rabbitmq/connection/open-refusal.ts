@@ -1,6 +1,7 @@
 import { connect as connectTcp, isIP } from 'node:net';
 import type { Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
+import type { CloseReason } from './errors.js';
 import type { Login } from './login.js';
 import type { BrokerNode } from './urls.js';
 
@@ -11,12 +12,6 @@ const FRAME_HEADER_BYTES = 7;
 const FRAME_END = 0xce;
 const CONNECTION_CLASS = 10;
 const METHODS = { start: 10, startOk: 11, tune: 30, tuneOk: 31, open: 40, openOk: 41, close: 50, closeOk: 51 } as const;
-
-/** The reply code and the text with which the broker closed a connection. */
-export interface CloseReason {
-  readonly code: number;
-  readonly text: string;
-}
 
 /**
  * Asks a node why it refuses `connection.open`. amqplib drops the broker's answer to that method, and only the answer

@@ -1,20 +1,27 @@
-import type { Socket } from 'node:net';
 import { connect } from 'amqplib';
 import type { Channel, ChannelModel, ConfirmChannel, Replies } from 'amqplib';
 import { formatDuration } from '../../../call/duration.js';
 import { CallError } from '../../../call/errors.js';
 import { settlesWithin } from '../../../util/timers.js';
 import type { TlsOptions } from '../../transport.js';
-import { closedError, loginRefusal, NOT_FOUND, openFailure, reasonOf, refusedToOpen, replyCode } from './errors.js';
-import { endOnSilence } from './heartbeat-watchdog.js';
+import {
+  closedError,
+  permanentLoginError,
+  NOT_FOUND,
+  openFailure,
+  reasonOf,
+  refusedToOpen,
+  replyCode,
+} from './errors.js';
 import { loginFor } from './login.js';
 import { askWhyRefused } from './open-refusal.js';
+import { tuneSocket } from './socket.js';
 import type { BrokerNode } from './urls.js';
 
-const HANDSHAKE_TIMEOUT = 5000;
+const HANDSHAKE_TIMEOUT_MS = 5000;
 /** How long a broker is given to answer while something is being closed. */
-export const CLOSE_TIMEOUT = 2000;
-const COMMANDS_AT_ONCE = 8;
+export const CLOSE_TIMEOUT_MS = 2000;
+const MAX_CONCURRENT_COMMANDS = 8;
 
 export interface DialOptions {
   readonly nodes: readonly BrokerNode[];
@@ -36,25 +43,25 @@ export class Session {
   onEnd: (reason: string) => void = ignore;
   readonly #model: ChannelModel;
   readonly #socket: AbortController;
-  readonly #spare: Channel[] = [];
+  readonly #idleChannels: Channel[] = [];
   readonly #queued: (() => void)[] = [];
   #commands = 0;
 
-  /** Tries each node once, in order. It rejects at once with a `Refusal` if a node gives one. */
+  /** Tries each node once, in order. A `PermanentBrokerError` from any node ends the search. */
   static async dial(options: DialOptions, signal: AbortSignal): Promise<Session> {
     const failures: string[] = [];
     for (const node of options.nodes) {
       if (signal.aborted) break;
       const socket = new AbortController();
       const giveUp = (): void => socket.abort();
-      const timer = setTimeout(giveUp, HANDSHAKE_TIMEOUT);
+      const timer = setTimeout(giveUp, HANDSHAKE_TIMEOUT_MS);
       signal.addEventListener('abort', giveUp);
       try {
         return new Session(node, await handshake(node, options, socket.signal), socket);
       } catch (error) {
-        const refusal = loginRefusal(node, error);
-        if (refusal) throw refusal;
-        const reason = socket.signal.aborted ? `no answer in ${formatDuration(HANDSHAKE_TIMEOUT)}` : reasonOf(error);
+        const permanent = permanentLoginError(node, error);
+        if (permanent) throw permanent;
+        const reason = socket.signal.aborted ? `no answer in ${formatDuration(HANDSHAKE_TIMEOUT_MS)}` : reasonOf(error);
         failures.push(`${node.label} (${reason})`);
       } finally {
         clearTimeout(timer);
@@ -68,15 +75,11 @@ export class Session {
     );
   }
 
-  private constructor(node: BrokerNode, model: ChannelModel, socket: AbortController) {
+  constructor(node: BrokerNode, model: ChannelModel, socket: AbortController) {
     this.node = node;
     this.#model = model;
     this.#socket = socket;
-    const { stream, heartbeat = 0 } = model.connection as { stream?: Socket; heartbeat?: number };
-    if (stream) {
-      corkEachTick(stream);
-      endOnSilence(stream, heartbeat);
-    }
+    tuneSocket(model);
     model.on('error', ignore);
     model.on('blocked', (reason) => {
       this.blocked = reason;
@@ -103,14 +106,17 @@ export class Session {
     return (await this.#model.createConfirmChannel()).on('error', ignore);
   }
 
-  /** Runs a command on an AMQP channel that nothing else is using, since a refusal closes the channel. */
+  /**
+   * Runs a command on a pooled AMQP channel that nothing else is using. The broker reports an error by closing the
+   * channel, which would otherwise fail unrelated commands too.
+   */
   async command<T>(run: (amqpChannel: Channel) => Promise<T>): Promise<T> {
-    if (this.#commands < COMMANDS_AT_ONCE) this.#commands++;
+    if (this.#commands < MAX_CONCURRENT_COMMANDS) this.#commands++;
     else await new Promise<void>((resolve) => this.#queued.push(resolve));
     try {
-      const amqpChannel = this.#spare.pop() ?? (await this.channel());
+      const amqpChannel = this.#idleChannels.pop() ?? (await this.channel());
       const result = await run(amqpChannel);
-      this.#spare.push(amqpChannel);
+      this.#idleChannels.push(amqpChannel);
       return result;
     } finally {
       const next = this.#queued.shift();
@@ -129,16 +135,19 @@ export class Session {
     }
   }
 
-  /** Ends the connection, politely if the broker answers in time. Close first any channel whose last writes matter. */
+  /**
+   * Closes the connection, and destroys its socket if the broker does not answer in time. Close first any channel whose
+   * last writes matter, since amqplib may still have them buffered.
+   */
   async close(): Promise<void> {
-    if (!this.ended) await settlesWithin(this.#model.close(), CLOSE_TIMEOUT);
+    if (!this.ended) await settlesWithin(this.#model.close(), CLOSE_TIMEOUT_MS);
     this.#socket.abort();
   }
 }
 
 /** Closes an AMQP channel in bounded time, whatever state it is in. */
 export async function closeChannel(amqpChannel: Channel): Promise<void> {
-  await settlesWithin(amqpChannel.close(), CLOSE_TIMEOUT);
+  await settlesWithin(amqpChannel.close(), CLOSE_TIMEOUT_MS);
 }
 
 async function handshake(node: BrokerNode, { name, tls }: DialOptions, signal: AbortSignal): Promise<ChannelModel> {
@@ -157,20 +166,10 @@ async function handshake(node: BrokerNode, { name, tls }: DialOptions, signal: A
   }
 }
 
-/** amqplib writes each message by itself. Gathering a tick's writes saves a system call for all but one of them. */
-function corkEachTick(stream: Socket): void {
-  const write = stream.write.bind(stream);
-  const uncork = (): void => stream.uncork();
-  stream.write = (frames: Uint8Array | string): boolean => {
-    if (stream.writableCorked === 0) {
-      stream.cork();
-      process.nextTick(uncork);
-    }
-    return write(frames);
-  };
-}
-
-/** An unheard amqplib `error` would end the connection or the process; the `close` that follows it is what counts. */
+/**
+ * Discards an error. An amqplib `error` event with no listener would end the connection or the process, and the `close`
+ * event that follows it is the one that is handled.
+ */
 export function ignore(): void {
   return undefined;
 }

@@ -23,12 +23,12 @@ export interface UrlParameters {
   readonly unused: readonly string[];
 }
 
-const DEFAULT_HEARTBEAT = 10;
+const DEFAULT_HEARTBEAT_SECONDS = 10;
 const GENERAL = ['heartbeat', 'frameMax', 'channelMax', 'auth_mechanism'];
 const TLS = ['cacertfile', 'certfile', 'keyfile', 'password', 'server_name_indication', 'verify'];
 /** Only a TLS server reads this one, but URLs that were written for RabbitMQ's shovel often carry it. */
 const FOR_SERVERS = 'fail_if_no_peer_cert';
-/** Whoever writes such a name expects a protection, so going on without it would mislead them. */
+/** An unknown parameter that looks like a TLS setting is an error: ignoring it would drop a protection in silence. */
 const LOOKS_LIKE_TLS = /tls|ssl|cert|key|verif|cipher|crl|hostname|server_?name|^(ca|cafile|sni|depth|versions)$/i;
 
 /** Throws a `TypeError` for a parameter that is wrong, or that asks for TLS settings which cannot be applied. */
@@ -44,7 +44,7 @@ export function readParameters({ protocol, searchParams: query }: URL): UrlParam
   const servername = text(query, 'server_name_indication');
   if (servername === 'disable') throw wrong('server_name_indication', "cannot be disabled. Give the broker's name");
   return {
-    heartbeat: wholeNumber(query, 'heartbeat', 0xffff) ?? DEFAULT_HEARTBEAT,
+    heartbeat: wholeNumber(query, 'heartbeat', 0xffff) ?? DEFAULT_HEARTBEAT_SECONDS,
     frameMax: wholeNumber(query, 'frameMax', 0xffffffff),
     channelMax: wholeNumber(query, 'channelMax', 0xffff),
     mechanism: choice(query, 'auth_mechanism', ['plain', 'amqplain', 'external']) ?? 'plain',

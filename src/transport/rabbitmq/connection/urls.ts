@@ -25,7 +25,7 @@ export function parseNodes(broker: string): BrokerNode[] {
   return broker.split(/,\s*(?=amqps?:\/\/)/i).map((url) => parseNode(url.trim()));
 }
 
-/** What a node's URL asks for that its author may not expect. */
+/** Warnings about parameters of a node's URL that are ignored or unsafe. */
 export function warningsAbout({ label, tls, unused }: BrokerNode): string[] {
   const url = `The URL of the broker at ${label}`;
   const warnings = unused.map((name) => `${url} has the parameter ${quote(name)}, which has no effect. Remove it.`);

@@ -1,11 +1,12 @@
-/** Enough packs that the next has come by the time that one is done. */
-const FEWEST_MESSAGES = 4;
+/** With this many packs in flight, the next has arrived by the time that one is done. */
+const MIN_MESSAGES = 4;
 
 /**
- * How many messages the broker may send ahead. A worker's prefetch counts calls and the broker's counts messages, so
- * the window narrows once packs pile up. It widens again for lone calls, and for packs that are held by a slow call.
+ * The prefetch that the broker is given. A worker's prefetch counts calls but the broker's counts messages, and a pack
+ * is one message of many calls. So the size shrinks when packs arrive, which keeps one worker from taking the whole
+ * queue. It grows again for single calls, and when slow calls keep packs unacknowledged.
  */
-export class Window {
+export class AdaptivePrefetch {
   size: number;
   readonly #prefetch: number;
   #messages = 0;
@@ -20,17 +21,17 @@ export class Window {
     this.#calls += calls;
   }
 
-  /** The size that it should have, by what has arrived since it was last asked and by what is held now. */
-  wanted(held: { readonly messages: number; readonly calls: number }): number {
+  /** The size to use next, from what has arrived since the last call of this method and what is still unsettled. */
+  nextSize(held: { readonly messages: number; readonly calls: number }): number {
     const { size } = this;
     const prefetch = this.#prefetch;
-    const forFlow = this.#calls === 0 ? size : Math.ceil((prefetch * this.#messages) / this.#calls);
+    const forArrivals = this.#calls === 0 ? size : Math.ceil((prefetch * this.#messages) / this.#calls);
     const pinned = held.calls < prefetch ? held.messages : 0;
-    const wanted = Math.min(Math.max(forFlow, FEWEST_MESSAGES) + pinned, prefetch);
+    const nextSize = Math.min(Math.max(forArrivals, MIN_MESSAGES) + pinned, prefetch);
     this.#messages = this.#calls = 0;
-    // Each change takes a new consumer, so a small difference is not worth one.
-    const tooNarrow = pinned >= size || forFlow >= Math.min(2 * size, prefetch);
-    const tooWide = held.calls > 4 * prefetch && wanted <= size / 4;
-    return tooNarrow || tooWide ? wanted : size;
+    // Changing the prefetch means cancelling and restarting the consumer, so small differences are ignored.
+    const tooNarrow = pinned >= size || forArrivals >= Math.min(2 * size, prefetch);
+    const tooWide = held.calls > 4 * prefetch && nextSize <= size / 4;
+    return tooNarrow || tooWide ? nextSize : size;
   }
 }

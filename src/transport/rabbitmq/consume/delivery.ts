@@ -18,41 +18,44 @@ import type { Replier } from '../publish/replier.js';
 
 const SETTLED = Promise.resolve(true);
 const LOST = Promise.resolve(false);
-/** By then the broker has given up on the connections that an outage left half-open, and taken their messages back. */
-const AFTERMATH = 60_000;
+/**
+ * For this long after a recovery, a redelivery is blamed on the outage and not on a crash. The broker needs that time
+ * to drop the half-open connections and requeue their messages.
+ */
+const AFTER_OUTAGE_MS = 60_000;
 
-/** Where the things that take a delivery's place are sent. */
-export interface Outlets {
+/** What a settlement needs to send its copies and replies. */
+export interface Senders {
   readonly publisher: Publisher;
   readonly replier: Replier;
   readonly logger: Logger;
 }
 
-/** The AMQP channel that a delivery came on. A tag means nothing on any other. */
-export interface Origin {
-  readonly outlets: Outlets;
+/** The AMQP channel that a delivery came on. Its delivery tag is valid only on that channel. */
+export interface DeliveryChannel {
+  readonly senders: Senders;
   /** Aborted once the channel is gone. */
   readonly gone: AbortSignal;
   /** When it took the place of a channel that was lost, by `performance.now()`. */
-  readonly healedAt: number;
+  readonly recoveredAt: number;
   acknowledge(tag: number): void;
   /** Resolves as `settling` does, or to false as soon as the channel is gone. */
   track(settling: Promise<boolean>): Promise<boolean>;
-  /** Gives up the channel, and with it every delivery that it holds. */
+  /** Closes the channel, so that the broker redelivers everything that is unacknowledged on it. */
   drop(reason: string): void;
 }
 
-/** The calls in a message: one, or those of a pack. Each is settled by itself, and a copy of one goes alone. */
-export function deliveriesOf(message: Message, origin: Origin): Delivery[] {
+/** One delivery for each call in a message. The calls of a pack are settled, retried and parked one by one. */
+export function deliveriesOf(message: Message, channel: DeliveryChannel): Delivery[] {
   const { properties } = message;
-  const content = readBody(message, origin.outlets.logger);
+  const content = readBody(message, channel.senders.logger);
   const replyTo = readReplyAddress(properties);
   const packed = decodePack(content);
-  if (!packed) return [new RabbitDelivery(message, origin, content, readMetadata(properties.headers), replyTo)];
+  if (!packed) return [new RabbitDelivery(message, channel, content, readMetadata(properties.headers), replyTo)];
   const tokens = readTokens(properties);
   return packed.map(
     (body, index) =>
-      new RabbitDelivery(message, origin, body, FRESH_METADATA, replyTo && { ...replyTo, token: tokens[index] }),
+      new RabbitDelivery(message, channel, body, FRESH_METADATA, replyTo && { ...replyTo, token: tokens[index] }),
   );
 }
 
@@ -61,58 +64,63 @@ class RabbitDelivery implements Delivery {
   readonly afterOutage: boolean;
   readonly readyAt: number | undefined;
   readonly #tag: number;
-  readonly #origin: Origin;
+  readonly #channel: DeliveryChannel;
   #finished = false;
 
   constructor(
     { fields, properties }: Message,
-    origin: Origin,
+    channel: DeliveryChannel,
     readonly body: Buffer,
     readonly metadata: DeliveryMetadata,
     readonly replyTo: ReplyAddress | undefined,
   ) {
     this.redelivered = fields.redelivered;
-    this.afterOutage = fields.redelivered && performance.now() - origin.healedAt < AFTERMATH;
+    this.afterOutage = fields.redelivered && performance.now() - channel.recoveredAt < AFTER_OUTAGE_MS;
     this.readyAt = readReadyAt(properties);
     this.#tag = fields.deliveryTag;
-    this.#origin = origin;
+    this.#channel = channel;
   }
 
   get lost(): boolean {
-    return this.#origin.gone.aborted;
+    return this.#channel.gone.aborted;
   }
 
   settle(settlement: Settlement): Promise<boolean> {
     if (this.lost) return LOST;
-    if (settlement.publish?.length || settlement.park?.length) return this.#origin.track(this.#replace(settlement));
+    if (settlement.publish?.length || settlement.park?.length)
+      return this.#channel.track(this.#storeCopiesAndFinish(settlement));
     this.#finish(settlement);
     return SETTLED;
   }
 
-  async #replace(settlement: Settlement): Promise<boolean> {
-    const { gone, outlets } = this.#origin;
+  async #storeCopiesAndFinish(settlement: Settlement): Promise<boolean> {
+    const { gone, senders } = this.#channel;
     const { publish = [], park = [] } = settlement;
     await Promise.all([
-      ...publish.map((copy) => this.#store(copy.id, () => outlets.publisher.publish(copy, gone, true))),
-      ...park.map((parked) => this.#store(parked.id, () => outlets.publisher.park(parked, gone))),
+      ...publish.map((copy) => this.#storeCopy(copy.id, () => senders.publisher.publish(copy, gone, true))),
+      ...park.map((parked) => this.#storeCopy(parked.id, () => senders.publisher.park(parked, gone))),
     ]);
     if (this.lost) return false;
     this.#finish(settlement);
     return true;
   }
 
-  /** Resolves once the copy is stored, or the delivery is lost. */
-  async #store(id: string, write: () => Promise<void>): Promise<void> {
-    const { gone, outlets } = this.#origin;
+  /** Retries a write until the broker has confirmed it, or the delivery is lost. */
+  async #storeCopy(id: string, write: () => Promise<void>): Promise<void> {
+    const { gone, senders } = this.#channel;
     for (let failures = 0; !gone.aborted; failures++) {
       try {
         await write();
         return;
       } catch (error) {
-        // It may not be written twice, and may not be stored. Only a redelivery of the original honours both.
-        if (error instanceof CallError && error.code === 'outcome_unknown') this.#origin.drop(messageOf(error));
+        // The copy must not be written twice, yet it may not have been stored. Dropping the channel has the broker
+        // redeliver the original, so the call is not lost.
+        if (error instanceof CallError && error.code === 'outcome_unknown') this.#channel.drop(messageOf(error));
         if (failures === 0 && !this.lost) {
-          outlets.logger.warn({ id }, `A call is held until its copy can be stored. ${messageOf(error)}`);
+          senders.logger.warn(
+            { event: 'settlement_delayed', id },
+            `A call is held until its copy can be stored. ${messageOf(error)}`,
+          );
         }
         await backOff(failures, gone);
       }
@@ -120,10 +128,10 @@ class RabbitDelivery implements Delivery {
   }
 
   #finish({ replies }: Settlement): void {
-    // A second time would be taken for another call of its pack.
+    // Acknowledgements are counted for each pack, so a second one would be credited to a call that is still running.
     if (this.#finished) return;
     this.#finished = true;
-    if (replies) for (const reply of replies) this.#origin.outlets.replier.send(reply);
-    this.#origin.acknowledge(this.#tag);
+    if (replies) for (const reply of replies) this.#channel.senders.replier.send(reply);
+    this.#channel.acknowledge(this.#tag);
   }
 }

@@ -11,9 +11,9 @@ const INTERFACE = 'callbus-interface';
 const METHOD = 'callbus-method';
 const FAILED_AT = 'callbus-failed-at';
 const ERROR = 'callbus-error';
-/** Names come from outside, and all the headers must fit one frame. */
-const MAX_NAME = 1000;
-const MAX_DATE = 8.64e15;
+/** Names come from untrusted messages, so they are cut short: all the headers must fit in one frame. */
+const MAX_NAME_LENGTH = 1000;
+const MAX_DATE_MS = 8.64e15;
 
 /** The AMQP properties of a parked call. Its body stays as it was. */
 export function parkedProperties(parked: Parked): Options.Publish {
@@ -22,9 +22,9 @@ export function parkedProperties(parked: Parked): Options.Publish {
     mandatory: true,
     messageId: shortString(parked.id),
     headers: {
-      [ID]: truncate(parked.id, MAX_NAME),
-      [INTERFACE]: truncate(parked.interface, MAX_NAME),
-      [METHOD]: truncate(parked.method, MAX_NAME),
+      [ID]: truncate(parked.id, MAX_NAME_LENGTH),
+      [INTERFACE]: truncate(parked.interface, MAX_NAME_LENGTH),
+      [METHOD]: truncate(parked.method, MAX_NAME_LENGTH),
       [ATTEMPTS]: parked.attempts,
       [FAILED_AT]: parked.failedAt,
       [ERROR]: JSON.stringify(parked.error),
@@ -59,7 +59,7 @@ export function readParked({ content: body, properties, fields }: Message, topol
     body,
     attempts,
     failedAt: death.at,
-    // No worker has said which of its arguments are sensitive.
+    // The broker parked this call, so no worker has marked its sensitive arguments. All of them are hidden.
     error: {
       ...explain(death, topology.interfaceOf(death.queue) === undefined ? delayedFor : undefined),
       sensitive: true,
@@ -127,7 +127,7 @@ function text(value: unknown): string {
 }
 
 function instant(value: unknown): number {
-  return Math.min(count(value) ?? 0, MAX_DATE);
+  return Math.min(count(value) ?? 0, MAX_DATE_MS);
 }
 
 function hashOf(body: Buffer): string {

@@ -2,19 +2,19 @@ import { setImmediate as nextTick, setTimeout as sleep } from 'node:timers/promi
 import type { Channel, Message } from 'amqplib';
 import { settlesWithin } from '../../../util/timers.js';
 import type { Session } from '../connection/session.js';
-import { Acks } from '../consume/acks.js';
+import { AckBatcher } from '../consume/ack-batcher.js';
 
 /** How long to wait for messages before asking whether the queue still has any. */
-const QUIET = 500;
+const QUIET_MS = 500;
 /** How long the broker is given to put a page back. */
-const RETURN_TIMEOUT = 2000;
+const REQUEUE_TIMEOUT_MS = 2000;
 
 /**
- * A run of messages from the front of a queue, held unacknowledged. Each page has an AMQP channel to itself, because
- * closing a channel is the only way in which a quorum queue takes many messages back in their order.
+ * A batch of messages from the front of a queue, held unacknowledged. Each page has its own AMQP channel, because
+ * closing a channel is the only way to have a quorum queue requeue many messages in their order.
  */
 export class Page {
-  readonly acks: Acks;
+  readonly acks: AckBatcher;
   /** Its channel has closed, and the broker has taken its messages back. */
   lost = false;
   readonly #amqpChannel: Channel;
@@ -25,10 +25,10 @@ export class Page {
     return new Page(await session.channel(), queue);
   }
 
-  private constructor(amqpChannel: Channel, queue: string) {
+  constructor(amqpChannel: Channel, queue: string) {
     this.#amqpChannel = amqpChannel;
     this.#queue = queue;
-    this.acks = new Acks(amqpChannel);
+    this.acks = new AckBatcher(amqpChannel);
     amqpChannel.on('close', () => (this.lost = true));
   }
 
@@ -42,7 +42,7 @@ export class Page {
       if (message) this.acks.received(message.fields.deliveryTag);
       if (!message || messages.push(message) === size) fill();
     });
-    for (let seen = -1; !(await settlesWithin(full, QUIET)); seen = messages.length) {
+    for (let seen = -1; !(await settlesWithin(full, QUIET_MS)); seen = messages.length) {
       const { messageCount } = await this.#amqpChannel.checkQueue(this.#queue);
       if (messageCount === 0 && messages.length === seen) break;
     }
@@ -51,8 +51,8 @@ export class Page {
     return messages;
   }
 
-  /** Takes one message, if there is one. The queue answers only once it has applied every earlier command. */
-  async readThrough(): Promise<void> {
+  /** Waits until the queue has applied every earlier command, by asking it for one message. */
+  async awaitApplied(): Promise<void> {
     const message = await this.#amqpChannel.get(this.#queue);
     if (message) this.acks.received(message.fields.deliveryTag);
   }
@@ -68,12 +68,12 @@ export class Page {
     return this.#removing;
   }
 
-  /** Gives back what was not acknowledged, and resolves once it is in the queue again. */
-  async giveBack(session: Session): Promise<void> {
+  /** Requeues what was not acknowledged, and waits until the queue counts it again. */
+  async requeue(session: Session): Promise<void> {
     const waiting = async (): Promise<number> => (await session.inspect(this.#queue))?.messageCount ?? Infinity;
     const expected = (await waiting()) + this.acks.unsettled;
     await this.#amqpChannel.close();
-    const deadline = performance.now() + RETURN_TIMEOUT;
+    const deadline = performance.now() + REQUEUE_TIMEOUT_MS;
     while ((await waiting()) < expected && performance.now() < deadline) await sleep(1);
   }
 }

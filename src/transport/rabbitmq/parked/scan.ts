@@ -13,38 +13,39 @@ import type { Topology } from '../topology/topology.js';
 import { readParked } from './message.js';
 import { Page } from './page.js';
 
-const LOCK_TIMEOUT = 30_000;
-const FIRST_PAGE = 32;
-const LARGEST_PAGE = 2000;
-const PAGE_BYTES = 16 * 1024 * 1024;
+const LOCK_TIMEOUT_MS = 30_000;
+const MIN_PAGE_SIZE = 32;
+const MAX_PAGE_SIZE = 2000;
+const MAX_PAGE_BYTES = 16 * 1024 * 1024;
 /** Hosted brokers end a connection with such words as "Too many unacked messages (max 1000)". */
 const TOO_MANY_UNACKNOWLEDGED = /\bunack(ed|nowledged)\b/i;
 
 /**
- * One walk over the dead queue, on a connection of its own. It holds what it has read, without the bodies, and gives
- * it back at the end; meanwhile an exclusive queue keeps out other scans, which would see only the rest.
+ * One pass over the dead queue, on its own connection. AMQP cannot browse a queue, so a scan consumes the messages,
+ * leaves them unacknowledged, and requeues them at the end. An exclusive queue serves as a lock against other scans,
+ * which would see only the messages that this one does not hold.
  */
 export class Scan {
   readonly #session: Session;
   readonly #topology: Topology;
-  readonly #outlet: Pick<Publisher, 'publish' | 'park'>;
+  readonly #publisher: Pick<Publisher, 'publish' | 'park'>;
   readonly #pages: Page[] = [];
   readonly #taking = new Set<Promise<unknown>>();
   #locked = false;
-  #over = false;
+  #ended = false;
   #unread = 0;
   #read = 0;
-  #pageSize = FIRST_PAGE;
-  /** The last message that was read had been read by an earlier scan too. */
-  #amongReturned = false;
+  #pageSize = MIN_PAGE_SIZE;
+  /** Whether the last message that was read had been requeued by an earlier scan. */
+  #amongRequeued = false;
 
-  constructor(session: Session, topology: Topology, outlet: Pick<Publisher, 'publish' | 'park'>) {
+  constructor(session: Session, topology: Topology, publisher: Pick<Publisher, 'publish' | 'park'>) {
     this.#session = session;
     this.#topology = topology;
-    this.#outlet = outlet;
+    this.#publisher = publisher;
   }
 
-  /** How many parked calls it hides from the broker's count. */
+  /** How many parked calls it holds unacknowledged. The broker leaves those out of the queue's count. */
   get held(): number {
     return this.#pages.reduce((sum, page) => sum + (page.lost ? 0 : page.acks.unsettled), 0);
   }
@@ -57,7 +58,7 @@ export class Scan {
       while (this.#unread > 0) {
         const { page, messages } = await this.#nextPage();
         for (const message of messages) {
-          // One that the broker itself has parked may still be in a declared charset.
+          // A message that the broker dead-lettered may still be in a declared charset.
           message.content = readBody(message);
           const packed = decodePack(message.content);
           if (packed) {
@@ -83,9 +84,9 @@ export class Scan {
     }
   }
 
-  /** Ends it at once. Nothing is lost, but the order of the parked calls may change. */
+  /** Ends the scan at once. Nothing is lost, but the order of the parked calls may change. */
   abort(): Promise<void> {
-    this.#over = true;
+    this.#ended = true;
     return this.#session.close();
   }
 
@@ -103,7 +104,7 @@ export class Scan {
   }
 
   async #lock(): Promise<void> {
-    const deadline = performance.now() + LOCK_TIMEOUT;
+    const deadline = performance.now() + LOCK_TIMEOUT_MS;
     const options = { exclusive: true, durable: false, arguments: { 'x-queue-type': 'classic' } };
     while (performance.now() < deadline) {
       try {
@@ -115,7 +116,7 @@ export class Scan {
         await sleep(20 + Math.random() * 80);
       }
     }
-    const what = `Others have been reading the parked calls for ${formatDuration(LOCK_TIMEOUT)}.`;
+    const what = `Others have been reading the parked calls for ${formatDuration(LOCK_TIMEOUT_MS)}.`;
     throw new CallError('unavailable', `${what} Try again, or set CALLBUS_STORE, which lets many read at once.`);
   }
 
@@ -125,16 +126,20 @@ export class Scan {
     const messages = await page.read(size);
     this.#read += messages.length;
     this.#unread = messages.length < size ? 0 : this.#unread - size;
-    this.#amongReturned = messages.at(-1)?.fields.redelivered ?? false;
+    this.#amongRequeued = messages.at(-1)?.fields.redelivered ?? false;
     const bytes = messages.reduce((sum, { content }) => sum + content.length, 1);
-    const fitting = (PAGE_BYTES * messages.length) / bytes;
-    this.#pageSize = Math.ceil(Math.max(FIRST_PAGE, Math.min(this.#read / 2, fitting, LARGEST_PAGE)));
+    const fitting = (MAX_PAGE_BYTES * messages.length) / bytes;
+    this.#pageSize = Math.ceil(Math.max(MIN_PAGE_SIZE, Math.min(this.#read / 2, fitting, MAX_PAGE_SIZE)));
     return { page, messages };
   }
 
-  /** The broker itself can dead-letter a pack. Its calls are then parked one by one, and met at the end of this scan. */
+  /**
+   * Replaces a pack that the broker dead-lettered with one parked message for each call. This scan reads those last.
+   */
   async #split(page: Page, message: Message, bodies: readonly Buffer[]): Promise<void> {
-    await Promise.all(bodies.map((content) => this.#outlet.park(readParked({ ...message, content }, this.#topology))));
+    await Promise.all(
+      bodies.map((content) => this.#publisher.park(readParked({ ...message, content }, this.#topology))),
+    );
     await page.remove(message.fields.deliveryTag);
     this.#unread = await this.#countUnread();
   }
@@ -152,13 +157,13 @@ export class Scan {
   #taker(page: Page, tag: number, id: string): ParkedEntry['take'] {
     let taken = false;
     const take = async (replacement: Outgoing | undefined): Promise<boolean> => {
-      if (this.#over || page.lost) {
+      if (this.#ended || page.lost) {
         throw new CallError('unavailable', 'The scan ended before the parked call was taken. Try again.', { id });
       }
       if (taken) return false;
       taken = true;
       try {
-        if (replacement) await this.#outlet.publish(replacement, undefined, false);
+        if (replacement) await this.#publisher.publish(replacement, undefined, false);
       } catch (error) {
         taken = false;
         throw error;
@@ -179,14 +184,14 @@ export class Scan {
   }
 
   async #finish(): Promise<void> {
-    this.#over = true;
+    this.#ended = true;
     await Promise.allSettled(this.#taking);
-    // The queue puts what is given back behind what earlier scans gave back, and ahead of what was never read. So
-    // the order holds only if this scan reads as far as they did.
-    while (this.#unread > 0 && this.#amongReturned) await this.#nextPage();
-    // RabbitMQ 3 forgets acknowledgements that a channel closes on before the queue has caught up with them.
-    if (this.#pages.some((page) => page.acks.frames > 0)) await (await this.#openPage()).readThrough();
-    for (const page of this.#pages) await page.giveBack(this.#session);
+    // The queue puts requeued messages behind those that earlier scans requeued, and ahead of those never read. So the
+    // order is kept only if this scan reads as far as the earlier ones did.
+    while (this.#unread > 0 && this.#amongRequeued) await this.#nextPage();
+    // RabbitMQ 3 drops acknowledgements that the queue has not yet applied when their channel closes.
+    if (this.#pages.some((page) => page.acks.frames > 0)) await (await this.#openPage()).awaitApplied();
+    for (const page of this.#pages) await page.requeue(this.#session);
     if (this.#locked) await this.#session.command((amqpChannel) => amqpChannel.deleteQueue(this.#topology.scanLock));
   }
 }

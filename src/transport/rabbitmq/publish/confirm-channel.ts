@@ -1,4 +1,4 @@
-import type { ConfirmChannel, Message, MessageProperties, Options } from 'amqplib';
+import type { ConfirmChannel as AmqpConfirmChannel, Message, MessageProperties, Options } from 'amqplib';
 import { InFlightMap } from '../../../util/in-flight-map.js';
 import { decodePack } from '../../../wire/descriptor/pack.js';
 import type { ReplyListener } from '../../transport.js';
@@ -6,74 +6,80 @@ import { ACCESS_REFUSED, NOT_FOUND, reasonOf, replyCode } from '../connection/er
 import { closeChannel, ignore } from '../connection/session.js';
 import { DIRECT_REPLY_TO, ID, ownToken, readTokens, type Headers } from '../headers.js';
 import type { Route } from '../topology/topology.js';
-import type { Pending } from './pending-publishes.js';
+import type { PendingPublish } from './pending-publishes.js';
 
-/** What may be unconfirmed at once. The rest waits in the outbox, where its outcome is still certain. */
-const WINDOW_COUNT = 2000;
-const WINDOW_BYTES = 16 * 1024 * 1024;
-/** No broker is set to refuse a message as small as this. */
-const SURELY_SMALL = 1024;
+/** What may be unconfirmed at once. The rest stays unwritten, so that a lost connection does not leave it in doubt. */
+const MAX_UNCONFIRMED = 2000;
+const MAX_UNCONFIRMED_BYTES = 16 * 1024 * 1024;
+/** No broker is configured to refuse a message of this size. */
+const MAX_SAFE_BYTES = 1024;
 
-/** One write of a letter. */
+/** One attempt to write a message to the broker. */
 export interface Write {
-  readonly pending: Pending;
+  readonly pending: PendingPublish;
   readonly route: Route;
   readonly routingKey: string;
   returned: boolean;
 }
 
-/** What became of a write. After `doubtful` it may be stored; after anything else but `stored` it surely is not. */
-export type Verdict =
-  | { readonly is: 'stored' | 'unroutable' | 'declined' | 'discarded' | 'doubtful' }
-  | { readonly is: 'refused'; readonly code: 'too_large' | 'forbidden'; readonly cause: string };
+/**
+ * What became of a write. After `in_doubt` the message may be stored. After `unroutable`, `nacked`, `discarded` and
+ * `refused` it is not.
+ */
+export type WriteResult =
+  | { readonly kind: 'stored' | 'unroutable' | 'nacked' | 'discarded' | 'in_doubt' }
+  | { readonly kind: 'refused'; readonly code: 'too_large' | 'forbidden'; readonly cause: string };
 
-export interface WriterEvents {
-  onVerdict(write: Write, verdict: Verdict): void;
-  /** The AMQP channel is gone, and every write has had its verdict. */
+export interface ConfirmChannelEvents {
+  onResult(write: Write, result: WriteResult): void;
+  /** The AMQP channel has closed, and every write has had its result. */
   onEnd(): void;
   listener(): ReplyListener | undefined;
 }
 
-const STORED: Verdict = { is: 'stored' };
+const STORED: WriteResult = { kind: 'stored' };
 
-/** One AMQP channel in confirm mode: it writes letters, says what became of each, and receives their replies. */
-export class Writer {
-  readonly #amqpChannel: ConfirmChannel;
-  readonly #events: WriterEvents;
+/**
+ * One AMQP channel in confirm mode. It writes messages, reports the result of each write, and receives direct replies.
+ */
+export class ConfirmChannel {
+  readonly #amqpChannel: AmqpConfirmChannel;
+  readonly #events: ConfirmChannelEvents;
   /** In the order of writing. */
   readonly #unconfirmed = new InFlightMap<Write>();
   #bytes = 0;
-  #largest = SURELY_SMALL;
+  #largest = MAX_SAFE_BYTES;
   #listening = false;
   #ended = false;
   #error: unknown;
 
-  constructor(amqpChannel: ConfirmChannel, events: WriterEvents) {
+  constructor(amqpChannel: AmqpConfirmChannel, events: ConfirmChannelEvents) {
     this.#amqpChannel = amqpChannel;
     this.#events = events;
     amqpChannel.on('error', (error) => (this.#error = error));
     amqpChannel.on('return', (message) => this.#returned(message));
-    // Ahead of amqplib's own listener, which reports each lost confirmation just as it does a refusal.
+    // amqplib's own `close` listener fails each unconfirmed write just as a nack does. This one must run first, or a
+    // write that is in doubt would be taken for one that was surely not stored.
     amqpChannel.prependListener('close', () => this.#end());
   }
 
   /**
-   * Whether a body of this size may be written now. One that is larger than any before waits for all confirmations:
-   * if the broker closes the channel over it, no other message is then left in doubt.
+   * Whether a body of this size may be written now. One that is larger than any before waits for all confirmations. If
+   * the broker then closes the channel over its size, no other message is left in doubt.
    */
   hasRoomFor(size: number): boolean {
     if (this.#ended) return false;
     if (this.#unconfirmed.size === 0) return true;
-    if (this.#unconfirmed.size >= WINDOW_COUNT || this.#bytes >= WINDOW_BYTES) return false;
+    if (this.#unconfirmed.size >= MAX_UNCONFIRMED || this.#bytes >= MAX_UNCONFIRMED_BYTES) return false;
     if (size <= this.#largest) return true;
-    // A write that has timed out may never be confirmed, and must not hold up the line for ever.
+    // A write that has timed out may never be confirmed, so it is not waited for.
     for (const { pending } of this.#unconfirmed) if (pending.state !== 'done') return false;
     return true;
   }
 
   /** Throws, having written nothing, if amqplib cannot encode the message. */
-  write(pending: Pending, route: Route, routingKey: string): void {
-    const { body, properties } = pending.letter;
+  write(pending: PendingPublish, route: Route, routingKey: string): void {
+    const { body, properties } = pending.outbound;
     if (!this.#listening && properties.replyTo === DIRECT_REPLY_TO) this.#listen();
     const write: Write = { pending, route, routingKey, returned: false };
     this.#amqpChannel.publish(route.exchange, routingKey, body, properties, (nack) => this.#confirmed(write, nack));
@@ -83,7 +89,7 @@ export class Writer {
     if (body.length > this.#largest) this.#largest = body.length;
   }
 
-  /** Frames keep their order on a channel, so the request that follows need not wait for the answer to this. */
+  /** Consumes direct replies. A channel's frames keep their order, so the request can be written without waiting. */
   #listen(): void {
     this.#listening = true;
     const onMessage = (message: Message | null): void => {
@@ -101,16 +107,19 @@ export class Writer {
 
   #confirmed(write: Write, nack: unknown): void {
     if (!this.#unconfirmed.delete(write)) return;
-    this.#bytes -= write.pending.letter.body.length;
-    this.#events.onVerdict(write, nack ? { is: 'declined' } : write.returned ? { is: 'unroutable' } : STORED);
+    this.#bytes -= write.pending.outbound.body.length;
+    this.#events.onResult(write, nack ? { kind: 'nacked' } : write.returned ? { kind: 'unroutable' } : STORED);
   }
 
-  /** A return comes before its confirmation, but bears no number. */
+  /**
+   * Marks a write as unroutable. The broker returns a message before it confirms it, but a return has no sequence
+   * number, so the write is found by its routing key, body and ids.
+   */
   #returned({ fields, properties, content }: Message): void {
     for (const write of this.#unconfirmed) {
-      const { body, properties: written } = write.pending.letter;
+      const { body, properties: written } = write.pending.outbound;
       if (write.returned || !sameText(write.routingKey, fields.routingKey) || !body.equals(content)) continue;
-      if (!isSameLetter(written, properties)) continue;
+      if (!hasSameIds(written, properties)) continue;
       write.returned = true;
       return;
     }
@@ -120,43 +129,46 @@ export class Writer {
     this.#ended = true;
     const writes = [...this.#unconfirmed];
     this.#unconfirmed.clear();
-    const culprit = findCulprit(writes, this.#error);
+    const rejected = findRejectedWrite(writes, this.#error);
     for (const [index, write] of writes.entries()) {
       // The broker ignores whatever follows the message over which it closes a channel.
-      const ignored = culprit !== undefined && index > culprit.index;
-      if (index === culprit?.index) this.#events.onVerdict(write, culprit.verdict);
-      else this.#events.onVerdict(write, { is: write.returned ? 'unroutable' : ignored ? 'discarded' : 'doubtful' });
+      const ignored = rejected !== undefined && index > rejected.index;
+      if (index === rejected?.index) this.#events.onResult(write, rejected.result);
+      else this.#events.onResult(write, { kind: write.returned ? 'unroutable' : ignored ? 'discarded' : 'in_doubt' });
     }
-    // Publishes that were confirmed in this tick must be seen to have resolved before the listener is told.
+    // Deferred, so that the listener already knows which requests were confirmed when it learns that replies are lost.
     if (this.#listening) setImmediate(() => this.#events.listener()?.onLost());
     this.#events.onEnd();
   }
 }
 
 /** The first write that the broker surely did not take, if it closed the channel over one. */
-function findCulprit(writes: readonly Write[], error: unknown): { index: number; verdict: Verdict } | undefined {
+function findRejectedWrite(
+  writes: readonly Write[],
+  error: unknown,
+): { index: number; result: WriteResult } | undefined {
   const code = replyCode(error);
   if (code === undefined) return undefined;
   const reason = reasonOf(error);
-  const found = (index: number, verdict: Verdict): ReturnType<typeof findCulprit> =>
-    index < 0 ? undefined : { index, verdict };
+  const found = (index: number, result: WriteResult): ReturnType<typeof findRejectedWrite> =>
+    index < 0 ? undefined : { index, result };
 
   const limit = /message size \d+ is larger than .*?(\d+)/.exec(reason)?.[1];
   if (limit !== undefined) {
     const cause = `The broker refused its size (${reason}). Send less, or raise the broker's max_message_size.`;
-    const index = writes.findIndex(({ pending }) => pending.letter.body.length > Number(limit));
-    return found(index, { is: 'refused', code: 'too_large', cause });
+    const index = writes.findIndex(({ pending }) => pending.outbound.body.length > Number(limit));
+    return found(index, { kind: 'refused', code: 'too_large', cause });
   }
-  // The exchange may have gone between two writes to it, so only the last of them is certain.
+  // The exchange may have been deleted between two writes to it, so only the last of them has surely failed.
   const last = writes.findLastIndex(({ route }) => reason.includes(`exchange '${route.exchange}'`));
-  if (code === NOT_FOUND) return found(last, { is: 'unroutable' });
+  if (code === NOT_FOUND) return found(last, { kind: 'unroutable' });
   if (code !== ACCESS_REFUSED) return undefined;
   const cause = `The broker refused it (${reason}). Grant its user the permission to write there.`;
-  return found(last, { is: 'refused', code: 'forbidden', cause });
+  return found(last, { kind: 'refused', code: 'forbidden', cause });
 }
 
-/** Letters with one body can still be different calls, or be answered to different callers. */
-function isSameLetter(written: Options.Publish, read: MessageProperties): boolean {
+/** Messages with the same body can still be different calls, or have different callers, so their ids are compared. */
+function hasSameIds(written: Options.Publish, read: MessageProperties): boolean {
   const id = (written.headers as Headers | undefined)?.[ID] as string | undefined;
   return sameText(id, read.headers?.[ID]) && sameText(written.correlationId, read.correlationId);
 }

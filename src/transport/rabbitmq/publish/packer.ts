@@ -4,42 +4,45 @@ import type { Outgoing } from '../../transport.js';
 interface Pack {
   readonly messages: Outgoing[];
   bytes: number;
-  readonly outcome: Promise<void>;
-  readonly follow: (posting: Promise<void>) => void;
+  readonly confirmed: Promise<void>;
+  readonly resolveWith: (publishing: Promise<void>) => void;
 }
 
-/** Gathers the calls of one turn of the event loop. amqplib writes nothing before that turn ends, so none waits for it. */
+/**
+ * Gathers the calls of one turn of the event loop into packs. amqplib writes nothing before the turn ends anyway, so
+ * packing delays no call.
+ */
 export class Packer {
-  /** The pack that each route is filling. Calls that await a reply go apart. */
-  readonly #sent = new Map<object, Pack>();
-  readonly #answered = new Map<object, Pack>();
+  /** The pack that each route is filling. Calls that await a reply are packed separately from those that do not. */
+  readonly #sendPacks = new Map<object, Pack>();
+  readonly #requestPacks = new Map<object, Pack>();
   readonly #packs: Pack[] = [];
-  readonly #post: (messages: readonly Outgoing[]) => Promise<void>;
+  readonly #enqueue: (messages: readonly Outgoing[]) => Promise<void>;
 
-  constructor(post: (messages: readonly Outgoing[]) => Promise<void>) {
-    this.#post = post;
+  constructor(enqueue: (messages: readonly Outgoing[]) => Promise<void>) {
+    this.#enqueue = enqueue;
   }
 
   /** Calls of one `route` may share a pack, and then share its outcome. */
   add(route: object, message: Outgoing): Promise<void> {
-    const filling = message.replyToken === undefined ? this.#sent : this.#answered;
+    const filling = message.replyToken === undefined ? this.#sendPacks : this.#requestPacks;
     let pack = filling.get(route);
     if (!pack || !hasRoom(pack.messages.length, pack.bytes, message.body)) filling.set(route, (pack = this.#open()));
     pack.messages.push(message);
     pack.bytes += message.body.length;
-    return pack.outcome;
+    return pack.confirmed;
   }
 
   readonly flush = (): void => {
-    this.#sent.clear();
-    this.#answered.clear();
-    for (const { messages, follow } of this.#packs.splice(0)) follow(this.#post(messages));
+    this.#sendPacks.clear();
+    this.#requestPacks.clear();
+    for (const { messages, resolveWith } of this.#packs.splice(0)) resolveWith(this.#enqueue(messages));
   };
 
   #open(): Pack {
-    let follow!: Pack['follow'];
-    const outcome = new Promise<void>((resolve) => (follow = resolve));
-    const pack = { messages: [], bytes: 0, outcome, follow };
+    let resolveWith!: Pack['resolveWith'];
+    const confirmed = new Promise<void>((resolve) => (resolveWith = resolve));
+    const pack = { messages: [], bytes: 0, confirmed, resolveWith };
     if (this.#packs.push(pack) === 1) setImmediate(this.flush);
     return pack;
   }

@@ -3,96 +3,107 @@ import { CallError } from '../../../call/errors.js';
 import { encodePack, fitsPack } from '../../../wire/descriptor/pack.js';
 import type { Outgoing, Parked, ReplyListener, TransportOptions } from '../../transport.js';
 import { backOff } from '../connection/backoff.js';
-import { closedError, failedTo, Refusal, undeclared } from '../connection/errors.js';
-import type { Line, Link } from '../connection/link.js';
+import { closedError, failedTo, PermanentBrokerError, undeclared } from '../connection/errors.js';
+import type { OpenConnection, ManagedConnection } from '../connection/managed-connection.js';
 import { packProperties, propertiesOf } from '../headers.js';
 import { parkedProperties } from '../parked/message.js';
-import { entryLevel, ladderKey, stepsFor } from '../topology/ladder.js';
-import { Upkeep } from '../topology/recovery.js';
+import { entryLevel, ladderRoutingKey, stepsFor } from '../topology/ladder.js';
+import { TopologyRecovery } from '../topology/recovery.js';
 import type { Route, Topology } from '../topology/topology.js';
-import { Writer, type Verdict, type Write } from './confirm-channel.js';
+import { ConfirmChannel, type WriteResult, type Write } from './confirm-channel.js';
 import { Packer } from './packer.js';
-import { Outbox, type Letter, type Pending } from './pending-publishes.js';
+import { PendingPublishes, type OutboundMessage, type PendingPublish } from './pending-publishes.js';
 
-/** A letter whose route fails this often is given up. */
-const MAX_BOUNCES = 8;
+/** A publish fails once it has been unroutable, nacked or without a route this many times. */
+const MAX_FAILURES = 8;
 
-/** Gets messages into queues: it declares their routes, writes them, and writes them again where that is right. */
+/**
+ * Publishes messages with confirmations. It declares their routes first, and retries the writes that are safe to retry.
+ */
 export class Publisher {
   listener: ReplyListener | undefined;
-  readonly #link: Link;
+  readonly #connection: ManagedConnection;
   readonly #topology: Topology;
   readonly #options: TransportOptions;
-  readonly #outbox: Outbox;
-  readonly #upkeep: Upkeep;
-  readonly #packer = new Packer((messages) => this.#postPack(messages));
+  readonly #publishes: PendingPublishes;
+  readonly #recovery: TopologyRecovery;
+  readonly #packer = new Packer((messages) => this.#enqueuePack(messages));
   /** The routes that are believed to exist. */
   readonly #declared = new Set<Route>();
-  /** The routes that are being declared, each with the letters that wait for it. */
-  readonly #held = new Map<Route, Pending[]>();
-  readonly #again: Pending[] = [];
-  #writer: Writer | undefined;
-  #openingWriter = false;
+  /** The routes that are being declared, each with the publishes that wait for it. */
+  readonly #held = new Map<Route, PendingPublish[]>();
+  readonly #toRetry: PendingPublish[] = [];
+  #confirmChannel: ConfirmChannel | undefined;
+  #openingChannel = false;
   #pumpQueued = false;
   #closed = false;
 
-  constructor(link: Link, topology: Topology, options: TransportOptions) {
-    this.#link = link;
+  constructor(connection: ManagedConnection, topology: Topology, options: TransportOptions) {
+    this.#connection = connection;
     this.#topology = topology;
     this.#options = options;
-    this.#outbox = new Outbox(options.sendTimeout, () => link.trouble);
-    this.#upkeep = new Upkeep(link, options.logger);
+    this.#publishes = new PendingPublishes(options.sendTimeout, () => connection.trouble);
+    this.#recovery = new TopologyRecovery(connection, options.logger);
   }
 
-  /** A `patient` message waits for the broker with no time limit, until its signal is aborted. */
-  publish(message: Outgoing, signal: AbortSignal | undefined, patient: boolean): Promise<void> {
+  /** With `noTimeout` the message waits for the broker until its signal is aborted. */
+  publish(message: Outgoing, signal: AbortSignal | undefined, noTimeout: boolean): Promise<void> {
     const { id, body, notBefore, once = false } = message;
     const route = this.#topology.direct(message.interface, message.lane);
-    // A pack has one time and one outcome, so a call that is delayed or may be withdrawn goes alone.
+    // The calls of a pack share its properties and its result, so a call that needs its own is published alone.
     const plain = notBefore === undefined && !signal && !message.metadata && !message.replyTo;
     if (message.pack && plain && !this.#closed && fitsPack(body)) return this.#packer.add(route, message);
     const properties = propertiesOf(message, this.#options.now());
-    return this.#post({ id, route, body, properties, notBefore, once, signal, patient });
+    return this.#enqueue({ id, route, body, properties, notBefore, once, signal, noTimeout });
   }
 
-  /** With a signal it is patient. */
+  /** Publishes to the dead queue. With a signal it has no timeout, and waits until the signal is aborted. */
   park(parked: Parked, signal?: AbortSignal): Promise<void> {
     const { id, body } = parked;
     const properties = parkedProperties(parked);
     const route = this.#topology.dead;
-    return this.#post({ id, route, body, properties, notBefore: undefined, once: false, signal, patient: !!signal });
+    return this.#enqueue({
+      id,
+      route,
+      body,
+      properties,
+      notBefore: undefined,
+      once: false,
+      signal,
+      noTimeout: !!signal,
+    });
   }
 
   /** Writes as much as can be written now. */
   pump(): void {
-    if (this.#again.length > 0) this.#outbox.putBack(this.#again.splice(0));
-    for (let pending = this.#outbox.peek(); pending; pending = this.#outbox.peek()) {
-      const { line } = this.#link;
-      if (!line || line.session.blocked !== undefined) return;
-      if (!this.#writer) return void this.#openWriter(line);
-      if (!this.#writer.hasRoomFor(pending.letter.body.length)) return;
-      this.#outbox.shift();
-      this.#write(pending, this.#writer, line);
+    if (this.#toRetry.length > 0) this.#publishes.putBack(this.#toRetry.splice(0));
+    for (let pending = this.#publishes.peek(); pending; pending = this.#publishes.peek()) {
+      const { current } = this.#connection;
+      if (!current || current.session.blocked !== undefined) return;
+      if (!this.#confirmChannel) return void this.#openConfirmChannel(current);
+      if (!this.#confirmChannel.hasRoomFor(pending.outbound.body.length)) return;
+      this.#publishes.shift();
+      this.#write(pending, this.#confirmChannel, current);
     }
   }
 
   /** Fails all that waits, because the broker will not be reached. */
   abandon(error: unknown): void {
     this.#packer.flush();
-    this.#outbox.failAll(error instanceof CallError ? error.code : 'unavailable', messageOf(error));
+    this.#publishes.failAll(error instanceof CallError ? error.code : 'unavailable', messageOf(error));
   }
 
-  /** Takes no more, and resolves once all that it took has an outcome. */
+  /** Refuses new messages, and resolves once every earlier one is confirmed or has failed. */
   async close(): Promise<void> {
     this.#packer.flush();
     this.#closed = true;
-    await this.#outbox.drain();
+    await this.#publishes.drain();
   }
 
-  #postPack(messages: readonly Outgoing[]): Promise<void> {
+  #enqueuePack(messages: readonly Outgoing[]): Promise<void> {
     const first = messages[0] as Outgoing;
     if (messages.length === 1) return this.publish({ ...first, pack: false }, undefined, false);
-    return this.#post({
+    return this.#enqueue({
       id: first.id,
       route: this.#topology.direct(first.interface, first.lane),
       body: encodePack(messages),
@@ -100,116 +111,120 @@ export class Publisher {
       notBefore: undefined,
       once: messages.some(({ once }) => once),
       signal: undefined,
-      patient: false,
+      noTimeout: false,
     });
   }
 
-  #post(letter: Letter): Promise<void> {
-    if (this.#closed) return Promise.reject(Object.assign(closedError(), { id: letter.id }));
-    const outcome = this.#outbox.add(letter);
+  #enqueue(outbound: OutboundMessage): Promise<void> {
+    if (this.#closed) return Promise.reject(Object.assign(closedError(), { id: outbound.id }));
+    const confirmed = this.#publishes.add(outbound);
     this.pump();
-    return outcome;
+    return confirmed;
   }
 
-  #write(pending: Pending, writer: Writer, line: Line): void {
-    const { route: direct, notBefore } = pending.letter;
+  #write(pending: PendingPublish, confirmChannel: ConfirmChannel, current: OpenConnection): void {
+    const { route: direct, notBefore } = pending.outbound;
     // The delay is worked out at each write, so that time spent waiting for the broker counts towards it.
     const steps = notBefore === undefined ? 0 : stepsFor(notBefore - this.#options.now());
     const route = steps === 0 ? direct : this.#topology.delayed(direct, entryLevel(steps));
     if (!this.#declared.has(route)) {
-      this.#hold(pending, route, line);
+      this.#hold(pending, route, current);
       return;
     }
-    if (route.delayed) this.#upkeep.inspectSoon(route.bindings);
+    if (route.delayed) this.#recovery.checkSoon(route.bindings);
     try {
-      writer.write(pending, route, steps === 0 ? route.routingKey : ladderKey(steps, route.queue.name));
+      confirmChannel.write(pending, route, steps === 0 ? route.routingKey : ladderRoutingKey(steps, route.queue.name));
     } catch (error) {
-      this.#outbox.fail(pending, 'invalid_descriptor', `AMQP cannot carry it: ${messageOf(error)}`);
+      this.#publishes.fail(pending, 'invalid_descriptor', `AMQP cannot carry it: ${messageOf(error)}`);
     }
   }
 
-  #hold(pending: Pending, route: Route, line: Line): void {
+  #hold(pending: PendingPublish, route: Route, current: OpenConnection): void {
     pending.state = 'held';
     const held = this.#held.get(route);
     if (held) held.push(pending);
-    else void this.#declare(route, [pending], line);
+    else void this.#declare(route, [pending], current);
   }
 
-  async #declare(route: Route, held: Pending[], { declarer }: Line): Promise<void> {
+  async #declare(route: Route, held: PendingPublish[], { declarer }: OpenConnection): Promise<void> {
     this.#held.set(route, held);
     try {
-      await declarer.ensure(route.bindings, { afresh: true });
+      await declarer.ensure(route.bindings, { force: true });
       this.#declared.add(route);
-      if (route.delayed) this.#upkeep.keep(route.bindings);
+      if (route.delayed) this.#recovery.watch(route.bindings);
     } catch (error) {
       const { code, message } = failedTo(`declare the queue "${route.queue.name}"`, error);
       for (const pending of held) {
-        if (error instanceof Refusal || ++pending.bounces >= MAX_BOUNCES) this.#outbox.fail(pending, code, message);
+        if (error instanceof PermanentBrokerError || ++pending.failures >= MAX_FAILURES)
+          this.#publishes.fail(pending, code, message);
       }
-      if (!(error instanceof Refusal)) await backOff(held[0]?.bounces ?? 0, this.#link.closing);
+      if (!(error instanceof PermanentBrokerError)) await backOff(held[0]?.failures ?? 0, this.#connection.closing);
     }
     this.#held.delete(route);
-    this.#outbox.putBack(held);
+    this.#publishes.putBack(held);
     this.pump();
   }
 
-  async #openWriter({ session }: Line): Promise<void> {
-    if (this.#openingWriter) return;
-    this.#openingWriter = true;
+  async #openConfirmChannel({ session }: OpenConnection): Promise<void> {
+    if (this.#openingChannel) return;
+    this.#openingChannel = true;
     try {
-      this.#writer = new Writer(await session.confirmChannel(), {
-        onVerdict: (write, verdict): void => this.#judge(write, verdict),
+      this.#confirmChannel = new ConfirmChannel(await session.confirmChannel(), {
+        onResult: (write, result): void => this.#onResult(write, result),
         listener: (): ReplyListener | undefined => this.listener,
         onEnd: (): void => {
-          this.#writer = undefined;
+          this.#confirmChannel = undefined;
           this.#pumpSoon();
         },
       });
     } catch {
-      await backOff(1, this.#link.closing);
+      await backOff(1, this.#connection.closing);
     }
-    this.#openingWriter = false;
+    this.#openingChannel = false;
     this.pump();
   }
 
-  #judge({ pending, route }: Write, verdict: Verdict): void {
-    if (verdict.is === 'stored') this.#outbox.confirm(pending);
+  #onResult({ pending, route }: Write, result: WriteResult): void {
+    if (result.kind === 'stored') this.#publishes.confirm(pending);
     else if (pending.state !== 'done') {
       pending.state = 'waiting';
-      if (verdict.is === 'doubtful') pending.doubtful = true;
-      if (verdict.is === 'refused') this.#outbox.fail(pending, verdict.code, verdict.cause);
-      else if (verdict.is === 'unroutable') this.#bounce(pending, route);
-      else if (verdict.is === 'declined') void this.#offerAgain(pending, route);
-      else if (verdict.is === 'doubtful' && pending.letter.once) {
-        this.#outbox.fail(pending, 'outcome_unknown', 'The connection or its AMQP channel was lost meanwhile.');
-      } else this.#again.push(pending);
+      if (result.kind === 'in_doubt') pending.inDoubt = true;
+      if (result.kind === 'refused') this.#publishes.fail(pending, result.code, result.cause);
+      else if (result.kind === 'unroutable') this.#retryUnroutable(pending, route);
+      else if (result.kind === 'nacked') void this.#retryNacked(pending, route);
+      else if (result.kind === 'in_doubt' && pending.outbound.once) {
+        this.#publishes.fail(pending, 'outcome_unknown', 'The connection or its AMQP channel was lost meanwhile.');
+      } else this.#toRetry.push(pending);
     }
     this.#pumpSoon();
   }
 
-  #bounce(pending: Pending, route: Route): void {
+  #retryUnroutable(pending: PendingPublish, route: Route): void {
     const way = `a way from the exchange "${route.exchange}" to the queue "${route.queue.name}"`;
     this.#declared.delete(route);
-    if (!this.#options.declare) this.#outbox.fail(pending, 'not_found', undeclared(way).message);
-    else if (++pending.bounces < MAX_BOUNCES) this.#again.push(pending);
-    else this.#outbox.fail(pending, 'unavailable', `The broker keeps losing ${way}. Find out what deletes it.`);
+    if (!this.#options.declare) this.#publishes.fail(pending, 'not_found', undeclared(way).message);
+    else if (++pending.failures < MAX_FAILURES) this.#toRetry.push(pending);
+    else this.#publishes.fail(pending, 'unavailable', `The broker keeps losing ${way}. Find out what deletes it.`);
   }
 
-  /** A queue declines for a moment while it elects a leader, as it does just after another process has made it. */
-  async #offerAgain(pending: Pending, route: Route): Promise<void> {
+  /** Retries after a nack. A quorum queue nacks while it elects a leader, as it does just after it has been created. */
+  async #retryNacked(pending: PendingPublish, route: Route): Promise<void> {
     const queue = route.delayed ? route.exchange : route.queue.name;
     pending.cause = `The queue "${queue}" refused it: it is full, or has no leader. Try again later.`;
-    if (++pending.bounces >= MAX_BOUNCES) {
-      this.#outbox.fail(pending, 'unavailable', pending.cause);
+    if (++pending.failures >= MAX_FAILURES) {
+      this.#publishes.fail(pending, 'unavailable', pending.cause);
       return;
     }
     pending.state = 'held';
-    await backOff(pending.bounces - 1, this.#link.closing);
-    this.#again.push(pending);
+    await backOff(pending.failures - 1, this.#connection.closing);
+    this.#toRetry.push(pending);
     this.#pumpSoon();
   }
 
-  /** Verdicts come in batches, and amqplib tells of a lost connection only after its channels. This waits for both. */
+  /**
+   * Pumps once for a whole batch of confirmations. The delay also lets amqplib report a lost connection, which it does
+   * only after it has closed the channels.
+   */
   #pumpSoon(): void {
     if (this.#pumpQueued) return;
     this.#pumpQueued = true;

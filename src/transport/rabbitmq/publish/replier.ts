@@ -5,13 +5,13 @@ import { encodePack, fitsPack, intoPacks } from '../../../wire/descriptor/pack.j
 import type { ReplyAddress } from '../../transport.js';
 import { backOff } from '../connection/backoff.js';
 import { reasonOf } from '../connection/errors.js';
-import type { Line, Link } from '../connection/link.js';
-import { CLOSE_TIMEOUT, closeChannel } from '../connection/session.js';
+import type { OpenConnection, ManagedConnection } from '../connection/managed-connection.js';
+import { CLOSE_TIMEOUT_MS, closeChannel } from '../connection/session.js';
 import { JSON_TYPE, readsPacks, tokensHeader } from '../headers.js';
 
-/** What may wait while the broker is away or blocked. Past it the oldest go, whose callers have waited longest. */
-const MAX_COUNT = 10_000;
-const MAX_BYTES = 64 * 1024 * 1024;
+/** What may wait while the broker is away or blocked. Beyond it the oldest replies are dropped. */
+const MAX_WAITING = 10_000;
+const MAX_WAITING_BYTES = 64 * 1024 * 1024;
 
 interface Reply {
   readonly to: ReplyAddress;
@@ -20,7 +20,7 @@ interface Reply {
 
 /** Sends replies, unconfirmed and on an AMQP channel of their own, so that no reply can hold up anything else. */
 export class Replier {
-  readonly #link: Link;
+  readonly #connection: ManagedConnection;
   readonly #logger: Logger;
   readonly #waiting: Reply[] = [];
   #bytes = 0;
@@ -28,36 +28,42 @@ export class Replier {
   #amqpChannel: Channel | undefined;
   #opening: Promise<void> | undefined;
 
-  constructor(link: Link, logger: Logger) {
-    this.#link = link;
+  constructor(connection: ManagedConnection, logger: Logger) {
+    this.#connection = connection;
     this.#logger = logger;
   }
 
   /** Opens the channel ahead of the first reply, which would otherwise leave after its acknowledgement. */
   async prepare(): Promise<void> {
-    const { line } = this.#link;
-    if (line && !this.#amqpChannel && this.#link.trouble === undefined) this.#opening ??= this.#open(line);
-    if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT);
+    const { current } = this.#connection;
+    if (current && !this.#amqpChannel && this.#connection.trouble === undefined) this.#opening ??= this.#open(current);
+    if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT_MS);
   }
 
-  /** It is written once the work in hand is done, with the others of that time, and ahead of its acknowledgement. */
+  /**
+   * Queues a reply until the next tick, so that replies can share a pack and still leave before their acknowledgements.
+   */
   send(reply: Reply): void {
     if (this.#waiting.push(reply) === 1) process.nextTick(() => this.pump());
     this.#bytes += reply.body.length;
-    if (this.#waiting.length > MAX_COUNT || this.#bytes > MAX_BYTES) this.pump();
-    while (this.#waiting.length > MAX_COUNT || this.#bytes > MAX_BYTES) {
+    if (this.#waiting.length > MAX_WAITING || this.#bytes > MAX_WAITING_BYTES) this.pump();
+    while (this.#waiting.length > MAX_WAITING || this.#bytes > MAX_WAITING_BYTES) {
       this.#bytes -= this.#waiting.shift()?.body.length ?? 0;
-      if (!this.#dropping) this.#logger.warn('Too many replies are waiting for the broker; the oldest are dropped.');
+      if (!this.#dropping)
+        this.#logger.warn(
+          { event: 'replies_dropped' },
+          'Too many replies are waiting for the broker; the oldest are dropped.',
+        );
       this.#dropping = true;
     }
   }
 
   /** Writes the replies that wait, if that is possible now. */
   pump(): void {
-    const { line, trouble } = this.#link;
-    if (!line || trouble !== undefined || this.#waiting.length === 0) return;
-    if (!this.#amqpChannel) return void (this.#opening ??= this.#open(line));
-    for (const replies of together(this.#waiting.splice(0))) this.#write(this.#amqpChannel, replies);
+    const { current, trouble } = this.#connection;
+    if (!current || trouble !== undefined || this.#waiting.length === 0) return;
+    if (!this.#amqpChannel) return void (this.#opening ??= this.#open(current));
+    for (const replies of groupIntoMessages(this.#waiting.splice(0))) this.#write(this.#amqpChannel, replies);
     this.#bytes = 0;
     this.#dropping = false;
   }
@@ -65,8 +71,8 @@ export class Replier {
   /** Lets the last replies reach the broker. */
   async close(): Promise<void> {
     this.pump();
-    if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT);
-    if (this.#amqpChannel && this.#link.trouble === undefined) await closeChannel(this.#amqpChannel);
+    if (this.#opening) await settlesWithin(this.#opening, CLOSE_TIMEOUT_MS);
+    if (this.#amqpChannel && this.#connection.trouble === undefined) await closeChannel(this.#amqpChannel);
   }
 
   #write(amqpChannel: Channel, replies: readonly Reply[]): void {
@@ -79,26 +85,28 @@ export class Replier {
         amqpChannel.publish('', to.queue, encodePack(replies), { headers, contentType: JSON_TYPE });
       }
     } catch (error) {
-      this.#logger.warn(`A reply could not be sent: ${reasonOf(error)}.`);
+      this.#logger.warn({ event: 'reply_failed' }, `A reply could not be sent: ${reasonOf(error)}.`);
     }
   }
 
-  async #open({ session }: Line): Promise<void> {
+  async #open({ session }: OpenConnection): Promise<void> {
     try {
       const amqpChannel = await session.channel();
-      amqpChannel.on('error', (error) => this.#logger.error(`The broker refused a reply: ${reasonOf(error)}.`));
+      amqpChannel.on('error', (error) =>
+        this.#logger.error({ event: 'reply_refused' }, `The broker refused a reply: ${reasonOf(error)}.`),
+      );
       amqpChannel.on('close', () => (this.#amqpChannel = undefined));
       this.#amqpChannel = amqpChannel;
     } catch {
-      await backOff(1, this.#link.closing);
+      await backOff(1, this.#connection.closing);
     }
     this.#opening = undefined;
     this.pump();
   }
 }
 
-/** The replies that go in each message: packs for a requester that reads them, and else one at a time. */
-function together(replies: Reply[]): Reply[][] {
+/** Groups replies into messages: packs for a requester that can read them, and otherwise one reply in each. */
+function groupIntoMessages(replies: Reply[]): Reply[][] {
   if (replies.length === 1) return [replies];
   const alone: Reply[][] = [];
   const byQueue = new Map<string, Reply[]>();

@@ -1,14 +1,23 @@
 import type { Channel } from 'amqplib';
-import { ACCESS_REFUSED, mismatch, PRECONDITION_FAILED, reasonOf, Refusal, replyCode } from '../connection/errors.js';
+import {
+  ACCESS_REFUSED,
+  mismatch,
+  PRECONDITION_FAILED,
+  reasonOf,
+  PermanentBrokerError,
+  replyCode,
+} from '../connection/errors.js';
 import type { Session } from '../connection/session.js';
 import type { Binding, Exchange, Queue } from './topology.js';
 
 type Part = Exchange | Queue | Binding;
 
-/** For how many milliseconds a declaration is taken on trust, unless there is reason to doubt it. */
-const TRUST = 1000;
+/** How long a declaration is remembered, so that consumers which start together do not repeat it. */
+const REMEMBER_MS = 1000;
 
-/** Makes parts of the topology exist, over one connection, side by side and sharing what they have in common. */
+/**
+ * Declares exchanges, queues and bindings concurrently over one connection. A part that several need is declared once.
+ */
 export class Declarer {
   readonly #session: Session;
   readonly #allowed: boolean;
@@ -20,10 +29,10 @@ export class Declarer {
     this.#allowed = allowed;
   }
 
-  /** Declares whatever is missing. `afresh` asks the broker even about what was declared a moment ago. */
-  async ensure(bindings: readonly Binding[], { afresh = false } = {}): Promise<void> {
+  /** Declares whatever is missing. `force` asks the broker even about what was declared a moment ago. */
+  async ensure(bindings: readonly Binding[], { force = false } = {}): Promise<void> {
     if (!this.#allowed) return;
-    const since = performance.now() - (afresh ? 0 : TRUST);
+    const since = performance.now() - (force ? 0 : REMEMBER_MS);
     await Promise.all(bindings.map((binding) => this.#once(binding, since)));
   }
 
@@ -33,13 +42,13 @@ export class Declarer {
   }
 
   #once(part: Part, since: number): Promise<void> {
-    const key = describe(part);
-    const known = this.#declared.get(key);
+    const id = describe(part);
+    const known = this.#declared.get(id);
     if (known && known.at >= since) return known.done;
     const at = performance.now();
     const done = this.#make(part, since);
-    this.#declared.set(key, { at, done });
-    done.catch(() => this.#declared.delete(key));
+    this.#declared.set(id, { at, done });
+    done.catch(() => this.#declared.delete(id));
     return done;
   }
 
@@ -56,7 +65,7 @@ export class Declarer {
       const code = replyCode(error);
       if (code === PRECONDITION_FAILED && part.kind !== 'binding') throw mismatch(part.kind, part.name, error);
       if (code !== ACCESS_REFUSED) throw error;
-      throw new Refusal(
+      throw new PermanentBrokerError(
         'forbidden',
         `The broker refused to declare ${describe(part)}: ${reasonOf(error)}. ` +
           'Grant its user that permission, or set "declare" to false and declare from another account.',
@@ -68,7 +77,7 @@ export class Declarer {
     try {
       return (await this.#session.inspect(queue.name)) !== undefined;
     } catch (error) {
-      // Some versions refuse even a look. The declaration that follows says what to do about it.
+      // Some versions refuse even a passive declaration. The real one that follows gives the error with the remedy.
       if (replyCode(error) === ACCESS_REFUSED) return false;
       throw error;
     }

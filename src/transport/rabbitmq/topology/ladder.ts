@@ -1,17 +1,17 @@
 /*
- * A delay is written in binary, as a number of steps. Level n of the ladder is a queue that holds a message for
- * 2^n steps; a message waits at each level whose bit is set, and passes the others by. All the messages in one queue
- * wait equally long, so none is ever stuck behind another.
+ * The delay ladder delays messages with no broker plug-in. A delay is written in binary, as a number of steps. Level n
+ * is a queue whose TTL is 2^n steps; a message waits at each level whose bit is set, and skips the others. RabbitMQ
+ * expires only the head of a queue, but all messages of one level wait equally long, so none is stuck behind another.
  */
 
 /** Milliseconds that the lowest level holds a message. */
-export const STEP = 125;
+export const STEP_MS = 125;
 /** Enough for 388 days. */
 export const LEVELS = 28;
 
 /** The steps that cover a delay. It rounds up, so that no call is early. */
 export function stepsFor(delay: number): number {
-  return delay > 0 ? Math.min(Math.ceil(delay / STEP), 2 ** LEVELS - 1) : 0;
+  return delay > 0 ? Math.min(Math.ceil(delay / STEP_MS), 2 ** LEVELS - 1) : 0;
 }
 
 /** The level at which a wait of one step or more enters: that of its highest bit. */
@@ -20,7 +20,7 @@ export function entryLevel(steps: number): number {
 }
 
 /** The routing key: one word for each bit, highest first, and then the queue in which the message ends. */
-export function ladderKey(steps: number, queue: string): string {
+export function ladderRoutingKey(steps: number, queue: string): string {
   return `${steps.toString(2).padStart(LEVELS, '0').replace(/./g, '$&.')}${queue}`;
 }
 

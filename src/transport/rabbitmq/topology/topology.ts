@@ -1,5 +1,5 @@
 import { LANES, type Lane } from '../../transport.js';
-import { destinationPattern, levelPattern, LEVELS, STEP } from './ladder.js';
+import { destinationPattern, levelPattern, LEVELS, STEP_MS } from './ladder.js';
 
 /*
  * Every name and argument that callbus declares. The broker refuses to redeclare a queue with other arguments, so
@@ -19,7 +19,10 @@ export interface Queue {
   readonly kind: 'queue';
   readonly name: string;
   readonly arguments: Arguments;
-  /** With other arguments it would be wrong even to publish to it. */
+  /**
+   * Whether even a publisher must check its arguments. A delay queue with another TTL would run calls at the wrong
+   * time.
+   */
   readonly exact?: boolean;
 }
 
@@ -31,20 +34,28 @@ export interface Binding {
   readonly pattern: string;
 }
 
-/** A way into a queue, and all that must exist for a message to get there. */
+/** Where to publish to reach a queue, and the bindings that must exist for the message to arrive. */
 export interface Route {
   readonly exchange: string;
   readonly routingKey: string;
   readonly queue: Queue;
   readonly bindings: readonly Binding[];
-  /** It leads through the ladder, where the broker cannot tell a publisher of a missing part. */
+  /**
+   * Whether it leads through the delay ladder, where the broker cannot tell a publisher that a later part is missing.
+   */
   readonly delayed: boolean;
 }
 
-/** A last resort: workers park a poison call long before, and every lost connection counts against it. */
-export const DELIVERY_LIMIT = 100;
-/** Each scan is a delivery. RabbitMQ 4 has a limit of 20 by default, and 3.10 takes its -1 for "none" literally. */
-const PARKED_DELIVERY_LIMIT = 2 ** 31 - 1;
+/**
+ * The broker's own limit on redeliveries. It is high because every lost connection counts against it, and workers park
+ * a call that crashes them long before.
+ */
+export const MAX_DELIVERIES = 100;
+/**
+ * Each scan counts as a delivery, so the dead queue needs a limit that is never reached. RabbitMQ 4 defaults to 20, and
+ * 3.10 does not read -1 as "none".
+ */
+const MAX_PARKED_DELIVERIES = 2 ** 31 - 1;
 
 /** The queues, exchanges and bindings of one namespace. The same route is always the same object. */
 export class Topology {
@@ -61,7 +72,7 @@ export class Topology {
     this.scanLock = `${namespace}:scan-lock`;
     const name = `${namespace}:dead`;
     this.dead = routeTo(
-      { kind: 'queue', name, arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': PARKED_DELIVERY_LIMIT } },
+      { kind: 'queue', name, arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': MAX_PARKED_DELIVERIES } },
       { kind: 'exchange', name, type: 'fanout' },
       '',
     );
@@ -79,7 +90,11 @@ export class Topology {
     if (!route) {
       const name = this.#prefix(lane) + interfaceName;
       route = routeTo(
-        { kind: 'queue', name, arguments: { ...handingOn(this.dead.exchange), 'x-delivery-limit': DELIVERY_LIMIT } },
+        {
+          kind: 'queue',
+          name,
+          arguments: { ...deadLetteringTo(this.dead.exchange), 'x-delivery-limit': MAX_DELIVERIES },
+        },
         { kind: 'exchange', name: this.#namespace, type: 'direct' },
         lane === 'normal' ? interfaceName : name,
       );
@@ -90,24 +105,24 @@ export class Topology {
 
   /** The route that enters the ladder at `level` and ends where `direct` does. Each message has its own routing key. */
   delayed(direct: Route, level: number): Route {
-    const key = `${level}:${direct.queue.name}`;
-    let route = this.#delayed.get(key);
+    const id = `${level}:${direct.queue.name}`;
+    let route = this.#delayed.get(id);
     if (!route) {
       const levels = Array.from({ length: level + 1 }, (_, each) => this.#level(each));
-      const bindings = [...this.served(direct), ...levels.flat()];
+      const bindings = [...this.bindingsToConsume(direct), ...levels.flat()];
       route = { ...direct, exchange: this.#levelExchange(level).name, bindings, delayed: true };
-      this.#delayed.set(key, route);
+      this.#delayed.set(id, route);
     }
     return route;
   }
 
-  /** All that leads into a queue and out of it. */
-  served({ queue, bindings }: Route): Binding[] {
+  /** The bindings that a consumed queue needs: for direct calls, for dead-lettering, and for calls that fall due. */
+  bindingsToConsume({ queue, bindings }: Route): Binding[] {
     return [...bindings, ...this.dead.bindings, bind(this.#due, queue, destinationPattern(queue.name))];
   }
 
-  /** The ladder's queues from the top, as messages travel, so that a count misses none on its way down. */
-  rungs(): string[] {
+  /** The ladder's queues in the order in which messages pass them, so that counting them in turn misses none. */
+  delayQueues(): string[] {
     return Array.from({ length: LEVELS }, (_, level) => this.#levelExchange(level).name).reverse();
   }
 
@@ -131,15 +146,18 @@ export class Topology {
     const queue: Queue = {
       kind: 'queue',
       name: exchange.name,
-      arguments: { ...handingOn(below.name), 'x-message-ttl': STEP * 2 ** level },
+      arguments: { ...deadLetteringTo(below.name), 'x-message-ttl': STEP_MS * 2 ** level },
       exact: true,
     };
     return [bind(exchange, queue, levelPattern(level, 1)), bind(exchange, below, levelPattern(level, 0))];
   }
 }
 
-/** A quorum queue that dead-letters at least once. Short of any of these, the broker quietly does so at most once. */
-function handingOn(exchange: string): Arguments {
+/**
+ * The arguments of a quorum queue that dead-letters at least once. If any is missing, the broker silently falls back to
+ * at most once.
+ */
+function deadLetteringTo(exchange: string): Arguments {
   return {
     'x-queue-type': 'quorum',
     'x-dead-letter-exchange': exchange,

@@ -1,28 +1,30 @@
 import type { Channel, Message } from 'amqplib';
 
-/** Each frame is a write to the queue's log, so in a stream of calls it pays to wait this long for the next ones. */
+/** How long an acknowledgement waits for others to share its frame. Each frame costs the queue a write to its log. */
 const GATHER_MS = 3;
 
-/** The deliveries of one AMQP channel, acknowledged together, in as few frames as is safe. */
-export class Acks {
+/** Batches the acknowledgements of one AMQP channel into as few frames as is safe. */
+export class AckBatcher {
   /** How many frames have been sent. */
   frames = 0;
-  /** When the last one was, by `performance.now()`. */
+  /** When the last frame was sent, by `performance.now()`. */
   sentAt = -Infinity;
-  /** The calls that are not settled. A pack has many. */
+  /** How many calls are unsettled. A message that is a pack counts for each of its calls. */
   calls = 0;
   readonly #amqpChannel: Pick<Channel, 'ack'>;
-  /** How many calls each message still waits for. Tags rise, so the first of these is the lowest. */
+  /** The number of unsettled calls in each message, by delivery tag. Tags rise, so the first entry has the lowest. */
   readonly #unsettled = new Map<number, number>();
-  readonly #window: { readonly size: number };
+  readonly #prefetchLimit: { readonly size: number };
   #settled: number[] = [];
   #timer: NodeJS.Timeout | undefined;
   #holds = 0;
 
-  /** No acknowledgement waits once a quarter of the `window` does, since the broker sends nothing in their place. */
-  constructor(amqpChannel: Pick<Channel, 'ack'>, window: { readonly size: number } = { size: 1 }) {
+  /**
+   * A batch is sent early once it holds a quarter of `prefetch`, since unacknowledged messages block new deliveries.
+   */
+  constructor(amqpChannel: Pick<Channel, 'ack'>, prefetch: { readonly size: number } = { size: 1 }) {
     this.#amqpChannel = amqpChannel;
-    this.#window = window;
+    this.#prefetchLimit = prefetch;
   }
 
   get unsettled(): number {
@@ -34,7 +36,10 @@ export class Acks {
     this.calls += calls;
   }
 
-  /** Settles one call of a message. After its last, the tag is acknowledged: never twice, which would close the channel. */
+  /**
+   * Settles one call of a message, and acknowledges the message after its last call. A tag is never acknowledged twice,
+   * since the broker would close the channel.
+   */
   settle(tag: number): void {
     const left = this.#unsettled.get(tag);
     if (left === undefined) return;
@@ -43,17 +48,17 @@ export class Acks {
     else {
       this.#unsettled.delete(tag);
       const waiting = this.#settled.push(tag);
-      if (waiting === Math.ceil(this.#window.size / 4)) setImmediate(this.#sendUnlessHeld);
+      if (waiting === Math.ceil(this.#prefetchLimit.size / 4)) setImmediate(this.#sendUnlessHeld);
       else this.#timer ??= setTimeout(this.#sendUnlessHeld, GATHER_MS);
     }
   }
 
-  /** How many messages from this tag on the broker has had no acknowledgement for. */
+  /** How many messages with a tag of `first` or more the broker still counts as unacknowledged. */
   outstandingFrom(first: number): number {
     return [...this.#unsettled.keys(), ...this.#settled].filter((tag) => tag >= first).length;
   }
 
-  /** Sends nothing unasked while `work` runs. */
+  /** Suspends automatic sending while `work` runs. An explicit `send` still works. */
   async holdDuring(work: () => Promise<void>): Promise<void> {
     this.#holds++;
     try {
@@ -68,7 +73,10 @@ export class Acks {
     if (this.#holds === 0) this.send();
   };
 
-  /** Sends what has been settled: one frame for all that lies below every unsettled tag, and one each for the rest. */
+  /**
+   * Sends the batch. A `multiple` acknowledgement covers every lower tag, so one is used only below the lowest
+   * unsettled tag, and each settled tag above that gets a frame of its own.
+   */
   send(): void {
     const settled = this.#settled;
     clearTimeout(this.#timer);
@@ -90,7 +98,7 @@ export class Acks {
     try {
       this.#amqpChannel.ack({ fields: { deliveryTag } } as Message, multiple);
     } catch {
-      // The channel has closed. Its owner hears of that, and the broker delivers the message again.
+      // The channel has closed. Its `close` listener handles that, and the broker redelivers the message.
     }
   }
 }
