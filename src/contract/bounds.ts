@@ -1,7 +1,9 @@
 import { fullFormats } from 'ajv-formats/dist/formats.js';
 import { compilePattern, type JsonSchema } from './json-schema.js';
 
-/** Whether a value of `a` surely meets what `b` asks of its size, range and text. Its parts are not looked at. */
+/**
+ * Whether every value of `a` meets the limits that `b` sets on size, range and text. Nested values are not compared.
+ */
 export function boundsImplied(a: JsonSchema, b: JsonSchema): boolean {
   const length = typeof a.const === 'string' ? Array.from(a.const).length : undefined;
   const text = length === undefined ? a : { minLength: length, maxLength: length };

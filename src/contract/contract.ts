@@ -103,7 +103,7 @@ function checkOverloads(where: string, signatures: readonly Signature[]): void {
   const shapes = signatures.map(({ params, typeArgs }): unknown => {
     const shape = [typeArgs, params.map(({ kind, schema }) => [kind, schema])];
     const json = JSON.stringify(shape);
-    // Only a refinement can make two schemas differ that read the same as JSON.
+    // Two schemas with the same JSON differ only if they have refinements, so only then are the originals compared.
     return json.includes('"x-refined"') ? shape : JSON.parse(json);
   });
   for (const [index, signature] of signatures.entries()) {

@@ -1,8 +1,9 @@
 import { inspect } from 'node:util';
 import { CallError } from '../call/errors.js';
 import { truncate } from '../util/text.js';
+import { toJsonSchema } from './convert.js';
 import type { JsonSchema } from './json-schema.js';
-import { toJsonSchema, type Infer, type Schema } from './schema.js';
+import type { Infer, Schema } from './schema.js';
 
 /** A failure that the contract declares. It reaches the caller as its class, and is never retried. */
 export interface Fault<Data = unknown> extends CallError {

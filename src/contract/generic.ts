@@ -1,5 +1,5 @@
 import type { TUnsafe } from '@sinclair/typebox';
-import type { ArgsOf, MethodDefinition, MethodOptions, ParamDefinition } from './method.js';
+import type { ArgsOf, MethodDefinition, MethodOptions, ParamDefinition } from './definition.js';
 import type { Infer, Schema } from './schema.js';
 
 /** The types that one type parameter may stand for. */

@@ -1,5 +1,5 @@
+import type { MethodDefinition } from './definition.js';
 import type { GenericMethodDefinition, Substitute, SubstituteAll } from './generic.js';
-import type { MethodDefinition } from './method.js';
 
 type Declaration = MethodDefinition | GenericMethodDefinition;
 
@@ -49,7 +49,7 @@ export type ClientOf<Methods> = {
 /** Whatever a method that returns nothing gives back is dropped. */
 type Returned<R> = [R] extends [void] ? unknown : R | PromiseLike<R>;
 
-/** It has a name so that a compiler's message shows the result's type once, and not again inside a promise. */
+/** This is a named type so that a compiler error shows the result's type once, and not again inside a promise. */
 type Handler<A extends unknown[], R> = (...args: A) => Returned<R>;
 
 type OneForEach<List> = { readonly [I in keyof List]: Handler<Args<List[I]>, Result<List[I]>> };

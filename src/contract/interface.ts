@@ -1,5 +1,5 @@
+import type { MethodDefinition } from './definition.js';
 import type { ClientOf, TargetOf } from './infer.js';
-import type { MethodDefinition } from './method.js';
 
 /** How many overloads `Padded` can see. */
 export const MAX_INFERRED_OVERLOADS = 8;

@@ -5,8 +5,8 @@ type Defs = Readonly<Record<string, JsonSchema>>;
 type Refuse = (reason: string) => never;
 
 /**
- * Writes an intersection as one schema, so that a value is encoded by one description of each of its fields.
- * A keyword on which the parts disagree stays behind in `allOf`, where the validator still holds the value to it.
+ * Merges an intersection into one schema, so that each field has a single description to be encoded by. A keyword on
+ * which the parts disagree stays in `allOf`, where the validator still enforces it.
  */
 export function mergeIntersection({ allOf = [], ...own }: JsonSchema, defs: Defs, refuse: Refuse): JsonSchema {
   const { title, description, unevaluatedProperties, ...constraints } = own;

@@ -6,10 +6,10 @@ export type JsonKind = 'null' | 'boolean' | 'integer' | 'number' | 'string' | 'a
 /** A class that a contract registers. Its constructor is never called. */
 export type Class<Instance = object> = abstract new (...args: never) => Instance;
 
-/** A schema library's verdict on a value: its first complaint, if it has one. */
+/** Validation by a schema's own library, such as Zod. It returns the first issue, if there is one. */
 export type Rule = (value: unknown) => { path: (string | number)[]; message: string } | undefined;
 
-/** Code rides on a schema under symbols, so that the schema stays a JSON document. */
+/** A class or a rule is attached to a schema under a symbol, so that the schema still serialises as JSON. */
 export const CLASS = Symbol.for('callbus.class');
 export const RULE = Symbol.for('callbus.rule');
 
@@ -66,10 +66,10 @@ export function literalsOf(schema: JsonSchema): readonly unknown[] | undefined {
 }
 
 /** The schema that an object's field must meet, or nothing if the field is undeclared. */
-export function fieldSchema(schema: JsonSchema, key: string): JsonSchema | undefined {
-  if (schema.properties && Object.hasOwn(schema.properties, key)) return schema.properties[key];
+export function fieldSchema(schema: JsonSchema, property: string): JsonSchema | undefined {
+  if (schema.properties && Object.hasOwn(schema.properties, property)) return schema.properties[property];
   for (const [pattern, field] of Object.entries(schema.patternProperties ?? {})) {
-    if (compilePattern(pattern).test(key)) return field;
+    if (compilePattern(pattern).test(property)) return field;
   }
   return typeof schema.additionalProperties === 'object' ? schema.additionalProperties : undefined;
 }

@@ -1,9 +1,10 @@
 import { checkOptions } from '../util/options.js';
+import { splitUndefined, toJsonSchema } from './convert.js';
+import type { MethodDefinition, ParamDefinition, ParamKind } from './definition.js';
 import type { AnyFaultClass } from './fault.js';
 import type { GenericMethodDefinition } from './generic.js';
 import { typeName, type JsonSchema } from './json-schema.js';
-import type { MethodDefinition, ParamDefinition, ParamKind } from './method.js';
-import { splitUndefined, toJsonSchema, type Schema } from './schema.js';
+import type { Schema } from './schema.js';
 
 /** One parameter of a signature. A rest parameter's schema is that of one value. */
 export interface Param {

@@ -1,11 +1,8 @@
 import { types } from 'node:util';
-import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
 import { messageOf } from '../call/error-record.js';
 import type { Rule } from './json-schema.js';
+import type { StandardSchema } from './schema.js';
 import { t } from './t.js';
-
-/** A schema of Zod, Valibot, ArkType or another library that both validates and exports JSON Schema. */
-export type StandardSchema = StandardSchemaV1 & StandardJSONSchemaV1;
 
 type Json = Record<string, unknown>;
 type Refuse = (reason: string) => never;
@@ -37,7 +34,7 @@ export function exportStandard(source: StandardSchema, refuse: Refuse): Json {
   }
 }
 
-/** The library's own verdict. Its output is not used, since it may have lost undeclared fields. */
+/** Validates with the library itself. Its output value is not used, since it may have lost undeclared fields. */
 export function ruleOf(source: StandardSchema): Rule {
   return (value) => {
     const result = source['~standard'].validate(value);
@@ -75,7 +72,7 @@ interface ZodNode {
 }
 
 const ZOD_CHANGING = ['transform', 'pipe', 'default', 'prefault', 'catch', 'success'];
-const ZOD_UNFIT = ['map', 'set', 'symbol', 'function', 'promise', 'file', 'nan', 'void', 'undefined', 'custom'];
+const ZOD_UNSUPPORTED = ['map', 'set', 'symbol', 'function', 'promise', 'file', 'nan', 'void', 'undefined', 'custom'];
 
 function overrideZod({ zodSchema, jsonSchema }: { zodSchema: ZodNode; jsonSchema: Json }): void {
   const { def, bag } = zodSchema._zod;
@@ -88,7 +85,7 @@ function overrideZod({ zodSchema, jsonSchema }: { zodSchema: ZodNode; jsonSchema
     fail(cannotTravel('a bigint or undefined literal'));
   }
   const text = textType(bag.Class ?? def.type);
-  if (!text && ZOD_UNFIT.includes(def.type)) fail(cannotTravel(def.type));
+  if (!text && ZOD_UNSUPPORTED.includes(def.type)) fail(cannotTravel(def.type));
 
   // JSON Schema has no flags, so such a pattern is left to Zod.
   const flagged = checks.some(({ pattern }) => /[ims]/.test(pattern?.flags ?? ''));
@@ -149,7 +146,7 @@ function arkFallback({ code, base, domain, proto, predicate, ...limits }: ArkCon
   return { ...base, ...text, ...(Object.keys(limits).length > 0 && REFINED) };
 }
 
-/** The standard leaves it to each library how to hear of what JSON Schema cannot say. */
+/** The export options of each library. The standard has no common hook for types that JSON Schema cannot express. */
 const HOOKS: Readonly<Record<string, (source: StandardSchema) => Json>> = {
   zod: () => ({ unrepresentable: 'any', override: overrideZod }),
   valibot: () => valibotHooks,

@@ -4,7 +4,7 @@ import { CLASS, compilePattern, dereference, fieldSchema, literalsOf, RULE, type
 
 const ANYTHING: JsonSchema = {};
 const NOTHING: JsonSchema = { not: {} };
-const EVERY_KEY = '^[\\s\\S]*$';
+const ANY_PROPERTY = '^[\\s\\S]*$';
 /** Keywords that restrict a value in ways that are not followed here. */
 const OPAQUE = [
   ...['not', 'if', 'contains', 'dependencies', 'dependentRequired', 'dependentSchemas'],
@@ -17,7 +17,7 @@ const OPAQUE = [
  * It is true only when that is sure: false means "no, or cannot tell".
  */
 export function isSubset(a: JsonSchema, b: JsonSchema): boolean {
-  return a === b || new Inclusion(a, b, false).holds(a, b);
+  return a === b || new SubsetCheck(a, b, false).holds(a, b);
 }
 
 /**
@@ -25,105 +25,108 @@ export function isSubset(a: JsonSchema, b: JsonSchema): boolean {
  * string, a subclass as its base, and anything as an undeclared value. It ranks overloads, and proves nothing.
  */
 export function isAsSpecific(a: JsonSchema, b: JsonSchema): boolean {
-  return new Inclusion(a, b, true).holds(a, b);
+  return new SubsetCheck(a, b, true).holds(a, b);
 }
 
-class Inclusion {
-  /** The pairs under examination. To meet one again is to recurse, which adds no new way to fail. */
-  private readonly assumed: (readonly [JsonSchema, JsonSchema])[] = [];
+class SubsetCheck {
+  /** The pairs being compared. One that recurs is assumed to hold, so that the comparison of recursive types ends. */
+  readonly #assumed: (readonly [JsonSchema, JsonSchema])[] = [];
+  readonly #rootA: JsonSchema;
+  readonly #rootB: JsonSchema;
+  readonly #ranking: boolean;
 
-  constructor(
-    private readonly rootA: JsonSchema,
-    private readonly rootB: JsonSchema,
-    private readonly ranking: boolean,
-  ) {}
-
-  holds(left: JsonSchema, right: JsonSchema): boolean {
-    const [a, b] = [dereference(left, this.rootA), dereference(right, this.rootB)];
-    if (isDeepStrictEqual(a.not, {}) || (this.ranking && b === ANYTHING)) return true;
-    if (this.assumed.some(([x, y]) => x === a && y === b)) return true;
-    this.assumed.push([a, b]);
-    const cases = casesOf(a);
-    const verdict = cases ? cases.every((one) => this.holds(one, b)) : this.caseHolds(a, b);
-    this.assumed.pop();
-    return verdict;
+  constructor(rootA: JsonSchema, rootB: JsonSchema, ranking: boolean) {
+    this.#rootA = rootA;
+    this.#rootB = rootB;
+    this.#ranking = ranking;
   }
 
-  private caseHolds(a: JsonSchema, b: JsonSchema): boolean {
-    if (OPAQUE.some((keyword) => keyword in b) || !this.meetsRules(a, b)) return false;
+  holds(left: JsonSchema, right: JsonSchema): boolean {
+    const [a, b] = [dereference(left, this.#rootA), dereference(right, this.#rootB)];
+    if (isDeepStrictEqual(a.not, {}) || (this.#ranking && b === ANYTHING)) return true;
+    if (this.#assumed.some(([x, y]) => x === a && y === b)) return true;
+    this.#assumed.push([a, b]);
+    const cases = casesOf(a);
+    const result = cases ? cases.every((one) => this.holds(one, b)) : this.#caseHolds(a, b);
+    this.#assumed.pop();
+    return result;
+  }
+
+  #caseHolds(a: JsonSchema, b: JsonSchema): boolean {
+    if (OPAQUE.some((keyword) => keyword in b) || !this.#meetsRules(a, b)) return false;
     if (b.allOf?.some((part) => !this.holds(a, part))) return false;
     if (b.anyOf && !b.anyOf.some((branch) => this.holds(a, branch))) return false;
-    if (b.oneOf && !this.inExactlyOne(a, b.oneOf)) return false;
+    if (b.oneOf && !this.#inExactlyOne(a, b.oneOf)) return false;
     const literals = literalsOf(b);
     if (literals && !('const' in a && literals.some((one) => isDeepStrictEqual(one, a.const)))) return false;
     if ((b.anyOf ?? b.oneOf) && Object.keys(b).every(isUnionKeyword)) return true;
 
-    if (!this.sameKind(a, b) || !boundsImplied(a, b)) return false;
+    if (!this.#sameKind(a, b) || !boundsImplied(a, b)) return false;
     const may = (kind: string): boolean => a.type === undefined || a.type === kind;
     if (a.type === undefined && a !== ANYTHING) return this.holds(ANYTHING, b);
-    return (!may('object') || this.fieldsHold(a, b)) && (!may('array') || this.elementsHold(a, b));
+    return (!may('object') || this.#fieldsHold(a, b)) && (!may('array') || this.#elementsHold(a, b));
   }
 
   /** Code cannot be compared, so only the very same rule is sure to agree. */
-  private meetsRules(a: JsonSchema, b: JsonSchema): boolean {
-    if (this.ranking) return !b['x-refined'] || a['x-refined'] === true;
+  #meetsRules(a: JsonSchema, b: JsonSchema): boolean {
+    if (this.#ranking) return !b['x-refined'] || a['x-refined'] === true;
     return b[RULE] ? a[RULE] === b[RULE] : !b['x-refined'];
   }
 
-  private inExactlyOne(a: JsonSchema, branches: readonly JsonSchema[]): boolean {
-    const home = branches.find((branch) => this.holds(a, branch));
-    return !!home && (this.ranking || branches.every((other) => other === home || this.apart(a, other)));
+  #inExactlyOne(a: JsonSchema, branches: readonly JsonSchema[]): boolean {
+    const match = branches.find((branch) => this.holds(a, branch));
+    return !!match && (this.#ranking || branches.every((other) => other === match || this.#disjoint(a, other)));
   }
 
   /** Whether the two surely share no value, judging by kinds, literals and literal fields. */
-  private apart(left: JsonSchema, right: JsonSchema, top = true): boolean {
-    const [a, b] = [dereference(left, this.rootA), dereference(right, this.rootB)];
+  #disjoint(left: JsonSchema, right: JsonSchema, top = true): boolean {
+    const [a, b] = [dereference(left, this.#rootA), dereference(right, this.#rootB)];
     const [kindA, kindB] = [a, b].map(({ type }) => (type === 'integer' ? 'number' : type));
     if (kindA && kindB && kindA !== kindB) return true;
     const [ours, theirs] = [literalsOf(a), literalsOf(b)];
     if (ours && theirs) return ours.every((literal) => typeof literal !== 'object' && !theirs.includes(literal));
     if (!top || a.type !== 'object') return false;
-    return (a.required ?? []).some((key) => this.apart(fieldOf(a, key), fieldOf(b, key), false));
+    return (a.required ?? []).some((property) => this.#disjoint(fieldOf(a, property), fieldOf(b, property), false));
   }
 
-  private sameKind(a: JsonSchema, b: JsonSchema): boolean {
+  #sameKind(a: JsonSchema, b: JsonSchema): boolean {
     const whole = a.type === 'integer' || Number.isSafeInteger(a.const);
     const numeric = whole && (b.type === 'integer' || b.type === 'number');
     if (b.type !== undefined && a.type !== b.type && !numeric) return false;
-    if (this.ranking && b.type === undefined) return true;
+    if (this.#ranking && b.type === undefined) return true;
 
-    const isText = a['x-type'] === 'decimal' || (this.ranking && a['x-type'] === 'date');
+    const isText = a['x-type'] === 'decimal' || (this.#ranking && a['x-type'] === 'date');
     if (a['x-type'] !== b['x-type'] && !(isText && b['x-type'] === undefined)) return false;
     if (a['x-class'] === b['x-class']) return true;
     const Base = b[CLASS];
-    return this.ranking && (Base === undefined || a[CLASS]?.prototype instanceof Base);
+    return this.#ranking && (Base === undefined || a[CLASS]?.prototype instanceof Base);
   }
 
-  private fieldsHold(a: JsonSchema, b: JsonSchema): boolean {
-    if (b.required?.some((key) => !a.required?.includes(key))) return false;
+  #fieldsHold(a: JsonSchema, b: JsonSchema): boolean {
+    if (b.required?.some((property) => !a.required?.includes(property))) return false;
     const names = b.propertyNames as JsonSchema | undefined;
     if (names && !this.holds({ type: 'string', ...(a.propertyNames as JsonSchema | undefined) }, names)) return false;
 
     const [ours, theirs] = [a.patternProperties ?? {}, b.patternProperties ?? {}];
-    for (const key of new Set([...Object.keys(a.properties ?? {}), ...Object.keys(b.properties ?? {})])) {
-      if (this.ranking && key === '$type') continue;
-      const patterned = Object.entries(theirs).filter(([pattern]) => compilePattern(pattern).test(key));
-      const wanted = [fieldOf(b, key), ...patterned.map(([, field]) => field)];
-      if (!wanted.every((field) => this.holds(fieldOf(a, key), field))) return false;
+    for (const property of new Set([...Object.keys(a.properties ?? {}), ...Object.keys(b.properties ?? {})])) {
+      if (this.#ranking && property === '$type') continue;
+      const patterned = Object.entries(theirs).filter(([pattern]) => compilePattern(pattern).test(property));
+      const wanted = [fieldOf(b, property), ...patterned.map(([, field]) => field)];
+      if (!wanted.every((field) => this.holds(fieldOf(a, property), field))) return false;
     }
 
-    // What is left are the keys that neither names.
-    const unpatterned = EVERY_KEY in ours ? NOTHING : orAnything(a.additionalProperties);
+    // What is left are the properties that neither schema declares.
+    const unpatterned = ANY_PROPERTY in ours ? NOTHING : orAnything(a.additionalProperties);
     for (const [pattern, field] of Object.entries(theirs)) {
       const sources = pattern in ours ? Object.values(ours) : [...Object.values(ours), unpatterned];
       if (!sources.every((source) => this.holds(source, field))) return false;
     }
-    if (EVERY_KEY in theirs) return true;
+    if (ANY_PROPERTY in theirs) return true;
     const unshared = Object.entries(ours).flatMap(([pattern, field]) => (pattern in theirs ? [] : [field]));
     return [...unshared, unpatterned].every((source) => this.holds(source, orAnything(b.additionalProperties)));
   }
 
-  private elementsHold(a: JsonSchema, b: JsonSchema): boolean {
+  #elementsHold(a: JsonSchema, b: JsonSchema): boolean {
     const longest = Math.max(a.prefixItems?.length ?? 0, b.prefixItems?.length ?? 0);
     const most = typeof a.maxItems === 'number' ? a.maxItems : Infinity;
     const at = (schema: JsonSchema, index: number): JsonSchema =>
@@ -153,8 +156,8 @@ function isUnionKeyword(keyword: string): boolean {
   return ['anyOf', 'oneOf', '$defs', 'title', 'description', 'x-refined'].includes(keyword);
 }
 
-function fieldOf(schema: JsonSchema, key: string): JsonSchema {
-  return fieldSchema(schema, key) ?? orAnything(schema.additionalProperties);
+function fieldOf(schema: JsonSchema, property: string): JsonSchema {
+  return fieldSchema(schema, property) ?? orAnything(schema.additionalProperties);
 }
 
 function orAnything(schema: JsonSchema | boolean | undefined): JsonSchema {

@@ -54,7 +54,9 @@ function disjoint(a: JsonSchema, b: JsonSchema, root: JsonSchema, depth = 0): bo
   const always = (x: JsonSchema | undefined, y: JsonSchema | undefined): boolean =>
     !!x && !!y && branchesOf(x, root).every((p) => branchesOf(y, root).every((q) => disjoint(p, q, root, depth + 1)));
   if (a.type === 'array') return a.prefixItems?.some((x, index) => always(x, b.prefixItems?.[index])) ?? false;
-  return [...(a.required ?? []), ...(b.required ?? [])].some((key) => always(fieldSchema(a, key), fieldSchema(b, key)));
+  return [...(a.required ?? []), ...(b.required ?? [])].some((property) =>
+    always(fieldSchema(a, property), fieldSchema(b, property)),
+  );
 }
 
 function excludesLiterals(a: JsonSchema, b: JsonSchema): boolean {
@@ -67,9 +69,10 @@ function excludesLiterals(a: JsonSchema, b: JsonSchema): boolean {
   return literalsOf(a)?.some(couldFit) === false;
 }
 
-/** Each requires a field that the other does not know, or one requires a field that the other forbids. */
+/** Whether each requires a field that the other does not declare, or `a` requires one that `b` forbids. */
 function lacksRequired(a: JsonSchema, b: JsonSchema): boolean {
-  const unknownTo = (x: JsonSchema, y: JsonSchema): boolean => (x.required ?? []).some((key) => !fieldSchema(y, key));
+  const unknownTo = (x: JsonSchema, y: JsonSchema): boolean =>
+    (x.required ?? []).some((property) => !fieldSchema(y, property));
   return unknownTo(a, b) && (b.additionalProperties === false || unknownTo(b, a));
 }
 
@@ -79,9 +82,9 @@ function sharedParts(a: JsonSchema, b: JsonSchema): Pair[] {
     const length = Math.max(a.prefixItems?.length ?? 0, b.prefixItems?.length ?? 0);
     for (let index = 0; index <= length; index++) pairs.push([elementSchema(a, index), elementSchema(b, index)]);
   } else {
-    // The last key stands for the keys of a record.
-    const keys = new Set([...Object.keys(a.properties ?? {}), ...Object.keys(b.properties ?? {}), '0']);
-    for (const key of keys) pairs.push([fieldSchema(a, key), fieldSchema(b, key)]);
+    // The name "0" stands for any property of a record.
+    const properties = new Set([...Object.keys(a.properties ?? {}), ...Object.keys(b.properties ?? {}), '0']);
+    for (const property of properties) pairs.push([fieldSchema(a, property), fieldSchema(b, property)]);
   }
   return pairs.filter((pair): pair is Pair => pair[0] !== undefined && pair[1] !== undefined);
 }

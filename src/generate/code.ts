@@ -13,10 +13,10 @@ export type Code =
   | { readonly sensitive: Code }
   | { readonly open: '[' | '{' | '('; readonly items: readonly Code[] };
 
-export type Entries = readonly (readonly [string, Code | undefined])[];
+export type Properties = readonly (readonly [string, Code | undefined])[];
 
 const CLOSERS = { '[': ']', '{': '}', '(': ')' };
-const WIDTH = 90;
+const MAX_WIDTH = 90;
 
 export function quote(text: string): string {
   return `'${JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'")}'`;
@@ -27,17 +27,17 @@ export function list(items: readonly Code[]): Code {
 }
 
 /** An object literal, less the entries that have no value. */
-export function object(entries: Entries, spread?: Code): Code {
-  const key = (name: string): string => {
+export function object(entries: Properties, spread?: Code): Code {
+  const property = (name: string): string => {
     if (name === '__proto__') return `[${quote(name)}]`;
     return /^[A-Za-z_$][\w$]*$/.test(name) ? name : quote(name);
   };
-  const items = entries.flatMap(([name, value]) => (value === undefined ? [] : [[key(name), ': ', value]]));
+  const items = entries.flatMap(([name, value]) => (value === undefined ? [] : [[property(name), ': ', value]]));
   return { open: '{', items: spread ? [['...', spread], ...items] : items };
 }
 
 /** A call, with a last argument of options if any has a value. */
-export function call(name: Code, args: readonly Code[] = [], options: Entries = []): Code {
+export function call(name: Code, args: readonly Code[] = [], options: Properties = []): Code {
   const given = options.some(([, value]) => value !== undefined);
   return [name, { open: '(', items: given ? [...args, object(options)] : args }];
 }
@@ -54,8 +54,8 @@ export function render(code: Code, resolve: (definition: Definition) => string):
   const pad = code.open === '{' && items.length > 0 ? ' ' : '';
   const joined = `${code.open}${pad}${items.join(', ')}${pad}${CLOSERS[code.open]}`;
   const fits = joined.includes('\n')
-    ? code.open === '(' && (joined.split('\n')[0] ?? '').length <= WIDTH
-    : joined.length <= WIDTH || (code.open === '(' && items.length === 1);
+    ? code.open === '(' && (joined.split('\n')[0] ?? '').length <= MAX_WIDTH
+    : joined.length <= MAX_WIDTH || (code.open === '(' && items.length === 1);
   if (fits) return joined;
   return `${code.open}\n${items.map((item) => `  ${item.replaceAll('\n', '\n  ')},\n`).join('')}${CLOSERS[code.open]}`;
 }

@@ -16,7 +16,7 @@ export interface Project {
   readonly ambient: readonly string[];
 }
 
-/** The compiler's complaint that a tsconfig includes no file, which does not matter here. */
+/** The compiler's error codes for a tsconfig that includes no file, which does not matter here. */
 const NO_INPUTS = [18002, 18003];
 
 /** The user's own compiler if there is one, since it is the one that understands their code. */
@@ -72,14 +72,16 @@ export function createProgram({ ts, options, ambient }: Project, source: string,
   const parse = host.getSourceFile.bind(host);
   host.getSourceFile = (name, version, ...rest) => {
     if (!/[\\/]node_modules[\\/]/.test(name)) return parse(name, version, ...rest);
-    const key = `${name}:${statSync(name, { throwIfNoEntry: false })?.mtimeMs}`;
+    const cacheKey = `${name}:${statSync(name, { throwIfNoEntry: false })?.mtimeMs}`;
     const cache = libraries.get(ts) ?? new Map<string, TS.SourceFile | undefined>();
     libraries.set(ts, cache);
-    if (!cache.has(key)) cache.set(key, parse(name, version, ...rest));
-    return cache.get(key);
+    if (!cache.has(cacheKey)) cache.set(cacheKey, parse(name, version, ...rest));
+    return cache.get(cacheKey);
   };
   return ts.createProgram([source, ...(globals ? ambient : [])], settings, host);
 }
 
-/** Parsing libraries is most of a run's work, and a watcher would do it at every change. */
+/**
+ * A cache of parsed library files. Parsing them is most of a run's work, which a watcher would repeat at every change.
+ */
 const libraries = new WeakMap<Compiler, Map<string, TS.SourceFile | undefined>>();

@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein';
-import { quote, type Entries } from './code.js';
+import { quote, type Properties } from './code.js';
 import type { Doc, Tag } from './jsdoc.js';
 import type { Problems } from './problems.js';
 
@@ -39,7 +39,7 @@ export function refuseMisspelt({ tags }: Doc, problems: Problems): void {
 }
 
 /** The builder's options for the tags that constrain this kind. */
-export function constraintsOf(kind: Kind, tags: readonly Tag[], problems: Problems): Entries {
+export function constraintsOf(kind: Kind, tags: readonly Tag[], problems: Problems): Properties {
   const own = tags.filter((tag) => constrains(kind, tag) && tag.name !== 'integer');
   return [...new Map(own.map((tag) => [tag.name, valueOf(kind, tag, problems)]))];
 }

@@ -9,16 +9,19 @@ import type { TypeWriter } from './types.js';
 export class Faults {
   /** Each fault's identifier, and the statement that exports it. */
   readonly exports = new Map<TS.Symbol, { name: string; statement: Code }>();
+  readonly #types: TypeWriter;
+  readonly #imports: Imports;
+  readonly #constants: Constants;
 
-  constructor(
-    private readonly types: TypeWriter,
-    private readonly imports: Imports,
-    private readonly constants: Constants,
-  ) {}
+  constructor(types: TypeWriter, imports: Imports, constants: Constants) {
+    this.#types = types;
+    this.#imports = imports;
+    this.#constants = constants;
+  }
 
   /** The identifier of the fault's class. */
   named({ text, node }: Tag): string | undefined {
-    const { inspector } = this.types;
+    const { inspector } = this.#types;
     const { ts, checker, problems } = inspector;
     const { Interface, TypeAlias, Variable, Alias } = ts.SymbolFlags;
     const [, word = ''] = /^\{?\s*(?:@link\s+)?([\p{L}\p{N}_$]*)/u.exec(text) ?? [];
@@ -29,32 +32,32 @@ export class Faults {
     const known = symbol && this.exports.get(symbol);
     if (known) return known.name;
 
-    const isClass = symbol && symbol.flags & Variable && this.isFaultClass(checker.getTypeOfSymbol(symbol));
+    const isClass = symbol && symbol.flags & Variable && this.#isFaultClass(checker.getTypeOfSymbol(symbol));
     const isData = symbol && symbol.flags & (Interface | TypeAlias);
-    const path = symbol && (isClass || isData) ? this.imports.pathTo(symbol, !isClass) : undefined;
+    const path = symbol && (isClass || isData) ? this.#imports.pathTo(symbol, !isClass) : undefined;
     if (!symbol || !path) {
       const remedy = "Name an exported interface that is the fault's data, or an exported fault() constant.";
       problems.add(node, `@throws ${word} names no fault. ${remedy}`);
       return undefined;
     }
-    const name = this.constants.claim(symbol.name);
-    const value = isClass ? path : this.fault(symbol, path, node);
+    const name = this.#constants.reserve(symbol.name);
+    const value = isClass ? path : this.#fault(symbol, path, node);
     this.exports.set(symbol, { name, statement: [`export const ${name} = `, value, ';'] });
     return name;
   }
 
-  private isFaultClass(type: TS.Type): boolean {
+  #isFaultClass(type: TS.Type): boolean {
     return type.getConstructSignatures().length > 0 && type.getProperty('schema') !== undefined;
   }
 
-  private fault(symbol: TS.Symbol, path: string, outer: TS.Node): Code {
-    const { inspector } = this.types;
+  #fault(symbol: TS.Symbol, path: string, outer: TS.Node): Code {
+    const { inspector } = this.#types;
     const type = inspector.checker.getDeclaredTypeOfSymbol(symbol);
     if (inspector.members(type).length === 0) return call('fault', [quote(symbol.name)]);
     const at = symbol.declarations?.[0] ?? outer;
     const node = inspector.ts.isTypeAliasDeclaration(at) ? at.type : undefined;
-    const data = this.types.expand(type, { at, node });
-    this.types.doubts.push({ code: data, at });
+    const data = this.#types.expand(type, { at, node });
+    this.#types.toVerify.push({ code: data, at });
     return call('fault', [quote(symbol.name), call(`t.Unsafe<${path}>`, [data])]);
   }
 }

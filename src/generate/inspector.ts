@@ -38,13 +38,13 @@ export class Inspector {
     return (type.isUnion() ? type.types : [type]).some(({ flags }) => flags & this.ts.TypeFlags.VoidLike);
   }
 
-  /** The node, if it spells this type. After a type argument has been filled in, it does not. */
-  spelling(type: TS.Type, node: TS.TypeNode | undefined): TS.TypeNode | undefined {
+  /** The syntax node, if it denotes this type. It no longer does once a type argument has been substituted. */
+  syntaxOf(type: TS.Type, node: TS.TypeNode | undefined): TS.TypeNode | undefined {
     if (!node) return undefined;
     const { ts } = this;
     const isReadonly = ts.isTypeOperatorNode(node) && node.operator === ts.SyntaxKind.ReadonlyKeyword;
     if (isReadonly || ts.isParenthesizedTypeNode(node) || ts.isNamedTupleMember(node) || ts.isOptionalTypeNode(node)) {
-      return isReadonly && ts.isArrayTypeNode(node.type) ? node.type : this.spelling(type, node.type);
+      return isReadonly && ts.isArrayTypeNode(node.type) ? node.type : this.syntaxOf(type, node.type);
     }
     const [written, actual] = [this.members(this.checker.getTypeFromTypeNode(node)), this.members(type)];
     return written.length === actual.length && written.every((one) => actual.includes(one)) ? node : undefined;
@@ -111,8 +111,8 @@ export class Inspector {
   }
 
   /** Why an object type is not plain data, if it is not. */
-  objection(type: TS.Type): string | undefined {
-    if (type.isIntersection()) return type.types.map((part) => this.objection(part)).find(Boolean);
+  whyUnsupported(type: TS.Type): string | undefined {
+    if (type.isIntersection()) return type.types.map((part) => this.whyUnsupported(part)).find(Boolean);
     if (type.getCallSignatures().length + type.getConstructSignatures().length > 0) {
       return 'a function cannot travel. Pass plain data, and let the service call back through another contract.';
     }
@@ -127,7 +127,9 @@ export class Inspector {
     return `the class ${symbol.name} would not arrive as one. Use an interface, or write the contract with t.Class().`;
   }
 
-  /** The compiler takes a base that it cannot find for one with no members. */
+  /**
+   * Reports a base interface that cannot be found. The compiler treats it as empty, so its members would be dropped.
+   */
   refuseMissingBases(declarations: readonly TS.Node[]): void {
     const pending = new Set(declarations);
     for (const declaration of pending) {

@@ -60,7 +60,7 @@ export function wordsOf(tags: readonly Tag[]): string[] {
   return tags.flatMap(({ text }) => text.split(/[\s,]+/).filter(Boolean));
 }
 
-/** Two comments on one thing. The second has the last word. */
+/** Merges two comments on one declaration. Where they disagree, the second wins. */
 export function merged(first: Doc, second: Doc): Doc {
   return { description: second.description ?? first.description, tags: [...first.tags, ...second.tags] };
 }

@@ -1,15 +1,15 @@
 import type TS from 'typescript';
-import { call, quote, type Code, type Entries } from './code.js';
-import type { TypeWriter, Use } from './types.js';
+import { call, quote, type Code, type Properties } from './code.js';
+import type { PartWriter, TypeUse } from './type-use.js';
 
-const HOLES: Record<string, string> = {
+const PLACEHOLDER_PATTERNS: Record<string, string> = {
   string: '[\\s\\S]*',
   number: '-?(\\d+\\.?\\d*|\\.\\d+)([eE][+-]?\\d+)?',
   bigint: '-?\\d+',
 };
 
-/** A type that has no parts. */
-export function leafOf(writer: TypeWriter, type: TS.Type, use: Use, options: Entries): Code {
+/** The builder call for a type with no nested types: a primitive, a literal, a date or bytes. */
+export function leafOf(writer: PartWriter, type: TS.Type, use: TypeUse, options: Properties): Code {
   const { inspector } = writer;
   const flags = inspector.ts.TypeFlags;
   const text = inspector.text(type);
@@ -25,14 +25,14 @@ export function leafOf(writer: TypeWriter, type: TS.Type, use: Use, options: Ent
   if (type.flags & flags.BigIntLiteral) return call('t.BigInt', [], [...options, ['minimum', text], ['maximum', text]]);
   if (type.flags & flags.TemplateLiteral) {
     const { texts, types } = type as TS.TemplateLiteralType;
-    const holes = types.map((hole) => HOLES[inspector.text(hole)]);
+    const holes = types.map((hole) => PLACEHOLDER_PATTERNS[inspector.text(hole)]);
     const parts = texts.map((part, at) => part.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&') + (holes[at] ?? ''));
     if (holes.every(Boolean)) return call('t.String', [], [...options, ['pattern', quote(`^${parts.join('')}$`)]]);
   }
-  return writer.refuse(use.at, objection(writer, type, use));
+  return writer.refuse(use.at, whyUnsupported(writer, type, use));
 }
 
-function objection({ inspector }: TypeWriter, type: TS.Type, { node }: Use): string {
+function whyUnsupported({ inspector }: PartWriter, type: TS.Type, { node }: TypeUse): string {
   const flags = inspector.ts.TypeFlags;
   const text = inspector.text(type);
   if (type.flags & flags.Any) {

@@ -1,6 +1,6 @@
 import type TS from 'typescript';
 import { MAX_INFERRED_OVERLOADS } from '../contract/interface.js';
-import { call, contentsOf, list, object, quote, type Code, type Entries } from './code.js';
+import { call, contentsOf, list, object, quote, type Code, type Properties } from './code.js';
 import type { Constants } from './constants.js';
 import { isConstraint, refuseMisspelt } from './constraints.js';
 import type { Faults } from './faults.js';
@@ -12,23 +12,26 @@ const MAX_TYPE_PARAMETERS = 3;
 
 /** Writes the members of an interface as `method(…)`. */
 export class MethodWriter {
-  private readonly typeParameters = new Map<string, string>();
+  readonly #typeParameters = new Map<string, string>();
+  readonly #types: TypeWriter;
+  readonly #faults: Faults;
+  readonly #constants: Constants;
 
-  constructor(
-    private readonly types: TypeWriter,
-    private readonly faults: Faults,
-    private readonly constants: Constants,
-  ) {}
+  constructor(types: TypeWriter, faults: Faults, constants: Constants) {
+    this.#types = types;
+    this.#faults = faults;
+    this.#constants = constants;
+  }
 
   /** The identifiers that stand for type parameters. */
   get placeholders(): string[] {
-    return [...this.typeParameters.values()];
+    return [...this.#typeParameters.values()];
   }
 
   write(member: TS.Symbol, at: TS.Node): Code | undefined {
-    const { ts, checker, problems } = this.types.inspector;
+    const { ts, checker, problems } = this.#types.inspector;
     const signatures = checker.getTypeOfSymbol(member).getCallSignatures();
-    const isPlain = (one: TS.Signature): boolean => !this.types.inspector.isBuiltIn(one.getReturnType(), 'Promise');
+    const isPlain = (one: TS.Signature): boolean => !this.#types.inspector.isBuiltIn(one.getReturnType(), 'Promise');
     if (member.flags & ts.SymbolFlags.Optional) {
       problems.add(at, `${member.name} is optional, but a caller must be able to rely on it. Remove the "?".`);
     } else if (signatures.length === 0) {
@@ -36,80 +39,80 @@ export class MethodWriter {
     } else if (signatures.length > MAX_INFERRED_OVERLOADS && signatures.some(isPlain)) {
       problems.add(at, `${member.name} has over ${MAX_INFERRED_OVERLOADS} overloads. Let each return a Promise.`);
     } else {
-      const overloads = signatures.map((signature) => this.signature(signature, at));
+      const overloads = signatures.map((signature) => this.#signature(signature, at));
       return overloads.length > 1 ? list(overloads) : overloads[0];
     }
     return undefined;
   }
 
-  private signature(signature: TS.Signature, member: TS.Node): Code {
-    const { inspector } = this.types;
+  #signature(signature: TS.Signature, member: TS.Node): Code {
+    const { inspector } = this.#types;
     const declaration = signature.getDeclaration();
     const at = inspector.ts.isFunctionTypeNode(declaration) ? member : declaration;
     const doc = docOf(at);
     refuseMisspelt(doc, inspector.problems);
-    this.refuseStrayTags(doc, signature);
+    this.#refuseStrayTags(doc, signature);
 
     const generics = signature.getTypeParameters() ?? [];
     if (generics.length > MAX_TYPE_PARAMETERS) {
       inspector.problems.add(at, `a method can have at most ${MAX_TYPE_PARAMETERS} type parameters. Use unions.`);
     }
-    this.types.parameters = new Map();
-    const sets = generics.map((generic) => this.choices(generic, at));
-    this.types.parameters = new Map(generics.map((generic) => [generic, this.placeholder(generic.symbol.name)]));
+    this.#types.parameters = new Map();
+    const sets = generics.map((generic) => this.#choices(generic, at));
+    this.#types.parameters = new Map(generics.map((generic) => [generic, this.#placeholder(generic.symbol.name)]));
 
     const own = { ...doc, tags: doc.tags.filter(({ owner }) => !owner) };
     const some = (items: Code[]): Code | undefined => (items.length > 0 ? list(items) : undefined);
-    const flag = (name: string): Entries[number] => [name, tagsNamed(own, name).length > 0 ? 'true' : undefined];
+    const flag = (name: string): Properties[number] => [name, tagsNamed(own, name).length > 0 ? 'true' : undefined];
     const [deprecated] = tagsNamed(own, 'deprecated');
-    const options: Entries = [
+    const options: Properties = [
       ['description', doc.description && quote(doc.description)],
-      ['params', some(signature.parameters.map((_, index, all) => this.param(all.slice(index), doc, sets, at)))],
-      ['returns', this.result(signature, doc, at)],
-      ['faults', some([...new Set(tagsNamed(doc, 'throws').flatMap((tag) => this.faults.named(tag) ?? []))])],
+      ['params', some(signature.parameters.map((_, index, all) => this.#param(all.slice(index), doc, sets, at)))],
+      ['returns', this.#result(signature, doc, at)],
+      ['faults', some([...new Set(tagsNamed(doc, 'throws').flatMap((tag) => this.#faults.named(tag) ?? []))])],
       ['aliases', some(wordsOf(tagsNamed(doc, 'alias')).map(quote))],
       flag('idempotent'),
       flag('pack'),
       ['deprecated', deprecated && (deprecated.text ? quote(deprecated.text) : 'true')],
     ];
     if (generics.length === 0) return call('method', [], options);
-    const names = [...this.types.parameters.values()].join(', ');
+    const names = [...this.#types.parameters.values()].join(', ');
     return call('method.generic', [...sets, [`(${names}) => (`, object(options), ')']]);
   }
 
-  private placeholder(name: string): string {
-    const identifier = this.typeParameters.get(name) ?? this.constants.claim(name);
-    this.typeParameters.set(name, identifier);
+  #placeholder(name: string): string {
+    const identifier = this.#typeParameters.get(name) ?? this.#constants.reserve(name);
+    this.#typeParameters.set(name, identifier);
     return identifier;
   }
 
-  private choices(generic: TS.TypeParameter, at: TS.Node): Code {
-    const { inspector } = this.types;
+  #choices(generic: TS.TypeParameter, at: TS.Node): Code {
+    const { inspector } = this.#types;
     const { ts, checker } = inspector;
     const bound = checker.getBaseConstraintOfType(generic);
     const { name, declarations } = generic.symbol;
     if (!bound || bound.flags & (ts.TypeFlags.Unknown | ts.TypeFlags.NonPrimitive)) {
       const remedy = `List the types that it may stand for: <${name} extends Order | Invoice>.`;
-      return list([this.types.refuse(at, `the type parameter ${name} is open. ${remedy}`)]);
+      return list([this.#types.refuse(at, `the type parameter ${name} is open. ${remedy}`)]);
     }
-    const node = inspector.spelling(bound, declarations?.find(ts.isTypeParameterDeclaration)?.constraint);
+    const node = inspector.syntaxOf(bound, declarations?.find(ts.isTypeParameterDeclaration)?.constraint);
     const members = inspector.members(bound);
     // Literals have no names to tell them apart by, so a set that holds any stays one union.
     const isPlain = members.every((one) => inspector.declarationOf(one) ?? /^\w+$/.test(inspector.text(one)));
     const hasLiteral = members.some(({ flags }) => flags & ts.TypeFlags.Literal);
     if (members.length < 2 || hasLiteral || !isPlain) {
-      return list([this.types.write(bound, { at, node })]);
+      return list([this.#types.write(bound, { at, node })]);
     }
     const parts = node && ts.isUnionTypeNode(node) && node.types.length === members.length ? node.types : undefined;
     if (parts)
-      return list(parts.map((part) => this.types.write(checker.getTypeFromTypeNode(part), { at, node: part })));
+      return list(parts.map((part) => this.#types.write(checker.getTypeFromTypeNode(part), { at, node: part })));
     members.sort((a, b) => (inspector.text(a) < inspector.text(b) ? -1 : 1));
-    return list(members.map((one) => this.types.write(one, { at })));
+    return list(members.map((one) => this.#types.write(one, { at })));
   }
 
-  /** The first of these parameters. */
-  private param([symbol, ...later]: readonly TS.Symbol[], method: Doc, sets: Code, outer: TS.Node): Code {
-    const { inspector } = this.types;
+  /** Writes the first of these parameters. The later ones decide whether it may be optional. */
+  #param([symbol, ...later]: readonly TS.Symbol[], method: Doc, sets: Code, outer: TS.Node): Code {
+    const { inspector } = this.#types;
     const { ts, checker } = inspector;
     const declarationOf = (one?: TS.Symbol): TS.ParameterDeclaration | undefined =>
       one?.declarations?.find(ts.isParameter);
@@ -119,7 +122,7 @@ export class MethodWriter {
     };
     const at = declarationOf(symbol);
     if (!symbol || !at || !ts.isIdentifier(at.name)) {
-      return this.types.refuse(
+      return this.#types.refuse(
         at ?? outer,
         'a parameter needs a name, since callers may pass it by name. Give it one.',
       );
@@ -134,25 +137,25 @@ export class MethodWriter {
     let [builder, code] = ['param', undefined as Code | undefined];
     if (at.dotDotDotToken) {
       const [element] = checker.isArrayType(type) ? checker.getTypeArguments(type as TS.TypeReference) : [];
-      if (!element) return this.types.refuse(at, 'a rest parameter must be an array. List the parameters instead.');
-      [builder, code] = ['param.rest', this.types.element(element, { ...use, node: innerNode(this.types, at.type) })];
+      if (!element) return this.#types.refuse(at, 'a rest parameter must be an array. List the parameters instead.');
+      [builder, code] = ['param.rest', this.#types.element(element, { ...use, node: innerNode(this.#types, at.type) })];
     } else if (mayBeLeftOut(symbol)) {
       if (later.every(mayBeLeftOut)) builder = 'param.optional';
       else inspector.problems.add(at, `${name} may be undefined, but a required parameter follows. Use null.`);
     }
-    code ??= this.types.write(type, use);
+    code ??= this.#types.write(type, use);
     const listed = wordsOf(tagsNamed(method, 'sensitive').filter(({ owner }) => !owner));
     const held = contentsOf(code);
     const isSensitive = listed.includes(name) || held.sensitive || (held.typeParameter && contentsOf(sets).sensitive);
-    const options: Entries = [
+    const options: Properties = [
       ['description', doc.description && quote(doc.description)],
       ['sensitive', isSensitive ? 'true' : undefined],
     ];
     return call(builder, [quote(name), code], options);
   }
 
-  private result(signature: TS.Signature, { tags }: Doc, at: TS.Node): Code | undefined {
-    const { inspector } = this.types;
+  #result(signature: TS.Signature, { tags }: Doc, at: TS.Node): Code | undefined {
+    const { inspector } = this.#types;
     const declared = signature.getReturnType();
     const isPromise = ['Promise', 'PromiseLike'].some((name) => inspector.isBuiltIn(declared, name));
     const [promised] = isPromise ? inspector.checker.getTypeArguments(declared as TS.TypeReference) : [];
@@ -160,19 +163,19 @@ export class MethodWriter {
     const type = promised ?? awaited ?? declared;
     if (inspector.members(type).length === 0) return undefined;
 
-    const spelt = signature.getDeclaration().type;
-    if (!spelt) return this.types.refuse(at, 'the method has no result type. Write one, or "void".');
+    const written = signature.getDeclaration().type;
+    if (!written) return this.#types.refuse(at, 'the method has no result type. Write one, or "void".');
     const doc = {
       description: tags.find(({ name }) => name === 'returns')?.text || undefined,
       tags: tags.filter(({ owner }) => owner?.name === 'returns'),
     };
-    const code = this.types.write(type, { at, node: isPromise ? innerNode(this.types, spelt) : spelt, doc });
+    const code = this.#types.write(type, { at, node: isPromise ? innerNode(this.#types, written) : written, doc });
     return inspector.admitsUndefined(type) ? call('t.Union', [list([code, call('t.Undefined')])]) : code;
   }
 
   /** A tag that reaches no parameter would leave a value unchecked, or a secret in the logs. */
-  private refuseStrayTags({ tags }: Doc, { parameters }: TS.Signature): void {
-    const { problems } = this.types.inspector;
+  #refuseStrayTags({ tags }: Doc, { parameters }: TS.Signature): void {
+    const { problems } = this.#types.inspector;
     const names = parameters.map(({ name }) => name);
     for (const tag of tags.filter((one) => isConstraint(one) || one.name === 'sensitive')) {
       if (tag.owner?.name === 'returns') continue;

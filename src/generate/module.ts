@@ -1,5 +1,5 @@
 import type TS from 'typescript';
-import { call, list, object, quote, type Code, type Entries } from './code.js';
+import { call, list, object, quote, type Code, type Properties } from './code.js';
 import { Constants } from './constants.js';
 import { refuseMisspelt } from './constraints.js';
 import { Faults } from './faults.js';
@@ -8,7 +8,7 @@ import type { Inspector } from './inspector.js';
 import { docOf, tagsNamed, wordsOf } from './jsdoc.js';
 import { MethodWriter } from './methods.js';
 import { shown } from './problems.js';
-import { tryOut, type Sample } from './trial.js';
+import { dryRunBuilder, type Sample } from './trial.js';
 import { TypeWriter } from './types.js';
 
 type Tagged = TS.InterfaceDeclaration | TS.TypeAliasDeclaration;
@@ -19,10 +19,12 @@ interface Written {
   readonly type: string;
   readonly name: string;
   readonly methods: readonly { name: string; code: Code; at: TS.Node }[];
-  readonly options: Entries;
+  readonly options: Properties;
 }
 
-/** The text of the module for one source, less its first line. It is of no use if the inspector has problems. */
+/**
+ * The module for one source, without its header line. The text is valid only if the inspector has found no problems.
+ */
 export function writeModule(inspector: Inspector, file: TS.SourceFile, out: string): string {
   const constants = new Constants();
   const types = new TypeWriter(inspector);
@@ -30,7 +32,7 @@ export function writeModule(inspector: Inspector, file: TS.SourceFile, out: stri
   const faults = new Faults(types, imports, constants);
   const methods = new MethodWriter(types, faults, constants);
   const contracts = taggedIn(inspector, file)
-    .map((at) => ({ at, identifier: constants.claim(at.name.text) }))
+    .map((at) => ({ at, identifier: constants.reserve(at.name.text) }))
     .flatMap(({ at, identifier }) => writeContract(inspector, imports, methods, at, identifier) ?? []);
 
   const build = (callee: string, { name, options }: Written, some: Written['methods']): string =>
@@ -45,7 +47,7 @@ export function writeModule(inspector: Inspector, file: TS.SourceFile, out: stri
   const alone = (one: Written): Sample[] =>
     one.methods.map((method) => ({ at: method.at, text: build('contract', { ...one, options: [] }, [method]) }));
   const samples = {
-    types: types.doubts.map(({ code, at }) => ({ at, text: constants.render(code) })),
+    types: types.toVerify.map(({ code, at }) => ({ at, text: constants.render(code) })),
     contracts: contracts.flatMap((one) => [
       { at: one.at, text: build('contract', one, []) },
       ...alone(one),
@@ -54,7 +56,10 @@ export function writeModule(inspector: Inspector, file: TS.SourceFile, out: stri
   };
   const faultNames = [...faults.exports.values()].map(({ name }) => name);
   const { declarations } = constants;
-  tryOut({ ...samples, declarations, placeholders: methods.placeholders, faults: faultNames }, inspector.problems);
+  dryRunBuilder(
+    { ...samples, declarations, placeholders: methods.placeholders, faults: faultNames },
+    inspector.problems,
+  );
 
   const code = body.replace(/'(\\.|[^'\\])*'/g, '');
   const used = ['contract', 'fault', 'method', 'param', 't'].filter((name) => new RegExp(`\\b${name}[.(]`).test(code));
@@ -111,7 +116,7 @@ function writeContract(
     return code ? [{ name: member.name, code, at: declaration }] : [];
   });
   const aliases = wordsOf(tagsNamed(doc, 'alias')).map(quote);
-  const options: Entries = [
+  const options: Properties = [
     ['description', doc.description && quote(doc.description)],
     ['aliases', aliases.length > 0 ? list(aliases) : undefined],
   ];

@@ -1,15 +1,15 @@
 import type TS from 'typescript';
-import { call, list, object, type Code, type Entries } from './code.js';
+import { call, list, object, type Code, type Properties } from './code.js';
 import { docOf } from './jsdoc.js';
-import type { TypeWriter, Use } from './types.js';
+import type { PartWriter, TypeUse } from './type-use.js';
 
-export function arrayOf(writer: TypeWriter, type: TS.TypeReference, use: Use, options: Entries): Code {
+export function arrayOf(writer: PartWriter, type: TS.TypeReference, use: TypeUse, options: Properties): Code {
   const [element = type] = writer.inspector.checker.getTypeArguments(type);
   return call('t.Array', [writer.element(element, { at: use.at, node: innerNode(writer, use.node) })], options);
 }
 
 /** How the `T` of `T[]`, `Array<T>`, `Promise<T>` or `Record<string, T>` is spelt. */
-export function innerNode(writer: TypeWriter, node: TS.TypeNode | undefined): TS.TypeNode | undefined {
+export function innerNode(writer: PartWriter, node: TS.TypeNode | undefined): TS.TypeNode | undefined {
   const { ts } = writer.inspector;
   if (!node) return undefined;
   if (ts.isTypeOperatorNode(node) || ts.isRestTypeNode(node) || ts.isNamedTupleMember(node)) {
@@ -19,7 +19,12 @@ export function innerNode(writer: TypeWriter, node: TS.TypeNode | undefined): TS
   return ts.isTypeReferenceNode(node) ? node.typeArguments?.at(-1) : undefined;
 }
 
-export function tupleOf(writer: TypeWriter, type: TS.TupleTypeReference, { at, node }: Use, options: Entries): Code {
+export function tupleOf(
+  writer: PartWriter,
+  type: TS.TupleTypeReference,
+  { at, node }: TypeUse,
+  options: Properties,
+): Code {
   const { ts, checker } = writer.inspector;
   const { elementFlags, fixedLength, minLength } = type.target;
   const nodes = node && ts.isTupleTypeNode(node) ? node.elements : undefined;
@@ -34,7 +39,7 @@ export function tupleOf(writer: TypeWriter, type: TS.TupleTypeReference, { at, n
     return writer.refuse(at, "a tuple's rest element must be an array, and come last. Move it, or use an object.");
   }
   if (minLength === items.length) return call('t.Tuple', [list(items)], options);
-  const shape: Entries = [
+  const shape: Properties = [
     ['type', "'array'"],
     ['items', list(items.slice(0, fixedLength))],
     ['additionalItems', items[fixedLength] ?? 'false'],
@@ -44,11 +49,11 @@ export function tupleOf(writer: TypeWriter, type: TS.TupleTypeReference, { at, n
 }
 
 /** An interface, an intersection, a record or a mapped type, by the members that the compiler finds in it. */
-export function objectOf(writer: TypeWriter, type: TS.Type, { at, node }: Use, options: Entries): Code {
+export function objectOf(writer: PartWriter, type: TS.Type, { at, node }: TypeUse, options: Properties): Code {
   const { inspector } = writer;
   const { ts, checker } = inspector;
-  const objection = inspector.objection(type);
-  if (objection) return writer.refuse(at, objection);
+  const whyUnsupported = inspector.whyUnsupported(type);
+  if (whyUnsupported) return writer.refuse(at, whyUnsupported);
   if (type.isIntersection() && type.types.some((part) => part.isTypeParameter())) {
     return writer.refuse(at, 'a type parameter cannot be intersected. Put it in a field of its own.');
   }
@@ -60,8 +65,8 @@ export function objectOf(writer: TypeWriter, type: TS.Type, { at, node }: Use, o
       return writer.refuse(at, `${text} is computed from a type parameter. Write an overload for each type.`);
   }
   const properties = checker.getPropertiesOfType(type);
-  const homes = properties.flatMap(({ declarations = [] }) => declarations.map(({ parent }) => parent));
-  inspector.refuseMissingBases([...(type.getSymbol()?.declarations ?? []), ...homes]);
+  const parents = properties.flatMap(({ declarations = [] }) => declarations.map(({ parent }) => parent));
+  inspector.refuseMissingBases([...(type.getSymbol()?.declarations ?? []), ...parents]);
 
   // The members of a mapped type come in the order in which the compiler first met their names.
   if (mapped) properties.sort((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
@@ -81,7 +86,7 @@ export function objectOf(writer: TypeWriter, type: TS.Type, { at, node }: Use, o
   return call('t.Object', ['{}'], [...options, ['patternProperties', keys], ['additionalProperties', 'false']]);
 }
 
-function fieldOf(writer: TypeWriter, property: TS.Symbol, outer: TS.Node): Code {
+function fieldOf(writer: PartWriter, property: TS.Symbol, outer: TS.Node): Code {
   const { inspector } = writer;
   const { ts, checker } = inspector;
   const declaration = property.declarations?.find((one) => inspector.isOwn(one));

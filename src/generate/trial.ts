@@ -1,9 +1,10 @@
 import { compileFunction } from 'node:vm';
 import type TS from 'typescript';
 import { contract } from '../contract/contract.js';
+import { toJsonSchema } from '../contract/convert.js';
 import { fault } from '../contract/fault.js';
 import { method, param } from '../contract/method.js';
-import { toJsonSchema, type Schema } from '../contract/schema.js';
+import type { Schema } from '../contract/schema.js';
 import { t } from '../contract/t.js';
 import type { Problems } from './problems.js';
 
@@ -13,7 +14,7 @@ export interface Sample {
   readonly at: TS.Node;
 }
 
-export interface Trial {
+export interface BuilderInput {
   readonly declarations: readonly string[];
   readonly placeholders: readonly string[];
   readonly faults: readonly string[];
@@ -27,7 +28,10 @@ export interface Trial {
  * Runs the generated expressions through the builder, so that what it would refuse on import is reported now, at its
  * line. None of the user's code runs: the expressions hold only the builder's calls and literals.
  */
-export function tryOut({ declarations, placeholders, faults, types, contracts }: Trial, problems: Problems): void {
+export function dryRunBuilder(
+  { declarations, placeholders, faults, types, contracts }: BuilderInput,
+  problems: Problems,
+): void {
   const scope = {
     ...Object.fromEntries(placeholders.map((name) => [name, t.Null()])),
     ...Object.fromEntries(faults.map((name, at) => [name, fault(`Fault${at}`)])),
@@ -46,10 +50,10 @@ export function tryOut({ declarations, placeholders, faults, types, contracts }:
     } catch (error) {
       if (!(error instanceof TypeError)) throw error;
       const reason = error.message.replace(/^: /, '');
-      // What holds a refused type is refused for the same reason.
-      const isEcho = reported.some((inner) => reason.endsWith(inner.reason) && inner.text !== text);
-      if (!isEcho) problems.add(at, reason);
-      if (!isEcho) reported.push({ reason, text });
+      // A type that contains a refused one fails for the same reason, which is reported only once.
+      const isRepeat = reported.some((inner) => reason.endsWith(inner.reason) && inner.text !== text);
+      if (!isRepeat) problems.add(at, reason);
+      if (!isRepeat) reported.push({ reason, text });
     }
   }
 }

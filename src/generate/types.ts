@@ -1,72 +1,68 @@
 import type TS from 'typescript';
-import { call, list, object, quote, type Code, type Definition, type Entries } from './code.js';
+import { call, list, object, quote, type Code, type Definition, type Properties } from './code.js';
 import { constrains, constraintsOf, isConstraint, refuseMisspelt } from './constraints.js';
 import type { Inspector } from './inspector.js';
 import { docOf, merged, NO_DOC, tagsNamed, type Doc } from './jsdoc.js';
 import { leafOf } from './leaves.js';
 import { arrayOf, objectOf, tupleOf } from './structures.js';
-
-/** A use of a type: where to report on it, how it is spelt there, and the comment on it. */
-export interface Use {
-  readonly at: TS.Node;
-  readonly node?: TS.TypeNode | undefined;
-  readonly doc?: Doc;
-}
+import type { PartWriter, TypeUse } from './type-use.js';
 
 const MAX_NESTING = 24;
 
-/** Writes the compiler's types in the builder's terms. */
-export class TypeWriter {
-  /** What only the builder can judge, innermost first. */
-  readonly doubts: { code: Code; at: TS.Node }[] = [];
+/** Translates the compiler's types into calls of the builder `t`. */
+export class TypeWriter implements PartWriter {
+  /**
+   * The unions and constrained types, innermost first. Only running them through the builder shows if they are valid.
+   */
+  readonly toVerify: { code: Code; at: TS.Node }[] = [];
   /** The type parameters of the method being read, with their identifiers. */
   parameters: ReadonlyMap<TS.Type, string> = new Map();
-  private readonly definitions = new Map<TS.Type, Definition>();
-  /** The types without a name that are being written, since the last one with a name. */
-  private unnamed: TS.Type[] = [];
-  private readonly nesting = new Map<TS.Symbol | undefined, number>();
+  readonly #definitions = new Map<TS.Type, Definition>();
+  /** The anonymous types being written since the last named one. One that recurs must be given a name. */
+  #unnamed: TS.Type[] = [];
+  readonly #nesting = new Map<TS.Symbol | undefined, number>();
 
   constructor(readonly inspector: Inspector) {}
 
-  /** The type less `undefined`, which only a field, a parameter or a result can hold. */
-  write(given: TS.Type, use: Use): Code {
+  /** Writes a type without its `undefined`, which only a field, a parameter or a result can hold. */
+  write(given: TS.Type, use: TypeUse): Code {
     const { checker, problems } = this.inspector;
     let { doc = NO_DOC } = use;
-    let node = this.inspector.spelling(given, use.node);
+    let node = this.inspector.syntaxOf(given, use.node);
     const members = this.inspector.members(given);
-    const spelt = node && !this.inspector.ts.isArrayTypeNode(node) ? checker.getTypeFromTypeNode(node) : given;
-    const type = members.length === 1 && members[0] ? members[0] : spelt;
+    const written = node && !this.inspector.ts.isArrayTypeNode(node) ? checker.getTypeFromTypeNode(node) : given;
+    const type = members.length === 1 && members[0] ? members[0] : written;
     const declaration = this.inspector.declarationOf(type);
 
     const seen = new Set([declaration]);
     for (let alias = this.inspector.aliasAt(node); alias && !seen.has(alias);) {
       seen.add(alias);
       doc = merged(docOf(alias), doc);
-      node = alias.typeParameters ? undefined : this.inspector.spelling(type, alias.type);
+      node = alias.typeParameters ? undefined : this.inspector.syntaxOf(type, alias.type);
       alias = this.inspector.aliasAt(node);
     }
     refuseMisspelt(doc, problems);
-    this.refuseLostConstraints(node);
+    this.#refuseLostConstraints(node);
     const here = { at: use.at, node, doc };
-    const isNamed = declaration !== undefined || this.definitions.has(type) || this.unnamed.includes(type);
+    const isNamed = declaration !== undefined || this.#definitions.has(type) || this.#unnamed.includes(type);
     let code: Code;
     if (doc.tags.some(isConstraint)) {
-      this.refuseIdleConstraints(members, doc);
+      this.#refuseInapplicableConstraints(members, doc);
       code = this.expand(type, here);
     } else if (isNamed) {
-      code = { definition: this.define(type, use.at) };
+      code = { definition: this.#define(type, use.at) };
       const notes = annotationsOf(doc);
       if (notes.some(([, value]) => value)) code = object(notes, code);
     } else {
-      this.unnamed.push(type);
+      this.#unnamed.push(type);
       code = this.expand(type, here);
-      this.unnamed.pop();
+      this.#unnamed.pop();
     }
     return tagsNamed(doc, 'sensitive').length > 0 ? { sensitive: code } : code;
   }
 
-  /** The same, for the elements of an array, where JSON has no way to say `undefined`. */
-  element(type: TS.Type, use: Use): Code {
+  /** Writes the type of an array's elements. It refuses `undefined`, which JSON cannot carry there. */
+  element(type: TS.Type, use: TypeUse): Code {
     if (!this.inspector.admitsUndefined(type)) return this.write(type, use);
     return this.refuse(use.at, 'undefined cannot travel in an array. Use null.');
   }
@@ -76,49 +72,49 @@ export class TypeWriter {
     return call('t.Never');
   }
 
-  private define(type: TS.Type, at: TS.Node): Definition {
-    const known = this.definitions.get(type);
+  #define(type: TS.Type, at: TS.Node): Definition {
+    const known = this.#definitions.get(type);
     if (known) return known;
     const declaration = this.inspector.declarationOf(type);
     const definition: Definition = { title: this.inspector.titleOf(type), body: '' };
-    this.definitions.set(type, definition);
-    const outer = this.unnamed;
-    this.unnamed = [];
+    this.#definitions.set(type, definition);
+    const outer = this.#unnamed;
+    this.#unnamed = [];
     definition.body = this.expand(type, { at: declaration ?? at }, [['title', quote(definition.title)]]);
-    this.unnamed = outer;
+    this.#unnamed = outer;
     return definition;
   }
 
-  /** Writes a type out, even if it has a name. */
-  expand(type: TS.Type, use: Use, title: Entries = []): Code {
+  /** Writes a type's structure in place, even if it has a name. */
+  expand(type: TS.Type, use: TypeUse, title: Properties = []): Code {
     const { ts, problems } = this.inspector;
     const declaration = this.inspector.declarationOf(type);
     const doc = merged(docOf(declaration), use.doc ?? NO_DOC);
     const alias = declaration && ts.isTypeAliasDeclaration(declaration) ? declaration : undefined;
-    const node = alias ? this.inspector.spelling(type, alias.type) : use.node;
+    const node = alias ? this.inspector.syntaxOf(type, alias.type) : use.node;
     refuseMisspelt(doc, problems);
-    if (declaration) this.refuseIdleConstraints(this.inspector.members(type), docOf(declaration));
+    if (declaration) this.#refuseInapplicableConstraints(this.inspector.members(type), docOf(declaration));
 
     // A generic type that wraps its own argument, such as `Nest<T[]>` inside `Nest<T>`, never comes to an end.
     const family = type.aliasSymbol ?? type.getSymbol();
-    const depth = this.nesting.get(family) ?? 0;
+    const depth = this.#nesting.get(family) ?? 0;
     if (depth > MAX_NESTING && family && !this.inspector.checker.isArrayType(type)) {
-      this.nesting.set(family, Infinity);
+      this.#nesting.set(family, Infinity);
       return this.refuse(use.at, 'this type expands without end. Let it refer to itself with the same type arguments.');
     }
-    this.nesting.set(family, depth + 1);
-    const code = this.structure(type, { at: use.at, node, doc }, [...title, ...annotationsOf(doc)]);
-    this.nesting.set(family, (this.nesting.get(family) ?? 1) - 1);
-    if (type.isUnion() || doc.tags.some(isConstraint)) this.doubts.push({ code, at: use.at });
+    this.#nesting.set(family, depth + 1);
+    const code = this.#structure(type, { at: use.at, node, doc }, [...title, ...annotationsOf(doc)]);
+    this.#nesting.set(family, (this.#nesting.get(family) ?? 1) - 1);
+    if (type.isUnion() || doc.tags.some(isConstraint)) this.toVerify.push({ code, at: use.at });
     return tagsNamed(doc, 'sensitive').length > 0 ? { sensitive: code } : code;
   }
 
-  private structure(branded: TS.Type, use: Use & { doc: Doc }, notes: Entries): Code {
+  #structure(branded: TS.Type, use: TypeUse & { doc: Doc }, notes: Properties): Code {
     const { checker, problems } = this.inspector;
     const type = this.inspector.unbranded(branded);
     const { Boolean, Never, VoidLike } = this.inspector.ts.TypeFlags;
     if (type.flags & (Never | VoidLike)) return call('t.Never', [], notes);
-    if (type.isUnion() && !(type.flags & Boolean)) return this.union(type, use, notes);
+    if (type.isUnion() && !(type.flags & Boolean)) return this.#union(type, use, notes);
     const parameter = this.parameters.get(type);
     if (parameter) return { typeParameter: parameter };
 
@@ -132,7 +128,7 @@ export class TypeWriter {
   }
 
   /** Members come in the order of the source, or else sorted: the compiler's order depends on unrelated code. */
-  private union(type: TS.UnionType, { at, node, doc }: Use & { doc: Doc }, notes: Entries): Code {
+  #union(type: TS.UnionType, { at, node, doc }: TypeUse & { doc: Doc }, notes: Properties): Code {
     const { inspector } = this;
     const { ts, checker } = inspector;
     const { BooleanLiteral, Null } = ts.TypeFlags;
@@ -142,9 +138,11 @@ export class TypeWriter {
     } else {
       const all = inspector.members(type);
       const others = all.filter(({ flags }) => !(flags & BooleanLiteral));
-      const key = (one: TS.Type): string => (one.flags & Null ? '~' : inspector.text(one));
+      const sortKey = (one: TS.Type): string => (one.flags & Null ? '~' : inspector.text(one));
       const members = all.length - others.length === 2 ? [...others, checker.getBooleanType()] : all;
-      parts = members.sort((a, b) => Number(key(a) > key(b)) - Number(key(a) < key(b))).map((one) => ({ type: one }));
+      parts = members
+        .sort((a, b) => Number(sortKey(a) > sortKey(b)) - Number(sortKey(a) < sortKey(b)))
+        .map((one) => ({ type: one }));
     }
     const branches = parts.flatMap((part) => {
       const kinds = inspector.members(part.type).map((one) => inspector.kindOf(one));
@@ -155,7 +153,7 @@ export class TypeWriter {
     return isBoolean ? call('t.Boolean', [], notes) : call('t.Union', [list(branches)], notes);
   }
 
-  private refuseIdleConstraints(members: readonly TS.Type[], doc: Doc): void {
+  #refuseInapplicableConstraints(members: readonly TS.Type[], doc: Doc): void {
     const { inspector } = this;
     for (const tag of doc.tags.filter(isConstraint)) {
       if (members.some((one) => constrains(inspector.kindOf(one), tag))) continue;
@@ -165,8 +163,11 @@ export class TypeWriter {
     }
   }
 
-  /** To the compiler `Page<Quantity>` is `Page<number>`, with no trace of what the alias's comment asks for. */
-  private refuseLostConstraints(node: TS.TypeNode | undefined): void {
+  /**
+   * Refuses a constrained alias as a type argument. The compiler reads `Page<Quantity>` as `Page<number>`, so the
+   * constraints in the comment on `Quantity` would be dropped.
+   */
+  #refuseLostConstraints(node: TS.TypeNode | undefined): void {
     const { inspector } = this;
     if (!node || !inspector.ts.isTypeReferenceNode(node)) return;
     const followed = /^(Array|ReadonlyArray|Record)$/.test(node.typeName.getText());
@@ -179,7 +180,7 @@ export class TypeWriter {
   }
 }
 
-function annotationsOf(doc: Doc): Entries {
+function annotationsOf(doc: Doc): Properties {
   return [
     ['description', doc.description && quote(doc.description)],
     ['deprecated', tagsNamed(doc, 'deprecated').length > 0 ? 'true' : undefined],
