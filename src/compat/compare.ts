@@ -1,6 +1,7 @@
+import { namesOfContract } from '../contract/contract.js';
 import { breaks, LEVELS, workersFirst, type Finding, type Remark } from './finding.js';
 import { compareMethod } from './overloads.js';
-import { namesOf, type InterfaceRecord, type Named, type Snapshot } from './snapshot.js';
+import type { InterfaceRecord, Named, Snapshot } from './snapshot.js';
 
 /** What a deploy from one snapshot to the other would mean, the worst first. */
 export function compareSnapshots(before: Snapshot, after: Snapshot): Finding[] {
@@ -14,7 +15,7 @@ function compareInterface(old: InterfaceRecord, now: InterfaceRecord): Finding[]
   );
 }
 
-/** Follows each old name and alias to whatever answers to it now, as a call would. */
+/** Resolves each old name and alias in the new snapshot, as a call would, and compares what it reaches. */
 function compareNamed<T extends Named>(
   kind: 'interface' | 'method',
   prefix: string,
@@ -26,17 +27,18 @@ function compareNamed<T extends Named>(
   const say = (name: string, remark: Remark): void => void findings.push(about(prefix + name, remark));
   const reached = new Set<T>();
   for (const old of before) {
-    const heir = answering(after, old.name);
-    if (heir) {
-      reached.add(heir);
-      if (!namesOf(old).includes(heir.name)) say(old.name, workersFirst(`it is now called ${heir.name}.`));
-      findings.push(...compare(old, heir));
+    const successor = findByName(after, old.name);
+    if (successor) {
+      reached.add(successor);
+      if (!namesOfContract(old).includes(successor.name))
+        say(old.name, workersFirst(`it is now called ${successor.name}.`));
+      findings.push(...compare(old, successor));
     } else {
       say(old.name, breaks(`the ${kind} is gone. If it was renamed, give the new one aliases: ['${old.name}'].`));
     }
-    for (const alias of namesOf(old).slice(1)) {
-      const now = answering(after, alias);
-      if (now === heir) continue;
+    for (const alias of new Set(old.aliases.filter((name) => name !== old.name))) {
+      const now = findByName(after, alias);
+      if (now === successor) continue;
       if (now) say(alias, breaks(`it meant ${old.name}, and now means another ${kind}. Give that one a new name.`));
       else say(alias, breaks(`this alias of ${old.name} is gone. Keep it until its callers and its calls are gone.`));
     }
@@ -45,8 +47,8 @@ function compareNamed<T extends Named>(
   return findings;
 }
 
-function answering<T extends Named>(list: readonly T[], name: string): T | undefined {
-  return list.find((one) => namesOf(one).includes(name));
+function findByName<T extends Named>(list: readonly T[], name: string): T | undefined {
+  return list.find((one) => namesOfContract(one).includes(name));
 }
 
 function about(subject: string, { level, message }: Remark): Finding {

@@ -5,7 +5,7 @@ import type { Catalog } from '../wire/catalog.js';
 import { decodeDescriptor } from '../wire/descriptor/descriptor.js';
 
 /** A stored call that has yet to run, or to be replayed. */
-export interface Waiting {
+export interface WaitingCall {
   readonly id: string;
   readonly interface: string;
   readonly method: string;
@@ -14,57 +14,59 @@ export interface Waiting {
   readonly parkedAs?: ErrorCode | undefined;
 }
 
-/** The calls that one method would refuse for one reason. */
-export interface Refusal {
+/** A group of calls that one method would refuse for the same reason. */
+export interface RefusedGroup {
   readonly subject: string;
   readonly code: ErrorCode;
   readonly reason: string;
-  /** They are parked for this kind of reason already, so the deploy is not to blame. */
+  /** Whether they are already parked with this code, so that the deploy is not the cause. */
   readonly alreadyParked: boolean;
   count: number;
-  /** Those of a few of them. */
+  /** The ids of the first few. */
   readonly ids: string[];
 }
 
-/** A check's message may quote its arguments, so reasons can be as many as calls. */
-const MOST_GROUPS = 200;
-const SAMPLES = 3;
+/** The groups are capped because a check's message may quote its arguments, which gives each call its own reason. */
+const MAX_GROUPS = 200;
+const MAX_SAMPLES = 3;
 
 /** Reads calls as a worker would, up to the point where it would invoke them, and counts what is refused. */
-export class Rehearsal {
+export class DryRun {
   checked = 0;
-  private readonly groups = new Map<string, Refusal>();
+  readonly #groups = new Map<string, RefusedGroup>();
+  readonly #catalog: Catalog;
+  readonly #maxBytes: number;
 
-  constructor(
-    private readonly catalog: Catalog,
-    private readonly maxBytes: number,
-  ) {}
-
-  /** The largest group first. */
-  get refusals(): Refusal[] {
-    return [...this.groups.values()].sort((a, b) => b.count - a.count);
+  constructor(catalog: Catalog, maxBytes: number) {
+    this.#catalog = catalog;
+    this.#maxBytes = maxBytes;
   }
 
-  run(call: Waiting): void {
+  /** The largest group first. */
+  get refusals(): RefusedGroup[] {
+    return [...this.#groups.values()].sort((a, b) => b.count - a.count);
+  }
+
+  run(call: WaitingCall): void {
     this.checked++;
     try {
-      this.catalog.resolve(decodeDescriptor(call.body, this.maxBytes));
+      this.#catalog.resolve(decodeDescriptor(call.body, this.#maxBytes));
     } catch (thrown) {
-      this.note(call, thrown instanceof CallError ? thrown : new CallError('invalid_arguments', messageOf(thrown)));
+      this.#record(call, thrown instanceof CallError ? thrown : new CallError('invalid_arguments', messageOf(thrown)));
     }
   }
 
-  private note({ id, interface: name, method, parkedAs }: Waiting, error: CallError): void {
+  #record({ id, interface: name, method, parkedAs }: WaitingCall, error: CallError): void {
     const { code } = error;
     const subject = truncate(method === '' ? name : `${name}.${method}`, 400);
     let kind = { subject, code, reason: reasonOf(error), alreadyParked: parkedAs === code };
-    if (this.groups.size >= MOST_GROUPS && !this.groups.has(JSON.stringify(kind))) {
+    if (this.#groups.size >= MAX_GROUPS && !this.#groups.has(JSON.stringify(kind))) {
       kind = { ...kind, subject: name, reason: `other reasons of the kind ${code}` };
     }
-    const key = JSON.stringify(kind);
-    const group = this.groups.get(key) ?? { ...kind, count: 0, ids: [] };
-    this.groups.set(key, group);
-    if (++group.count <= SAMPLES) group.ids.push(id);
+    const groupId = JSON.stringify(kind);
+    const group = this.#groups.get(groupId) ?? { ...kind, count: 0, ids: [] };
+    this.#groups.set(groupId, group);
+    if (++group.count <= MAX_SAMPLES) group.ids.push(id);
   }
 }
 

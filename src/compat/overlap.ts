@@ -3,9 +3,9 @@ import type { ParamRecord } from './snapshot.js';
 
 type Params = readonly ParamRecord[];
 
-const DEEPEST = 4;
+const MAX_DEPTH = 4;
 
-/** Whether a call of `ours` with `count` arguments by position might also fit `theirs`. False is sure. */
+/** Whether a call of `ours` with `count` arguments by position might also fit `theirs`. Only false is certain. */
 export function overlapByPosition(ours: Params, theirs: Params, count: number): boolean {
   if (theirs[count]?.kind === 'required') return false;
   return Array.from({ length: count }).every((_, at) => {
@@ -49,11 +49,11 @@ function overlap(rootA: JsonSchema, rootB: JsonSchema): boolean {
     if (a.type && b.type && !kindsOf(a).some((kind) => kindsOf(b).includes(kind))) return false;
     const [ours, theirs] = [literalsOf(a), literalsOf(b)];
     if (ours && theirs) return ours.some((one) => (typeof one === 'object' && one !== null) || theirs.includes(one));
-    if (a.type !== 'object' || b.type !== 'object' || depth === DEEPEST) return true;
+    if (a.type !== 'object' || b.type !== 'object' || depth === MAX_DEPTH) return true;
     // A hand-written instance of a class may leave out its `$type`.
-    const required = [...(a.required ?? []), ...(b.required ?? [])].filter((key) => key !== '$type');
-    return required.every((key) => {
-      const [x, y] = [fieldOf(a, key), fieldOf(b, key)];
+    const required = [...(a.required ?? []), ...(b.required ?? [])].filter((property) => property !== '$type');
+    return required.every((property) => {
+      const [x, y] = [fieldOf(a, property), fieldOf(b, property)];
       return x && y && meet(x, y, depth + 1);
     });
   };
@@ -66,11 +66,11 @@ function kindsOf({ type, 'x-type': text }: JsonSchema): unknown[] {
   return [type === 'integer' ? 'number' : type];
 }
 
-/** Nothing, if the object cannot have the field. */
+/** The schema of a field, or undefined if the object cannot have that field. */
 function fieldOf(
   { properties, patternProperties, additionalProperties }: JsonSchema,
-  key: string,
+  property: string,
 ): JsonSchema | undefined {
-  if (properties && Object.hasOwn(properties, key)) return properties[key];
+  if (properties && Object.hasOwn(properties, property)) return properties[property];
   return additionalProperties === false && !patternProperties ? undefined : {};
 }

@@ -6,7 +6,7 @@ import { breaks, isBreak, unknown, workersFirst, type Remark } from './finding.j
 import { aligned, overlapByName, overlapByPosition } from './overlap.js';
 import { declaredOnly } from './rewrite.js';
 import {
-  compareAnswers,
+  compareResults,
   compareArguments,
   compareBackwards,
   compareRules,
@@ -15,49 +15,49 @@ import {
 } from './signatures.js';
 import type { MethodRecord, Overload, ParamRecord } from './snapshot.js';
 
-/** One version of a method's overloads, with the means by which a worker chooses among them. */
-class Choice {
+/** One version of a method's overloads, with the codecs and the ranking by which a worker chooses among them. */
+class OverloadSet {
   readonly overloads: readonly Overload[];
-  private readonly codecs: readonly SignatureCodec[];
-  private readonly ranking: Ranking;
+  readonly #codecs: readonly SignatureCodec[];
+  readonly #ranking: Ranking;
 
   constructor({ name, overloads }: MethodRecord) {
     const signatures = overloads.map((overload, at) => signatureOf(name, overload, at));
     this.overloads = overloads;
-    this.codecs = signatures.map((signature, at) => new SignatureCodec(signature, at));
-    this.ranking = new Ranking(signatures);
+    this.#codecs = signatures.map((signature, at) => new SignatureCodec(signature, at));
+    this.#ranking = new Ranking(signatures);
   }
 
   describe(overload: Overload): string {
-    return describeSignature(this.codecOf(overload).signature);
+    return describeSignature(this.#codecOf(overload).signature);
   }
 
   argTypes(overload: Overload, count: number): string[] {
-    return this.codecOf(overload).argTypes(count);
+    return this.#codecOf(overload).argTypes(count);
   }
 
-  /** The overloads that stay in the running for a call that names its types. */
+  /** The overloads that remain candidates for a call that names its types. */
   named(typeArgs: string, argTypes: readonly string[]): Overload[] {
     const instances = this.overloads.filter((one) => typeArgs === '' || typeArgsOf(one) === typeArgs);
     const codecs = withArgTypes(
-      instances.map((one) => this.codecOf(one)),
+      instances.map((one) => this.#codecOf(one)),
       argTypes,
     );
-    return instances.filter((one) => codecs.includes(this.codecOf(one)));
+    return instances.filter((one) => codecs.includes(this.#codecOf(one)));
   }
 
   beats(a: Overload, b: Overload, count: number): boolean {
-    return this.ranking.beats(this.codecOf(a).index, this.codecOf(b).index, count);
+    return this.#ranking.beats(this.#codecOf(a).index, this.#codecOf(b).index, count);
   }
 
-  private codecOf(overload: Overload): SignatureCodec {
-    return this.codecs[this.overloads.indexOf(overload)] as SignatureCodec;
+  #codecOf(overload: Overload): SignatureCodec {
+    return this.#codecs[this.overloads.indexOf(overload)] as SignatureCodec;
   }
 }
 
 /** Compares two versions of a method. */
 export function compareMethod(oldMethod: MethodRecord, newMethod: MethodRecord): Remark[] {
-  const [before, after] = [new Choice(oldMethod), new Choice(newMethod)];
+  const [before, after] = [new OverloadSet(oldMethod), new OverloadSet(newMethod)];
   const successors = before.overloads.map((old) => successorOf(old, after.overloads));
   const remarks = before.overloads.flatMap((old, at) => {
     const now = successors[at] as Overload;
@@ -67,9 +67,9 @@ export function compareMethod(oldMethod: MethodRecord, newMethod: MethodRecord):
     if (refused && before.overloads.some((other) => takesTheSame(other, now))) {
       return [breaks(`the overload ${signature} was removed. Keep it until its callers and its calls are gone.`)];
     }
-    const found = [...refusals, ...compareAnswers(old, now)];
+    const found = [...refusals, ...compareResults(old, now)];
     if (!refused) {
-      found.push(...takeovers(before, after, old, now), ...compareRules(old, now), ...compareBackwards(old, now));
+      found.push(...compareRivals(before, after, old, now), ...compareRules(old, now), ...compareBackwards(old, now));
     }
     if (before.overloads.length === 1) return found;
     return found.map(({ level, message }) => ({ level, message: `in ${signature}, ${message}` }));
@@ -78,7 +78,9 @@ export function compareMethod(oldMethod: MethodRecord, newMethod: MethodRecord):
   return [...remarks, ...added.map((now) => workersFirst(`the overload ${after.describe(now)} is new.`))];
 }
 
-/** The overload that is meant to take the calls of `old`: its twin, or else the one that differs least. */
+/**
+ * The overload that takes over the calls of `old`: one with the same parameters, or else the one that differs least.
+ */
 export function successorOf(old: Overload, overloads: readonly Overload[]): Overload {
   const distance = (now: Overload): number => {
     if (takesTheSame(old, now)) return -1;
@@ -90,7 +92,7 @@ export function successorOf(old: Overload, overloads: readonly Overload[]): Over
 }
 
 /** The other overloads that could win, or tie for, a call that used to reach `old` and is meant for `now`. */
-function takeovers(before: Choice, after: Choice, old: Overload, now: Overload): Remark[] {
+function compareRivals(before: OverloadSet, after: OverloadSet, old: Overload, now: Overload): Remark[] {
   const typeArgs = typeArgsOf(old);
   const threatens = (rival: Overload, params: readonly ParamRecord[], count: number): boolean => {
     const argTypes = before.argTypes(old, count);
@@ -103,7 +105,7 @@ function takeovers(before: Choice, after: Choice, old: Overload, now: Overload):
     // Overloads are ranked by position, which says nothing of names that stand elsewhere.
     if (byName && !aligned(params, rival.params)) return true;
     if (after.beats(now, rival, count)) return false;
-    // What fits a rival that won before never reached `old`, unless the call's types ruled that rival out.
+    // If the rival already won, calls that fit it never reached `old`, unless their `argTypes` ruled the rival out.
     const wonBefore = twin !== undefined && before.beats(twin, old, count);
     return !wonBefore || (named.includes(rival) && !before.named(typeArgs, argTypes).includes(twin));
   };
@@ -121,7 +123,7 @@ function takeovers(before: Choice, after: Choice, old: Overload, now: Overload):
   });
 }
 
-/** How many arguments a call can have. Beyond the longest signature, one more is like any number. */
+/** The numbers of arguments that a call can have. One more than the longest signature stands for all larger numbers. */
 function countsOf({ params }: Overload, all: readonly Overload[]): number[] {
   const least = params.filter(({ kind }) => kind === 'required').length;
   const most = params.at(-1)?.kind === 'rest' ? Math.max(...all.map((one) => one.params.length)) + 1 : params.length;

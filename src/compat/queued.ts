@@ -1,12 +1,12 @@
 import type { Producer } from '../client/producer.js';
-import type { Contract } from '../contract/contract.js';
+import { namesOfContract, type Contract } from '../contract/contract.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { CallRecord, Cursor } from '../ledger/status.js';
 import { Catalog } from '../wire/catalog.js';
-import { Rehearsal, type Refusal, type Waiting } from './dry-run.js';
-import { namesOf, type Named } from './snapshot.js';
+import { DryRun, type RefusedGroup, type WaitingCall } from './dry-run.js';
+import type { Named } from './snapshot.js';
 
-const PAGE = 100;
+const MAX_PAGE_SIZE = 100;
 
 /** Calls that were counted and not read. */
 export interface Unchecked {
@@ -18,7 +18,7 @@ export interface Unchecked {
 
 export interface QueuedReport {
   readonly checked: number;
-  readonly refusals: readonly Refusal[];
+  readonly refusals: readonly RefusedGroup[];
   readonly unchecked: readonly Unchecked[];
   /** Calls of interfaces that are neither the app's nor the snapshot's. */
   readonly foreign: number;
@@ -35,43 +35,44 @@ export async function checkQueued(
 ): Promise<QueuedReport> {
   const { ledger, transport, settings } = producer;
   const now = settings.now();
-  const rehearsal = new Rehearsal(new Catalog(contracts), settings.maxBytes);
-  const names = [...new Set([...contracts, ...former].flatMap(namesOf))].sort();
+  const dryRun = new DryRun(new Catalog(contracts), settings.maxBytes);
+  const names = [...new Set([...contracts, ...former].flatMap(namesOfContract))].sort();
   const stats = await Promise.all(names.map((name) => transport.stats(name)));
-  // The broker's messages, less one for each that the ledger turns out to have.
+  // The number of messages in each queue. Each call that is read from the ledger is subtracted, which leaves the
+  // unchecked.
   const unseen = new Map(stats.map(({ waiting, delayed = 0 }, at) => [names[at] as string, waiting + delayed]));
   let inLadder = await transport.countDelayed();
   let foreign = 0;
-  const rehearse = (call: Waiting): void => {
-    if (unseen.has(call.interface)) rehearsal.run(call);
+  const check = (call: WaitingCall): void => {
+    if (unseen.has(call.interface)) dryRun.run(call);
     else foreign++;
   };
 
   for await (const { status, body, awaitsKey } of ledger ? waitingCalls(ledger) : []) {
     const name = status.interface;
-    rehearse({ id: status.id, interface: name, method: status.method, body });
+    check({ id: status.id, interface: name, method: status.method, body });
     if (awaitsKey) continue;
     if (!transport.countsDelayed && (status.dueAt?.getTime() ?? 0) > now) inLadder--;
     else if (unseen.has(name)) unseen.set(name, (unseen.get(name) ?? 0) - 1);
   }
   for await (const { id, interface: name, method, body, error } of producer.parked.scan()) {
-    rehearse({ id, interface: name, method, body, parkedAs: error.code });
+    check({ id, interface: name, method, body, parkedAs: error.code });
   }
 
   const unchecked: Unchecked[] = [...unseen].map(([name, count]) => ({ interface: name, where: 'queue', count }));
   unchecked.push({ where: 'delay_ladder', count: inLadder });
-  const { checked, refusals } = rehearsal;
+  const { checked, refusals } = dryRun;
   return { checked, refusals, unchecked: unchecked.filter(({ count }) => count > 0), foreign };
 }
 
-/** In the order of a call's life, so that one that moves on meanwhile is met again rather than missed. */
+/** Reads the statuses in the order that a call passes them, so that one which advances meanwhile is not missed. */
 async function* waitingCalls(ledger: Ledger): AsyncGenerator<CallRecord> {
   for (const status of ['scheduled', 'queued', 'retrying'] as const) {
     let after: Cursor | undefined;
     do {
-      const page = await ledger.search({ status }, after, PAGE);
+      const page = await ledger.search({ status }, after, MAX_PAGE_SIZE);
       yield* page;
-      after = page[PAGE - 1]?.cursor;
+      after = page[MAX_PAGE_SIZE - 1]?.cursor;
     } while (after);
   }
 }

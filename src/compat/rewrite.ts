@@ -8,7 +8,7 @@ const NESTING = new Set([
 ]);
 const NAMING = new Set(['properties', 'patternProperties', 'dependentSchemas', '$defs']);
 
-/** A copy of a schema, without the code that rides on it, in which `change` has seen every part, innermost first. */
+/** A copy of a schema with `change` applied to every part, innermost first. Attached classes and rules are dropped. */
 export function rewrite(schema: JsonSchema, change: (part: JsonSchema) => JsonSchema): JsonSchema {
   const inner = (value: unknown): unknown => {
     if (Array.isArray(value)) return value.map(inner);
@@ -34,7 +34,9 @@ export function partsOf(schema: JsonSchema): JsonSchema[] {
 
 /** The schema without these keywords, at any depth. A field that is named like one of them stays. */
 export function without(schema: JsonSchema, keywords: readonly string[]): JsonSchema {
-  return rewrite(schema, (part) => Object.fromEntries(Object.entries(part).filter(([key]) => !keywords.includes(key))));
+  return rewrite(schema, (part) =>
+    Object.fromEntries(Object.entries(part).filter(([property]) => !keywords.includes(property))),
+  );
 }
 
 /** The values of a schema that carry no undeclared field. */
@@ -54,6 +56,9 @@ export function asReadBy(schema: JsonSchema, reader: JsonSchema): JsonSchema {
   });
 }
 
-function mapValues<T, U>(record: Readonly<Record<string, T>>, map: (value: T, key: string) => U): Record<string, U> {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value, key)]));
+function mapValues<T, U>(
+  record: Readonly<Record<string, T>>,
+  map: (value: T, property: string) => U,
+): Record<string, U> {
+  return Object.fromEntries(Object.entries(record).map(([property, value]) => [property, map(value, property)]));
 }

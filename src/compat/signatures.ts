@@ -16,8 +16,8 @@ export function compareArguments(old: Overload, now: Overload): Remark[] {
   return remarks;
 }
 
-/** What a caller that knows `old` makes of the results and faults of `now`. */
-export function compareAnswers(old: Overload, now: Overload): Remark[] {
+/** What breaks for a caller that knows `old` and receives the results and faults of `now`. */
+export function compareResults(old: Overload, now: Overload): Remark[] {
   const remarks: Remark[] = [];
   if (old.returns && !old.optionalResult && (!now.returns || now.optionalResult)) {
     remarks.push(breaks(`it ${now.returns ? 'may return' : 'returns'} nothing, and old callers expect a result.`));
@@ -36,7 +36,7 @@ export function compareAnswers(old: Overload, now: Overload): Remark[] {
   return remarks;
 }
 
-/** What a new producer would meet in an old worker. */
+/** The changes that an old worker would refuse from a new producer, so that workers must be deployed first. */
 export function compareBackwards(old: Overload, now: Overload): Remark[] {
   const remarks: Remark[] = [];
   for (const [at, { name, kind, schema }] of now.params.entries()) {
@@ -46,13 +46,13 @@ export function compareBackwards(old: Overload, now: Overload): Remark[] {
     else if (!fits(schema, was.schema)) remarks.push(workersFirst(`parameter "${name}" accepts more than it did.`));
   }
   if (old.check && !now.check) remarks.push(workersFirst('its check is gone, and old workers still apply it.'));
-  if (compareAnswers(now, old).some(isBreak)) {
+  if (compareResults(now, old).some(isBreak)) {
     remarks.push(workersFirst('it promises more of its result or its faults than old workers give.'));
   }
   return remarks;
 }
 
-/** Rules that are code. A snapshot knows that they exist, and not what they do. */
+/** Reports refinements and checks. They are code, so a snapshot records that they exist but not what they do. */
 export function compareRules(old: Overload, now: Overload): Remark[] {
   const remedy = 'Try the waiting calls with --queued.';
   const remarks = now.params

@@ -9,7 +9,7 @@ import { formatPath } from '../wire/codec/walk.js';
 import { rewrite, without } from './rewrite.js';
 
 const FORMAT = 1;
-/** They restrict no value, so a reworded comment leaves the snapshot as it is. */
+/** These keywords restrict no value. They are left out, so that a reworded comment does not change the snapshot. */
 const ANNOTATIONS = ['description', 'examples', 'deprecated', '$comment'];
 const validate = validatorFor(snapshotSchema());
 
@@ -78,10 +78,6 @@ export function readSnapshot(text: string): Snapshot {
   return json as Snapshot;
 }
 
-export function namesOf({ name, aliases }: Named): string[] {
-  return [...new Set([name, ...aliases])];
-}
-
 function overloadOf({ typeArgs, params, returns, optionalResult, faults, check }: Signature): Overload {
   return {
     typeArgs: typeArgs.map(plain),
@@ -104,7 +100,7 @@ function sorted(words: readonly string[]): string[] {
   return [...new Set(words)].sort();
 }
 
-/** By code units, which no locale can change. */
+/** Sorts by code units, so that the order is the same in every locale. */
 function byName<T extends { name: string }>(list: readonly T[]): T[] {
   return list.toSorted((a, b) => (a.name < b.name ? -1 : 1));
 }

@@ -4,7 +4,7 @@ import { isSubset } from '../contract/subset.js';
 import { truncate } from '../util/text.js';
 import { asReadBy, declaredOnly, partsOf, without } from './rewrite.js';
 
-const DEEPEST = 8;
+const MAX_DEPTH = 8;
 /** Keywords whose changes are told in other words, or change no value. */
 const STRUCTURE = ['$defs', 'title', 'properties', 'required', 'x-refined'];
 
@@ -37,21 +37,23 @@ export function describeChange(before: JsonSchema, after: JsonSchema, sender: 'b
   const locate = (left: JsonSchema, right: JsonSchema, path: string, depth: number): string => {
     const [old, now] = [dereference(left, before), dereference(right, after)];
     const [sent, read] = sender === 'before' ? [old, now] : [now, old];
-    const field = (key: string): string => (path === '' ? key : `${path}.${key}`);
+    const field = (property: string): string => (path === '' ? property : `${path}.${property}`);
     const here = path === '' ? '' : `at "${path}", `;
     if (old.type === 'object' && now.type === 'object') {
-      const missing = read.required?.find((key) => !sent.required?.includes(key));
+      const missing = read.required?.find((property) => !sent.required?.includes(property));
       if (missing !== undefined) return `"${field(missing)}" is ${sender === 'before' ? 'now' : 'no longer'} required`;
-      for (const [key, was] of Object.entries(old.properties ?? {})) {
-        const is = now.properties && Object.hasOwn(now.properties, key) ? now.properties[key] : undefined;
-        if (is && depth < DEEPEST && !agree(was, is)) return locate(was, is, field(key), depth + 1);
+      for (const [property, was] of Object.entries(old.properties ?? {})) {
+        const is = now.properties && Object.hasOwn(now.properties, property) ? now.properties[property] : undefined;
+        if (is && depth < MAX_DEPTH && !agree(was, is)) return locate(was, is, field(property), depth + 1);
       }
-      const extra = Object.keys(sent.properties ?? {}).find((key) => !Object.hasOwn(read.properties ?? {}, key));
+      const extra = Object.keys(sent.properties ?? {}).find(
+        (property) => !Object.hasOwn(read.properties ?? {}, property),
+      );
       if (extra !== undefined && read.additionalProperties === false) {
         return `"${field(extra)}" is ${sender === 'before' ? 'no longer allowed' : 'new, and was not allowed'}`;
       }
     }
-    if (typeof old.items === 'object' && typeof now.items === 'object' && depth < DEEPEST) {
+    if (typeof old.items === 'object' && typeof now.items === 'object' && depth < MAX_DEPTH) {
       if (!agree(old.items, now.items)) return locate(old.items, now.items, `${path}[]`, depth + 1);
     }
     const [was, is] = [nameOf(old, before), nameOf(now, after)];

@@ -1,7 +1,7 @@
 import { contract, currentCall, implement, method, param, permanent, retryAfter, t } from 'callbus';
 import { describe, expect, test } from 'vitest';
 import { checkQueued } from '../../src/compat/queued.js';
-import { Rehearsal } from '../../src/compat/dry-run.js';
+import { DryRun } from '../../src/compat/dry-run.js';
 import { Catalog } from '../../src/wire/catalog.js';
 import { serve } from '../worker/harness.js';
 import { describeEachLedger, producerOf } from '../ledger/harness.js';
@@ -87,12 +87,12 @@ describeRabbit('checking waiting calls without a ledger', (site) => {
 });
 
 describe('the reasons', () => {
-  const rehearse = (definition, count, extra = {}) => {
-    const rehearsal = new Rehearsal(new Catalog([contract('queued.Billing', { charge: method(definition) })]), 1000);
+  const refusalsOf = (definition, count, extra = {}) => {
+    const dryRun = new DryRun(new Catalog([contract('queued.Billing', { charge: method(definition) })]), 1000);
     for (let n = 0; n < count; n++) {
-      rehearsal.run({ id: `c${n}`, interface: Old.name, method: 'charge', body: body([`o-${n}`]), ...extra });
+      dryRun.run({ id: `c${n}`, interface: Old.name, method: 'charge', body: body([`o-${n}`]), ...extra });
     }
-    return rehearsal.refusals;
+    return dryRun.refusals;
   };
 
   test.each([
@@ -103,15 +103,17 @@ describe('the reasons', () => {
     t.BigInt(),
     t.Literal('a'),
   ])('are grouped without the values (%#)', (schema) => {
-    expect(rehearse({ params: [param('order', schema)] }, 50)).toMatchObject([{ count: 50, ids: ['c0', 'c1', 'c2'] }]);
+    expect(refusalsOf({ params: [param('order', schema)] }, 50)).toMatchObject([
+      { count: 50, ids: ['c0', 'c1', 'c2'] },
+    ]);
   });
 
   test('are bounded in number, and every call is counted', () => {
-    const refusals = rehearse({ params: [order], check: (text) => `${text} is closed` }, 1000);
+    const refusals = refusalsOf({ params: [order], check: (text) => `${text} is closed` }, 1000);
     expect([refusals.length, refusals.reduce((sum, { count }) => sum + count, 0)]).toEqual([201, 1000]);
   });
 
   test('set apart what was refused before', () => {
-    expect(rehearse({}, 1, { parkedAs: 'invalid_arguments' })).toMatchObject([{ alreadyParked: true }]);
+    expect(refusalsOf({}, 1, { parkedAs: 'invalid_arguments' })).toMatchObject([{ alreadyParked: true }]);
   });
 });
