@@ -5,7 +5,7 @@ import { LIMITS } from '../dist/call/limits.js';
 import { prepareBatch } from '../dist/http/routes/batch.js';
 import { capture, contract, method, param, t } from '../dist/index.js';
 import { catalogOf } from '../dist/wire/catalog.js';
-import { parseValues } from '../dist/wire/codec/json.js';
+import { parseValues } from '../dist/wire/codec/parse-json.js';
 import { decodeDescriptor, encodeDescriptor, readDescriptor } from '../dist/wire/descriptor/descriptor.js';
 import { decodePack, encodePack } from '../dist/wire/descriptor/pack.js';
 import { Secrets } from '../dist/wire/redaction/secrets.js';

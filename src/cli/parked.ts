@@ -6,7 +6,8 @@ import type { ParkedCalls, ParkedFilter, ReplayOptions } from '../client/parked/
 import { parkedJson } from '../client/parked/views.js';
 import type { Producer } from '../client/producer.js';
 import { plural } from '../util/text.js';
-import { isRecord, parseValues } from '../wire/codec/json.js';
+import { isRecord } from '../wire/codec/json.js';
+import { parseValues } from '../wire/codec/parse-json.js';
 import { learnApp } from './app/contracts.js';
 import { producerFor } from './config/bus.js';
 import { splitMethodName } from './config/call-flags.js';

@@ -1,6 +1,7 @@
 import type { ErrorRecord } from '../call/error-record.js';
 import type { ErrorCode } from '../call/errors.js';
-import { parseJson, stringifyJson } from '../wire/codec/json.js';
+import { stringifyJson } from '../wire/codec/json.js';
+import { parseJson } from '../wire/codec/parse-json.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';
 import { encodeFailure, encodeSuccess } from '../wire/descriptor/reply.js';
 

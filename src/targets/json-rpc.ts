@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { branchesOf, elementSchema, fieldSchema, literalsOf, type JsonSchema } from '../contract/json-schema.js';
-import { isRecord, LongNumber, parseValues, stringifyJson, unpadded } from '../wire/codec/json.js';
+import { isRecord, LongNumber, stringifyJson, unpadded } from '../wire/codec/json.js';
+import { parseValues } from '../wire/codec/parse-json.js';
 import type { RemoteTarget } from '../worker/define/target.js';
 import type { Exchange } from './exchange.js';
 import { checkChoice, checkRemoteOptions, httpUrl, type RemoteOptions } from './options.js';

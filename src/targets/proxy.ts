@@ -36,7 +36,7 @@ export function remoteTarget(where: string, options: RemoteOptions, protocol: Pr
     const invoke = protocol(codec, operation);
     return async (scope, values) => {
       const fitted = codec.fit(values, 'value');
-      if (Array.isArray(fitted)) throw permanent(codec.refusal(fitted));
+      if (Array.isArray(fitted)) throw permanent(codec.argumentsError(fitted));
       return invoke(new Exchange(options, pools, scope.call, codec, fitted.wire, await credentialsFor(scope)));
     };
   }

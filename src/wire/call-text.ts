@@ -1,8 +1,9 @@
 import type { CallText } from '../call/interceptor.js';
-import { isRecord, parseJson, stringifyJson, unpadded } from './codec/json.js';
+import { isRecord, stringifyJson, unpadded } from './codec/json.js';
+import { parseJson } from './codec/parse-json.js';
 import type { Resolved } from './overloads/overloads.js';
 
-/** A resolved call's arguments and results as text. */
+/** Gives interceptors a resolved call as text: a cache key for its arguments, and its result as JSON and back. */
 export function textOf({ codec, wire }: Resolved): CallText {
   return {
     key: () => `${codec.name}#${codec.index}${sortedJson(codec.byName(wire))}`,
@@ -15,9 +16,9 @@ export function textOf({ codec, wire }: Resolved): CallText {
 export function sortedJson(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(sortedJson).join()}]`;
   if (!isRecord(value)) return stringifyJson(unpadded(value) ?? null);
-  const keys = Object.keys(value).filter((key) => value[key] !== undefined);
-  return `{${keys
+  const properties = Object.keys(value).filter((property) => value[property] !== undefined);
+  return `{${properties
     .sort()
-    .map((key) => `${JSON.stringify(key)}:${sortedJson(value[key])}`)
+    .map((property) => `${JSON.stringify(property)}:${sortedJson(value[property])}`)
     .join()}}`;
 }

@@ -1,11 +1,11 @@
 import { CallError } from '../call/errors.js';
-import { assertContract, type Contract } from '../contract/contract.js';
+import { assertContract, namesOfContract, type Contract } from '../contract/contract.js';
 import { didYouMean, quote } from '../util/text.js';
 import { copyOf } from './codec/json.js';
 import { SignatureCodec } from './codec/signature-codec.js';
 import type { Descriptor, WireArgs } from './descriptor/descriptor.js';
 import { chooseOverload, type Resolved } from './overloads/overloads.js';
-import { hasSensitive, hiddenKeys, hiddenParams, keysOf, marksFor, nameAt, type Marks } from './redaction/marks.js';
+import { hasSensitive, hiddenParams, hiddenRefs, marksFor, nameAt, refsOf, type Marks } from './redaction/marks.js';
 
 type Methods = ReadonlyMap<string, readonly SignatureCodec[]>;
 
@@ -32,7 +32,10 @@ export function overloadsOf(contract: Contract, method: string): readonly Signat
   throw new CallError('unknown_method', `${contract.name} has no method ${quote(method)}.${hint}`);
 }
 
-/** What a contract says of a call's arguments. A method that it lacks may be a misspelt one with secrets. */
+/**
+ * Which of a call's arguments the contract marks as sensitive. An unknown method may be a misspelling of one that takes
+ * secrets, so all its arguments are hidden if any method of the contract has a sensitive parameter.
+ */
 export function contractMarks(contract: Contract, { method, args = [], argTypes }: Descriptor): Marks {
   const overloads = methodsOf(contract).get(method);
   if (overloads) return marksFor(overloads, args, argTypes);
@@ -42,36 +45,39 @@ export function contractMarks(contract: Contract, { method, args = [], argTypes 
 /** The contracts that a process knows. A descriptor can reach nothing else. */
 export class Catalog {
   readonly contracts: readonly Contract[];
-  private readonly byName = new Map<string, Contract>();
+  readonly #byName = new Map<string, Contract>();
 
   constructor(contracts: Iterable<Contract>) {
     this.contracts = [...new Set(contracts)];
     for (const contract of this.contracts) {
       assertContract(contract, 'A list of contracts');
-      for (const name of new Set([contract.name, ...contract.aliases])) {
-        if (this.byName.has(name)) throw new TypeError(`Two contracts have the name or alias ${name}. Keep one.`);
-        this.byName.set(name, contract);
+      for (const name of new Set(namesOfContract(contract))) {
+        if (this.#byName.has(name)) throw new TypeError(`Two contracts have the name or alias ${name}. Keep one.`);
+        this.#byName.set(name, contract);
       }
     }
   }
 
   /** The contract with this name or alias, if there is one. */
   find(name: string): Contract | undefined {
-    return this.byName.get(name);
+    return this.#byName.get(name);
   }
 
   /** The signature that a descriptor means, with its arguments read and validated. */
   resolve(descriptor: Descriptor): Resolved {
     const contract = this.find(descriptor.interface);
     if (!contract) {
-      const hint = didYouMean(descriptor.interface, this.byName.keys()) || ' Check the name, or add its contract.';
+      const hint = didYouMean(descriptor.interface, this.#byName.keys()) || ' Check the name, or add its contract.';
       throw new CallError('unknown_interface', `There is no interface ${quote(descriptor.interface)}.${hint}`);
     }
     const { method, args = [], argTypes, typeArgs } = descriptor;
     return chooseOverload(overloadsOf(contract, method), args, 'json', argTypes, typeArgs, ifMarked(descriptor));
   }
 
-  /** Adds to a descriptor, in memory, the marks that its writer may have left out. A failure's record takes them on. */
+  /**
+   * Marks a descriptor's sensitive arguments in memory, since its producer may not have had the contract. The record of
+   * a failure copies these marks, so that tools without the contract hide the same arguments.
+   */
   mark(descriptor: Descriptor): void {
     const contract = this.find(descriptor.interface);
     const overloads = contract && methodsOf(contract).get(descriptor.method);
@@ -79,7 +85,7 @@ export class Catalog {
     if (overloads) {
       const { args = [], argTypes } = descriptor;
       const marks = marksFor(overloads, args, argTypes);
-      descriptor.sensitive = [...hiddenKeys(args, marks, descriptor)];
+      descriptor.sensitive = [...hiddenRefs(args, marks, descriptor)];
       descriptor.argNames = marks.argNames ?? descriptor.argNames;
     } else if ((contract ? [contract] : this.contracts).some(hasSecrets)) descriptor.sensitive ??= true;
   }
@@ -99,7 +105,7 @@ export function catalogOf(contract: Contract): Catalog {
   return catalog;
 }
 
-/** A descriptor with its call as that was resolved. */
+/** A copy of the descriptor, with the current names and canonical arguments of the signature that it resolved to. */
 export function normalized(descriptor: Descriptor, resolved: Resolved): Descriptor {
   return Object.assign(copyOf(descriptor), describeCall(resolved, ifMarked(descriptor)));
 }
@@ -122,7 +128,7 @@ export function describeCall({ codec, wire }: Resolved, marked?: Descriptor): De
 function exactMarks(codec: SignatureCodec, args: WireArgs, marked: Descriptor | undefined): Marks {
   const hidden = new Set<string | undefined>(hiddenParams(codec, marked));
   const argNames = [...codec.argNames];
-  return { sensitive: keysOf(args).filter((key) => hidden.has(nameAt(argNames, key))), argNames };
+  return { sensitive: refsOf(args).filter((ref) => hidden.has(nameAt(argNames, ref))), argNames };
 }
 
 function hasSecrets(contract: Contract): boolean {

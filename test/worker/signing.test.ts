@@ -134,7 +134,7 @@ describe('signing keys', () => {
     expect(signed.length).toBe(Buffer.byteLength(fields) + 1 + signer.overhead);
     expect(signer.hasSigned(signed)).toBe(true);
     const flipped = [...signed.keys()].map((at) => signed.map((byte, index) => (index === at ? byte ^ 1 : byte)));
-    expect(flipped.filter((body) => signer.objectionTo(body) === undefined)).toEqual([]);
+    expect(flipped.filter((body) => signer.whyRejected(body) === undefined)).toEqual([]);
   });
 
   test.each([

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import { parseValues } from '../../wire/codec/json.js';
+import { parseValues } from '../../wire/codec/parse-json.js';
 import {
   commentHint,
   decodeText,

@@ -7,7 +7,7 @@ import type { Mode, RequestOptions, SendOptions } from '../../client/send/envelo
 import type { Stored } from '../../ledger/calls/recorder.js';
 import type { Status } from '../../ledger/status.js';
 import { Catalog } from '../../wire/catalog.js';
-import { parseValues } from '../../wire/codec/json.js';
+import { parseValues } from '../../wire/codec/parse-json.js';
 import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import { checkUnknownFields } from '../../wire/descriptor/near-miss.js';
 import { fromReplyError } from '../../wire/descriptor/reply.js';

@@ -1,7 +1,7 @@
 import type { Contract } from '../../contract/contract.js';
 import type { AttemptRecord, CallRecord, CallStatus, Status } from '../../ledger/status.js';
 import type { WireArgs } from '../../wire/descriptor/descriptor.js';
-import { isVetted, shownArgs } from '../../wire/redaction/sensitive.js';
+import { knowsSensitiveArgs, shownArgs } from '../../wire/redaction/sensitive.js';
 import { argumentsSection, codeOf, gistOf, jsonOf, nameOf } from './call.js';
 import { facts, paragraphs, section, table, type Column } from './table.js';
 import type { Screen, Tone } from './terminal.js';
@@ -16,7 +16,7 @@ const ATTEMPTS: readonly Column[] = [
 
 /** Nothing, unless the contract, the descriptor or a worker has said which arguments are sensitive. */
 export function vettedArgs({ descriptor, status }: CallRecord, contract: Contract | undefined): WireArgs | undefined {
-  if (!descriptor || !isVetted(descriptor, contract, status.error)) return undefined;
+  if (!descriptor || !knowsSensitiveArgs(descriptor, contract, status.error)) return undefined;
   return shownArgs(descriptor, contract, status.error);
 }
 

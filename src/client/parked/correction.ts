@@ -11,7 +11,7 @@ import { isOversized, OVERSIZED } from '../../wire/codec/size.js';
 import { describeValue, formatPath, type Path } from '../../wire/codec/walk.js';
 import { readDescriptor, type Descriptor, type WireArgs } from '../../wire/descriptor/descriptor.js';
 import { fromReplyError } from '../../wire/descriptor/reply.js';
-import { knowledgeOf } from '../../wire/redaction/sensitive.js';
+import { redactionOf } from '../../wire/redaction/sensitive.js';
 import type { CallBuilder } from '../send/builder.js';
 import type { Requester } from '../send/requester.js';
 import { restoreKept } from './kept-args.js';
@@ -32,7 +32,7 @@ export async function correct(
   contract: Contract | undefined,
 ): Promise<Descriptor> {
   if (isOversized(given)) throw new CallError('too_large', `The corrected arguments ${OVERSIZED}.`);
-  const known = knowledgeOf(parked, contract, error);
+  const known = redactionOf(parked, contract, error);
   const { args, kept, unvetted } = restoreKept(asJson(given, ['args']) as WireArgs, parked.args ?? [], known);
   // The old types and marks described the old arguments.
   const corrected = readDescriptor({ ...parked, argTypes: undefined, sensitive: undefined, argNames: undefined, args });

@@ -1,30 +1,30 @@
 import { CallError } from '../../call/errors.js';
 import { isRecord } from '../../wire/codec/json.js';
 import { formatPath } from '../../wire/codec/walk.js';
-import type { WireArgs } from '../../wire/descriptor/descriptor.js';
-import { keysOf, nameAt, valueAt, type ArgKey } from '../../wire/redaction/marks.js';
+import type { ArgRef, WireArgs } from '../../wire/descriptor/descriptor.js';
+import { nameAt, refsOf, valueAt } from '../../wire/redaction/marks.js';
 import { SENSITIVE } from '../../wire/redaction/secrets.js';
-import type { Knowledge } from '../../wire/redaction/sensitive.js';
+import type { ArgRedaction } from '../../wire/redaction/sensitive.js';
 
 /** Corrected arguments, with the stored values put back. */
 export interface Restored {
   readonly args: WireArgs;
   /** Where the stored values are. Whoever validates the arguments must see that these stay hidden. */
-  readonly kept: ArgKey[];
+  readonly kept: ArgRef[];
   /** The arguments that are not known to be fit to show. */
-  readonly unvetted: ArgKey[];
+  readonly unvetted: ArgRef[];
 }
 
 /** Puts the stored value wherever a correction has "[sensitive]". A value is only ever taken from that same place. */
-export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names = [] }: Knowledge): Restored {
+export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names = [] }: ArgRedaction): Restored {
   const restAt = names.findIndex((name) => name.startsWith('...'));
-  const isRest = (key: ArgKey): boolean => (typeof key === 'string' ? names[restAt] === `...${key}` : false);
+  const isRest = (key: ArgRef): boolean => (typeof key === 'string' ? names[restAt] === `...${key}` : false);
 
   /** The stored keys and value for an argument. One side may give arguments by name, and the other by position. */
-  const find = (key: ArgKey): [keys: ArgKey[], value: unknown] => {
+  const find = (key: ArgRef): [keys: ArgRef[], value: unknown] => {
     if (Array.isArray(given) === Array.isArray(stored)) return [[key], valueAt(stored, key)];
     if (Array.isArray(stored)) {
-      const keys = nameAt(names, key) === undefined ? [] : keysOf(stored).filter((at) => nameAt(names, at) === key);
+      const keys = nameAt(names, key) === undefined ? [] : refsOf(stored).filter((at) => nameAt(names, at) === key);
       const values = keys.map((at) => valueAt(stored, at));
       return [keys, isRest(key) && keys.length > 0 ? values : values[0]];
     }
@@ -33,9 +33,9 @@ export function restoreKept(given: WireArgs, stored: WireArgs, { hidden, names =
     return [[name], isRest(name) ? elementOf(value, Number(key) - restAt) : value];
   };
 
-  const kept: ArgKey[] = [];
-  const unvetted: ArgKey[] = [];
-  const restore = (key: ArgKey, value: unknown): unknown => {
+  const kept: ArgRef[] = [];
+  const unvetted: ArgRef[] = [];
+  const restore = (key: ArgRef, value: unknown): unknown => {
     const [keys, old] = find(key);
     const isHidden = keys.some((one) => hidden.has(one));
     if (isHidden || old === undefined) unvetted.push(key);
@@ -65,7 +65,7 @@ function holdsPlaceholder(value: unknown): boolean {
   return Array.isArray(value) || isRecord(value) ? Object.values(value).some(holdsPlaceholder) : value === SENSITIVE;
 }
 
-function refusal(key: ArgKey, message: string): CallError {
+function refusal(key: ArgRef, message: string): CallError {
   const path = formatPath([key]);
   const subject = typeof key === 'number' ? `argument ${key + 1}` : `argument "${path}"`;
   return new CallError('invalid_arguments', `The corrected ${subject} ${message}.`, { errors: [{ path, message }] });

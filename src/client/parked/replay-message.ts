@@ -6,7 +6,7 @@ import { FRESH_METADATA, type Outgoing, type Parked } from '../../transport/tran
 import { quote } from '../../util/text.js';
 import { instantOf } from '../../wire/codec/instant.js';
 import { encodeDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
-import { bearsSignature, type Signer } from '../../wire/descriptor/signing.js';
+import { isSigned, type Signer } from '../../wire/descriptor/signing.js';
 import type { Settings } from '../settings.js';
 
 /** New arguments for a parked call. `of` is the body that they were validated against. */
@@ -46,7 +46,7 @@ export function replayMessage(
 function reencode(descriptor: Descriptor, original: Buffer, maxBytes: number, signer: Signer | undefined): Buffer {
   const body = encodeDescriptor({ ...descriptor, signature: undefined }, maxBytes - (signer?.overhead ?? 0));
   if (signer) return signer.hasSigned(original) ? signer.sign(body) : body;
-  if (!bearsSignature(original)) return body;
+  if (!isSigned(original)) return body;
   const remedy = 'Set CALLBUS_SIGNING_KEYS as the workers have it, or replay it over HTTP.';
   throw new CallError('unauthenticated', `The parked call is signed, and this replay would change it. ${remedy}`);
 }

@@ -3,7 +3,7 @@ import { LIMITS } from '../../call/limits.js';
 import type { PreparedCall } from '../../client/send/builder.js';
 import type { Status } from '../../ledger/status.js';
 import { plural } from '../../util/text.js';
-import { endOfString } from '../../wire/codec/json.js';
+import { endOfString } from '../../wire/codec/parse-json.js';
 import { checkSize } from '../../wire/descriptor/descriptor.js';
 import { problemOf, type ProblemDocument } from '../problem.js';
 

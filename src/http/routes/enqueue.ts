@@ -7,7 +7,7 @@ import type { PreparedCall } from '../../client/send/builder.js';
 import type { Status } from '../../ledger/status.js';
 import { quote } from '../../util/text.js';
 import { methodsOf, normalized, type Catalog } from '../../wire/catalog.js';
-import { parseValues } from '../../wire/codec/json.js';
+import { parseValues } from '../../wire/codec/parse-json.js';
 import { checkSize, readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import { decodeText } from '../../wire/descriptor/encoding.js';
 import { checkUnknownFields } from '../../wire/descriptor/near-miss.js';

@@ -2,7 +2,8 @@ import { CallError } from '../../call/errors.js';
 import { checkFilter, INSTANT_FIELDS } from '../../client/parked/filter.js';
 import type { ParkedFilter, ParkedListOptions, ReplayOptions } from '../../client/parked/types.js';
 import { checkOptions } from '../../util/options.js';
-import { isRecord, parseValues } from '../../wire/codec/json.js';
+import { isRecord } from '../../wire/codec/json.js';
+import { parseValues } from '../../wire/codec/parse-json.js';
 import { decodeText } from '../../wire/descriptor/encoding.js';
 import { readDate, readPage, refusing } from '../input.js';
 

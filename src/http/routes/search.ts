@@ -3,7 +3,7 @@ import type { Producer } from '../../client/producer.js';
 import { requireLedger } from '../../ledger/required.js';
 import type { FoundCall } from '../../ledger/status.js';
 import { LongNumber } from '../../wire/codec/json.js';
-import { SENSITIVE } from '../../wire/redaction/sensitive.js';
+import { SENSITIVE } from '../../wire/redaction/secrets.js';
 import { readSearchQuery, writeCursor } from './search-input.js';
 import { callJson } from './status-json.js';
 

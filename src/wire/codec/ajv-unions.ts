@@ -19,10 +19,11 @@ const UNIONS = { anyOf: 'must match a schema in anyOf', oneOf: 'must match exact
 const NOTHING: Evaluated = {};
 
 /**
- * ajv tries each branch on the whole value, which in a recursive type doubles the time with each level. These unions
- * judge an object once. With `annotates` they also tell ajv what they evaluated, for which every branch must be tried.
+ * Replaces ajv's `anyOf` and `oneOf` with versions that cache their result for each object. ajv tries each branch on
+ * the whole value, which in a recursive type doubles the time with each level. With `annotates` they also tell ajv
+ * which fields and items they evaluated, for which every branch must be tried.
  */
-export function withRememberingUnions(
+export function withMemoizedUnions(
   ajv: Ajv2020,
   annotates: boolean,
   compile: (ajv: Ajv2020, schema: JsonSchema) => ValidateFunction,
@@ -32,14 +33,14 @@ export function withRememberingUnions(
   function testFor(branches: readonly JsonSchema[], $defs: Defs, exactlyOne: boolean): Test {
     const known = unions.get($defs) ?? new Map<readonly JsonSchema[], Test>();
     let validators: ValidateFunction[] | undefined;
-    const judge: Test = (value) => {
-      // Not before the first value, since a branch may lead back to this union.
+    const evaluate: Test = (value) => {
+      // The branches are compiled on first use, since one of them may lead back to this union.
       validators ??= branches.map((branch) => compile(ajv, { ...branch, $defs }));
       if (!annotates && !exactlyOne) return validators.some((validate) => validate(value)) && NOTHING;
       const passed = validators.flatMap((validate) => (validate(value) ? [{ ...validate.evaluated }] : []));
       return (exactlyOne ? passed.length === 1 : passed.length > 0) && passed.reduce(merge, NOTHING);
     };
-    const test = known.get(branches) ?? remembering(judge);
+    const test = known.get(branches) ?? memoized(evaluate);
     unions.set($defs, known.set(branches, test));
     return test;
   }
@@ -52,22 +53,22 @@ export function withRememberingUnions(
         const { gen, data, it } = cxt;
         const defs = (it.schemaEnv.root.schema as JsonSchema).$defs as Defs;
         const test = gen.scopeValue('keyword', { ref: testFor(cxt.schema as JsonSchema[], defs, keyword === 'oneOf') });
-        const verdict = gen.const('verdict', _`${test}(${data})`);
-        if (annotates) reportEvaluated(cxt, verdict);
-        cxt.pass(verdict);
+        const result = gen.const('result', _`${test}(${data})`);
+        if (annotates) reportEvaluated(cxt, result);
+        cxt.pass(result);
       },
     });
   }
   return ajv;
 }
 
-function remembering(judge: Test): Test {
-  const verdicts = new WeakMap<object, Evaluated | false>();
+function memoized(evaluate: Test): Test {
+  const results = new WeakMap<object, Evaluated | false>();
   return (value) => {
-    if (typeof value !== 'object' || value === null) return judge(value);
-    const verdict = verdicts.get(value) ?? judge(value);
-    verdicts.set(value, verdict);
-    return verdict;
+    if (typeof value !== 'object' || value === null) return evaluate(value);
+    const result = results.get(value) ?? evaluate(value);
+    results.set(value, result);
+    return result;
   };
 }
 
@@ -78,10 +79,10 @@ function merge(a: Evaluated, b: Evaluated): Evaluated {
   };
 }
 
-function reportEvaluated(cxt: KeywordCxt, verdict: Name): void {
+function reportEvaluated(cxt: KeywordCxt, result: Name): void {
   // ajv adds to the object that it is given, so it gets a copy of the remembered one.
-  const props = cxt.gen.var('props', _`${verdict}.props === true || { ...${verdict}.props }`);
+  const props = cxt.gen.var('props', _`${result}.props === true || { ...${result}.props }`);
   // Where the count is known only at run time, ajv compares it with the array's length, and would read true as 1.
-  const items = cxt.gen.var('items', _`${verdict}.items === true ? Infinity : ${verdict}.items`);
+  const items = cxt.gen.var('items', _`${result}.items === true ? Infinity : ${result}.items`);
   cxt.mergeEvaluated({ props, items } as SchemaCxt, Name);
 }

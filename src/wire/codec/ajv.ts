@@ -2,22 +2,25 @@ import { Ajv2020, type ValidateFunction } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
 import { fullFormats } from 'ajv-formats/dist/formats.js';
 import { compilePattern, type JsonSchema } from '../../contract/json-schema.js';
-import { withRememberingUnions, type Defs } from './ajv-unions.js';
+import { withMemoizedUnions, type Defs } from './ajv-unions.js';
 import { isRecord } from './json.js';
 
-/** The format `url`, without a needless alternative that takes quadratic time. So would a space after many `@`. */
+/**
+ * ajv's `url` format, without a redundant alternative that takes quadratic time. Text with a space is refused before
+ * this is tried, since a space after many `@` is as slow.
+ */
 const WEB_ADDRESS = new RegExp((fullFormats.url as RegExp).source.replace('(?::\\S*)?@', '@'), 'iu');
 
 let plain: Ajv2020 | undefined;
 /** The validators of recursive types, by whether their unions report the fields and items that they evaluated. */
 const recursive = new Map<boolean, Ajv2020>();
 
-/** Where there are `defs`, verdicts on objects are remembered: a value must not change once it has been validated. */
+/** With `defs`, results are cached for each object, so a value must not change once it has been validated. */
 export function compileSchema(part: JsonSchema, defs: Defs | undefined): ValidateFunction {
   if (!defs) return compileWith((plain ??= createAjv()), part);
   const schema = { ...part, $defs: defs };
   const annotates = JSON.stringify(schema).includes('"unevaluated');
-  const ajv = recursive.get(annotates) ?? withRememberingUnions(createAjv(), annotates, compileWith);
+  const ajv = recursive.get(annotates) ?? withMemoizedUnions(createAjv(), annotates, compileWith);
   recursive.set(annotates, ajv);
   return compileWith(ajv, schema);
 }

@@ -1,12 +1,13 @@
 import type { Class, JsonSchema } from '../../contract/json-schema.js';
 import { isRecord } from './json.js';
-import type { Shape } from './shape.js';
+import type { Shape } from './walk.js';
 
 /** An instance travels as its own fields and `$type`. The class comes from the contract: `$type` only has to agree. */
 export function classShape(schema: JsonSchema, Registered: Class, fields: Shape): Shape {
   const prototype = Registered.prototype as object;
   const name = schema['x-class'];
-  const hidesMember = (key: string): boolean => key in prototype && !Object.hasOwn(schema.properties ?? {}, key);
+  const hidesMember = (property: string): boolean =>
+    property in prototype && !Object.hasOwn(schema.properties ?? {}, property);
   return {
     toWire(value, walk) {
       if (!isRecord(value) || (walk.from === 'value' && Object.getPrototypeOf(value) !== prototype)) {

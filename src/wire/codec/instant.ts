@@ -1,15 +1,15 @@
 const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$/i;
 /** What .NET's DataContractJsonSerializer writes. The number is UTC, and the offset only says where it was made. */
 const DOT_NET = /^\\?\/Date\((-?\d{1,15})(?:[+-]\d{4})?\)\\?\/$/;
-const EARLIEST = Date.parse('0000-01-01T00:00:00.000Z');
-const LATEST = Date.parse('9999-12-31T23:59:59.999Z');
+const MIN_INSTANT_MS = Date.parse('0000-01-01T00:00:00.000Z');
+const MAX_INSTANT_MS = Date.parse('9999-12-31T23:59:59.999Z');
 
 /** Whether RFC 3339 can write this time. */
 export function isWritableInstant(ms: number): boolean {
-  return ms >= EARLIEST && ms <= LATEST;
+  return ms >= MIN_INSTANT_MS && ms <= MAX_INSTANT_MS;
 }
 
-/** The calls of one millisecond share their deadline, and Node is slow at both reading and writing a date. */
+/** A cache of the last instant. The calls of one millisecond share their deadline, and dates are slow to convert. */
 const last = { ms: 0, text: '1970-01-01T00:00:00.000Z' };
 
 /** An instant in its canonical form. */

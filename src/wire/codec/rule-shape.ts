@@ -1,13 +1,15 @@
 import { messageOf } from '../../call/error-record.js';
 import type { Rule } from '../../contract/json-schema.js';
 import { truncate } from '../../util/text.js';
-import type { Shape } from './shape.js';
 import type { Validator } from './validator.js';
-import type { Mismatch } from './walk.js';
+import type { Mismatch, Shape } from './walk.js';
 
-/** Adds the verdict of a schema's own library. It judges the value as it will arrive, so both ends agree. */
+/**
+ * Adds validation by the schema's own library, such as Zod. It is given the value as it will arrive, so that the caller
+ * and the worker agree.
+ */
 export function ruleShape(shape: Shape, validate: Validator, rule: Rule): Shape {
-  function judge(wire: unknown, secret: boolean): Mismatch | undefined {
+  function applyRule(wire: unknown, secret: boolean): Mismatch | undefined {
     let issue: ReturnType<Rule>;
     try {
       issue = rule(shape.revive(wire));
@@ -20,7 +22,7 @@ export function ruleShape(shape: Shape, validate: Validator, rule: Rule): Shape 
   return {
     toWire(value, walk) {
       const wire = shape.toWire(value, walk);
-      const mismatch = walk.failed() ? undefined : (validate(wire, walk.secret) ?? judge(wire, walk.secret));
+      const mismatch = walk.failed() ? undefined : (validate(wire, walk.secret) ?? applyRule(wire, walk.secret));
       if (mismatch) walk.mismatch = { ...mismatch, path: [...walk.path, ...mismatch.path] };
       return wire;
     },

@@ -13,10 +13,10 @@ export interface Scalar {
 }
 
 const INTEGER = /^-?\d+$/;
-const TOO_LONG = 10n ** BigInt(LIMITS.digits);
+const MIN_OVERLONG_BIGINT = 10n ** BigInt(LIMITS.digits);
 const TOO_MANY_DIGITS = `has more than ${LIMITS.digits} digits`;
 /** No amount or id needs a longer exponent. */
-const SHORT_EXPONENT = 40;
+const MAX_ORDINARY_EXPONENT = 40;
 
 const number: Scalar = {
   toWire(value, walk) {
@@ -56,13 +56,14 @@ const bigint: Scalar = {
   toWire(value, walk, schema) {
     let big = walk.from === 'value' && typeof value === 'bigint' ? value : undefined;
     if (walk.from === 'json') {
-      if (typeof value !== 'string' && swells(value, walk)) return undefined;
+      if (typeof value !== 'string' && failsOnExponent(value, walk)) return undefined;
       const text = typeof value === 'string' ? value : wholeDigits(value);
-      if (text !== undefined && INTEGER.test(text)) big = text.length > LIMITS.digits + 1 ? TOO_LONG : BigInt(text);
+      if (text !== undefined && INTEGER.test(text))
+        big = text.length > LIMITS.digits + 1 ? MIN_OVERLONG_BIGINT : BigInt(text);
     }
     if (big === undefined) return walk.expected('a bigint', value);
     if (isTooLong(big)) return walk.fail(TOO_MANY_DIGITS, true);
-    const bound = brokenBound(big, schema);
+    const bound = violatedBound(big, schema);
     return bound === undefined ? big.toString() : walk.expected(bound, value);
   },
   revive: (wire) => BigInt(wire),
@@ -70,7 +71,7 @@ const bigint: Scalar = {
 
 const decimal: Scalar = {
   toWire(value, walk) {
-    if (typeof value !== 'string' && walk.from === 'json' && swells(value, walk)) return undefined;
+    if (typeof value !== 'string' && walk.from === 'json' && failsOnExponent(value, walk)) return undefined;
     const text = typeof value === 'string' ? value : walk.from === 'json' ? plainDigits(value) : undefined;
     if (text === undefined || !/^-?\d+(\.\d+)?$/.test(text)) return walk.expected('a decimal such as "19.99"', value);
     const isLong = text.length > LIMITS.digits && text.replace(/[-.]/g, '').length > LIMITS.digits;
@@ -90,7 +91,7 @@ const bytes: Scalar = {
       buffer = Buffer.from(typeof value === 'string' ? value : '', 'base64');
       if (buffer.toString('base64') !== value) return walk.expected('bytes in padded base64', value);
     }
-    const bound = brokenBound(buffer.length, schema);
+    const bound = violatedBound(buffer.length, schema);
     if (bound !== undefined) return walk.fail(`must be ${bound} bytes long, but has ${buffer.length}`);
     return walk.from === 'value' ? buffer.toString('base64') : value;
   },
@@ -112,10 +113,10 @@ export const SCALARS = {
 
 /** Whether a bigint has more digits than a call may carry. */
 export function isTooLong(big: bigint): boolean {
-  return big >= TOO_LONG || big <= -TOO_LONG;
+  return big >= MIN_OVERLONG_BIGINT || big <= -MIN_OVERLONG_BIGINT;
 }
 
-function brokenBound(size: bigint | number, schema: JsonSchema): string | undefined {
+function violatedBound(size: bigint | number, schema: JsonSchema): string | undefined {
   const [min, max] = [schema['x-minimum'], schema['x-maximum']];
   if (typeof min === 'string' && size < BigInt(min)) return `at least ${min}`;
   if (typeof max === 'string' && size > BigInt(max)) return `at most ${max}`;
@@ -123,9 +124,9 @@ function brokenBound(size: bigint | number, schema: JsonSchema): string | undefi
 }
 
 /** Refuses a number whose exponent stands for too many digits: a megabyte of `1e4000` would fill the memory. */
-function swells(value: unknown, walk: Walk): boolean {
+function failsOnExponent(value: unknown, walk: Walk): boolean {
   const exponent = Math.abs(Number(/e(.+)/i.exec(literalOf(value))?.[1] ?? 0));
-  if (exponent <= SHORT_EXPONENT || (walk.padding += exponent) <= LIMITS.digits) return false;
+  if (exponent <= MAX_ORDINARY_EXPONENT || (walk.exponentDigits += exponent) <= LIMITS.digits) return false;
   walk.fail(`has an exponent, and with it the exponents stand for more than ${LIMITS.digits} digits`, true);
   return true;
 }

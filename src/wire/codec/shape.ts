@@ -14,15 +14,7 @@ import { ruleShape } from './rule-shape.js';
 import { SCALARS, type Scalar } from './scalars.js';
 import { unionShape } from './union-shape.js';
 import { validatorFor } from './validator.js';
-import type { Walk } from './walk.js';
-
-/** How the values of one schema go to their wire form and back. The schema's constraints are left to the validator. */
-export interface Shape {
-  /** A fresh copy in canonical JSON. If the value does not fit, the walk has the mismatch. */
-  toWire(value: unknown, walk: Walk): unknown;
-  /** Turns a valid wire value into what was sent. It may reuse the wire value's objects. */
-  revive(wire: unknown): unknown;
-}
+import type { Shape, Walk } from './walk.js';
 
 const unchanged = (wire: unknown): unknown => wire;
 
@@ -88,27 +80,27 @@ function arrayShape(schema: JsonSchema, of: ShapeOf): Shape {
 }
 
 function objectShape(schema: JsonSchema, of: ShapeOf): Shape {
-  const declared = new Map(Object.entries(schema.properties ?? {}).map(([key, field]) => [key, of(field)]));
+  const declared = new Map(Object.entries(schema.properties ?? {}).map(([property, field]) => [property, of(field)]));
   const patterned = Object.entries(schema.patternProperties ?? {}).map(
     ([pattern, field]) => [compilePattern(pattern), of(field)] as const,
   );
   const others = of(schema.additionalProperties);
-  const fieldAt = (key: string): Shape =>
-    declared.get(key) ?? patterned.find(([pattern]) => pattern.test(key))?.[1] ?? others;
+  const fieldAt = (property: string): Shape =>
+    declared.get(property) ?? patterned.find(([pattern]) => pattern.test(property))?.[1] ?? others;
   return {
     toWire(value, walk) {
       if (isPlainObject(value)) return copyObject(value, walk, fieldAt);
       if (declared.size === 0 || !isDataInstance(value)) return walk.expected('an object', value);
       // An instance may keep a declared field behind a getter.
       const inherited = [...declared.keys()]
-        .filter((key) => !(key in Object.prototype))
-        .map((key) => [key, value[key]]);
+        .filter((property) => !(property in Object.prototype))
+        .map((property) => [property, value[property]]);
       return copyObject({ ...value, ...Object.fromEntries(inherited) } as Record<string, unknown>, walk, fieldAt);
     },
     revive(wire) {
       const fields = wire as Record<string, unknown>;
       const value: Record<string, unknown> = {};
-      for (const key of Object.keys(fields)) setField(value, key, fieldAt(key).revive(fields[key]));
+      for (const property of Object.keys(fields)) setField(value, property, fieldAt(property).revive(fields[property]));
       return value;
     },
   };
@@ -127,16 +119,16 @@ function copyArray(value: readonly unknown[], walk: Walk, shapeAt: (index: numbe
   return copy;
 }
 
-function copyObject(value: Record<string, unknown>, walk: Walk, shapeAt: (key: string) => Shape): unknown {
+function copyObject(value: Record<string, unknown>, walk: Walk, shapeAt: (property: string) => Shape): unknown {
   if (!mayEnter(value, walk)) return undefined;
   const copy: Record<string, unknown> = {};
-  for (const key of Object.keys(value)) {
-    const field = value[key];
+  for (const property of Object.keys(value)) {
+    const field = value[property];
     if (field === undefined) continue;
-    walk.path.push(key);
-    const wire = shapeAt(key).toWire(field, walk);
-    setField(copy, key, wire);
-    walk.count(wire, key.length + 1);
+    walk.path.push(property);
+    const wire = shapeAt(property).toWire(field, walk);
+    setField(copy, property, wire);
+    walk.count(wire, property.length + 1);
     walk.path.pop();
     if (walk.failed()) break;
   }

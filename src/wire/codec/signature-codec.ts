@@ -3,8 +3,7 @@ import { CallError, type ErrorCode, type Problem } from '../../call/errors.js';
 import { typeName } from '../../contract/json-schema.js';
 import type { Param, Signature } from '../../contract/signature.js';
 import { didYouMean, plural, truncate } from '../../util/text.js';
-import type { WireArgs } from '../descriptor/descriptor.js';
-import type { ArgKey } from '../redaction/marks.js';
+import type { ArgRef, WireArgs } from '../descriptor/descriptor.js';
 import { Secrets, SENSITIVE } from '../redaction/secrets.js';
 import { ValueCodec } from './value-codec.js';
 import { describeValue, formatPath, Walk, type Mismatch, type Path } from './walk.js';
@@ -28,13 +27,13 @@ export class SignatureCodec {
   /** The parameters' names. That of a rest parameter starts with three dots. */
   readonly argNames: string[];
   readonly hasSensitive: boolean;
-  private readonly fixed: readonly Param[];
-  private readonly rest: Param | undefined;
-  private readonly params: readonly ValueCodec[];
-  private readonly typeNames: readonly string[];
-  private readonly result: ValueCodec | undefined;
-  private readonly faults: ReadonlyMap<string, ValueCodec | undefined>;
-  private schemaText: string | undefined;
+  readonly #fixed: readonly Param[];
+  readonly #rest: Param | undefined;
+  readonly #params: readonly ValueCodec[];
+  readonly #typeNames: readonly string[];
+  readonly #result: ValueCodec | undefined;
+  readonly #faults: ReadonlyMap<string, ValueCodec | undefined>;
+  #schemaText: string | undefined;
 
   constructor(
     readonly signature: Signature,
@@ -45,31 +44,31 @@ export class SignatureCodec {
     this.typeArgs = Object.freeze(signature.typeArgs.map((schema) => typeName(schema)));
     this.argNames = signature.params.map(({ name, kind }) => (kind === 'rest' ? `...${name}` : name));
     this.hasSensitive = signature.params.some(({ sensitive }) => sensitive);
-    this.fixed = signature.params.filter(({ kind }) => kind !== 'rest');
-    this.rest = signature.params.find(({ kind }) => kind === 'rest');
-    this.params = signature.params.map(({ schema }) => new ValueCodec(schema));
-    this.typeNames = signature.params.map(({ schema }) => typeName(schema));
-    this.result = signature.returns && new ValueCodec(signature.returns);
-    this.faults = new Map(signature.faults.map(({ name, schema }) => [name, schema && new ValueCodec(schema)]));
+    this.#fixed = signature.params.filter(({ kind }) => kind !== 'rest');
+    this.#rest = signature.params.find(({ kind }) => kind === 'rest');
+    this.#params = signature.params.map(({ schema }) => new ValueCodec(schema));
+    this.#typeNames = signature.params.map(({ schema }) => typeName(schema));
+    this.#result = signature.returns && new ValueCodec(signature.returns);
+    this.#faults = new Map(signature.faults.map(({ name, schema }) => [name, schema && new ValueCodec(schema)]));
   }
 
   /** Fits arguments, by position or by name, to the parameters. It returns what is wrong rather than throwing it. */
-  fit(given: WireArgs, from: Walk['from'], hidden?: ReadonlySet<ArgKey>): Arguments | Mismatch[] {
+  fit(given: WireArgs, from: Walk['from'], hidden?: ReadonlySet<ArgRef>): Arguments | Mismatch[] {
     const mismatches: Mismatch[] = [];
-    const list = Array.isArray(given) ? given : this.byPosition(given, mismatches, hidden);
+    const list = Array.isArray(given) ? given : this.#byPosition(given, mismatches, hidden);
     let length = list.length;
-    while (length > 0 && list[length - 1] === undefined && (!this.rest || length <= this.fixed.length)) length--;
-    if (!this.rest && length > this.fixed.length) {
-      return [{ path: [], text: `it takes at most ${plural(this.fixed.length, 'argument')}, but got ${length}` }];
+    while (length > 0 && list[length - 1] === undefined && (!this.#rest || length <= this.#fixed.length)) length--;
+    if (!this.#rest && length > this.#fixed.length) {
+      return [{ path: [], text: `it takes at most ${plural(this.#fixed.length, 'argument')}, but got ${length}` }];
     }
 
     const wire: unknown[] = [];
     const values: unknown[] = [];
     const walk = new Walk(from, false);
     walk.whole = list;
-    for (let at = 0; at < Math.max(length, this.fixed.length) && mismatches.length < MAX_PROBLEMS; at++) {
-      const index = Math.min(at, this.fixed.length);
-      const [param, codec] = [this.signature.params[index] as Param, this.params[index] as ValueCodec];
+    for (let at = 0; at < Math.max(length, this.#fixed.length) && mismatches.length < MAX_PROBLEMS; at++) {
+      const index = Math.min(at, this.#fixed.length);
+      const [param, codec] = [this.signature.params[index] as Param, this.#params[index] as ValueCodec];
       if (list[at] === undefined && param.kind !== 'rest') {
         if (param.kind === 'required') mismatches.push({ path: [param.name], text: 'is missing' });
         if (at < length) wire[at] = values[at] = undefined;
@@ -79,7 +78,7 @@ export class SignatureCodec {
       wire[at] = codec.toWire(list[at], walk);
       if (walk.mismatch) {
         const path: Path = param.kind === 'rest' ? [param.name, at - index] : [param.name];
-        // A record's keys are part of its value.
+        // A record's property names are part of its value, so they are secret too.
         const inner = walk.mismatch.path.map((step) =>
           walk.secret && typeof step === 'string' && !this.mentions(step) ? SENSITIVE : step,
         );
@@ -90,39 +89,39 @@ export class SignatureCodec {
     return mismatches.length > 0 ? mismatches : { wire, values };
   }
 
-  /** Applies the contract's rule across arguments. Its verdict may quote none of the `hidden` parameters. */
+  /** Runs the method's `check`. The values of the `hidden` parameters are removed from its message. */
   check(args: Arguments, hidden?: readonly string[]): void {
-    let verdict: unknown;
+    let result: unknown;
     try {
-      verdict = this.signature.check?.(...args.values);
+      result = this.signature.check?.(...args.values);
     } catch (thrown) {
-      verdict = `its check threw: ${messageOf(thrown)}`;
+      result = `its check threw: ${messageOf(thrown)}`;
     }
-    if (verdict instanceof Promise) {
-      verdict.catch(() => undefined);
-      verdict = 'its check returned a promise, which is never awaited. Make the check synchronous';
+    if (result instanceof Promise) {
+      result.catch(() => undefined);
+      result = 'its check returned a promise, which is never awaited. Make the check synchronous';
     }
-    if (typeof verdict !== 'string') return;
-    const text = truncate(verdict, 1000);
-    throw this.refusal([{ path: [], text: hidden ? this.secretsOf(args, hidden).scrub(text) : text }]);
+    if (typeof result !== 'string') return;
+    const text = truncate(result, 1000);
+    throw this.argumentsError([{ path: [], text: hidden ? this.secretsOf(args, hidden).scrub(text) : text }]);
   }
 
   /** What these parameters hold, both as JSON and as the service sees it. */
   secretsOf({ wire, values }: Arguments, hidden: readonly string[]): Secrets {
     const held = [this.byName(wire), this.byName(values)].map((named) => hidden.map((name) => named[name]));
-    return new Secrets(held, (key) => this.mentions(key));
+    return new Secrets(held, (property) => this.mentions(property));
   }
 
   /** Whether the signature's own schemas have this text, as a field's name or a literal. Then it is no secret. */
   mentions(text: string): boolean {
     const { params, faults } = this.signature;
-    this.schemaText ??= JSON.stringify(['$type', [...params, ...faults].map(({ schema }) => schema)]);
-    return this.schemaText.includes(JSON.stringify(text));
+    this.#schemaText ??= JSON.stringify(['$type', [...params, ...faults].map(({ schema }) => schema)]);
+    return this.#schemaText.includes(JSON.stringify(text));
   }
 
   /** The error for arguments that do not fit. */
-  refusal(mismatches: readonly Mismatch[]): CallError {
-    return this.error('invalid_arguments', mismatches, (path) => (path === '' ? '' : `argument "${path}" `));
+  argumentsError(mismatches: readonly Mismatch[]): CallError {
+    return this.#error('invalid_arguments', mismatches, (path) => (path === '' ? '' : `argument "${path}" `));
   }
 
   /** The descriptor's `args`: an array, unless that would turn an `undefined` into `null`. */
@@ -132,81 +131,83 @@ export class SignatureCodec {
 
   /** Arguments by the names of their parameters. */
   byName(list: readonly unknown[]): Record<string, unknown> {
-    const named = this.fixed.map(({ name }, at): [string, unknown] => [name, list[at]]);
-    if (this.rest && list.length > named.length) named.push([this.rest.name, list.slice(named.length)]);
+    const named = this.#fixed.map(({ name }, at): [string, unknown] => [name, list[at]]);
+    if (this.#rest && list.length > named.length) named.push([this.#rest.name, list.slice(named.length)]);
     return Object.fromEntries(named.filter(([, value]) => value !== undefined));
   }
 
   /** The descriptor's `argTypes` for this many arguments. */
   argTypes(count: number): string[] {
-    const names = this.typeNames.slice(0, Math.min(count, this.fixed.length));
-    while (this.rest && names.length < count) names.push(this.typeNames[this.fixed.length] as string);
+    const names = this.#typeNames.slice(0, Math.min(count, this.#fixed.length));
+    while (this.#rest && names.length < count) names.push(this.#typeNames[this.#fixed.length] as string);
     return names;
   }
 
   encodeResult(value: unknown): unknown {
-    return this.resultToWire(value, 'value');
+    return this.#resultToWire(value, 'value');
   }
 
   decodeResult(json: unknown): unknown {
-    const wire = this.resultToWire(json, 'json');
-    return wire === undefined ? undefined : this.result?.revive(wire);
+    const wire = this.#resultToWire(json, 'json');
+    return wire === undefined ? undefined : this.#result?.revive(wire);
   }
 
   /** Whether this is one of the faults that the signature declares. */
   declares(thrown: unknown): thrown is CallError {
-    return thrown instanceof CallError && thrown.code === 'fault' && this.faults.has(thrown.name);
+    return thrown instanceof CallError && thrown.code === 'fault' && this.#faults.has(thrown.name);
   }
 
   encodeFault(fault: CallError): unknown {
-    const codec = this.faults.get(fault.name);
-    return codec && this.outputToWire(codec, fault.data, 'value', `the data of ${fault.name}`);
+    const codec = this.#faults.get(fault.name);
+    return codec && this.#outputToWire(codec, fault.data, 'value', `the data of ${fault.name}`);
   }
 
   /** The declared fault as its class, or nothing if this version of the contract does not know it. */
   decodeFault(name: string, json: unknown, message: string): CallError | undefined {
     const Declared = this.signature.faults.find((declared) => declared.name === name);
-    const codec = this.faults.get(name);
+    const codec = this.#faults.get(name);
     const walk = new Walk('json', false);
     const wire = codec?.toWire(json, walk);
     return Declared && !walk.mismatch ? new Declared(codec?.revive(wire) as never, { message }) : undefined;
   }
 
-  private resultToWire(value: unknown, from: Walk['from']): unknown {
-    if (!this.result || (value === undefined && this.signature.optionalResult)) return undefined;
-    return this.outputToWire(this.result, value, from, 'the result');
+  #resultToWire(value: unknown, from: Walk['from']): unknown {
+    if (!this.#result || (value === undefined && this.signature.optionalResult)) return undefined;
+    return this.#outputToWire(this.#result, value, from, 'the result');
   }
 
-  private outputToWire(codec: ValueCodec, value: unknown, from: Walk['from'], what: string): unknown {
+  #outputToWire(codec: ValueCodec, value: unknown, from: Walk['from'], what: string): unknown {
     const walk = new Walk(from, false);
     const wire = codec.toWire(value, walk);
     if (!walk.mismatch) return wire;
-    throw this.error('invalid_result', [walk.mismatch], (path) => (path === '' ? `${what} ` : `"${path}" in ${what} `));
+    throw this.#error('invalid_result', [walk.mismatch], (path) =>
+      path === '' ? `${what} ` : `"${path}" in ${what} `,
+    );
   }
 
-  private byPosition(
+  #byPosition(
     named: Readonly<Record<string, unknown>>,
     mismatches: Mismatch[],
-    hidden?: ReadonlySet<ArgKey>,
+    hidden?: ReadonlySet<ArgRef>,
   ): unknown[] {
     const names = this.signature.params.map(({ name }) => name);
-    const unknown = Object.keys(named).filter((key) => !names.includes(key));
-    for (const key of unknown.slice(0, MAX_PROBLEMS)) {
-      const hint = didYouMean(key, names) || (names.length > 0 ? ` The parameters are ${names.join(', ')}` : '');
-      mismatches.push({ path: [key], text: `is not one of its parameters.${hint}` });
+    const unknown = Object.keys(named).filter((property) => !names.includes(property));
+    for (const property of unknown.slice(0, MAX_PROBLEMS)) {
+      const hint = didYouMean(property, names) || (names.length > 0 ? ` The parameters are ${names.join(', ')}` : '');
+      mismatches.push({ path: [property], text: `is not one of its parameters.${hint}` });
     }
     const own = (name: string): unknown => (Object.hasOwn(named, name) ? named[name] : undefined);
-    const list = this.fixed.map(({ name }) => own(name));
-    const rest = this.rest && own(this.rest.name);
+    const list = this.#fixed.map(({ name }) => own(name));
+    const rest = this.#rest && own(this.#rest.name);
     if (Array.isArray(rest)) return list.concat(rest);
-    if (this.rest && rest !== undefined) {
-      const text = `must be an array, but got ${describeValue(rest, this.rest.sensitive || hidden?.has(this.rest.name))}`;
-      mismatches.push({ path: [this.rest.name], text });
+    if (this.#rest && rest !== undefined) {
+      const text = `must be an array, but got ${describeValue(rest, this.#rest.sensitive || hidden?.has(this.#rest.name))}`;
+      mismatches.push({ path: [this.#rest.name], text });
     }
     return list;
   }
 
-  private error(code: ErrorCode, mismatches: readonly Mismatch[], subject: (path: string) => string): CallError {
+  #error(code: ErrorCode, mismatches: readonly Mismatch[], subject: (path: string) => string): CallError {
     const errors = mismatches.map(({ path, text }): Problem => ({ path: formatPath(path), message: text }));
     const sentences = errors.map(({ path, message }) => subject(path) + message.replace(/(?<![.?!])$/, '.'));
     const message = sentences.map((text, at) => (at === 0 ? text : text.replace(/^a/, 'A'))).join(' ');

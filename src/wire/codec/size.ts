@@ -7,24 +7,24 @@ const MAX_DEPTH = LIMITS.nesting + 4;
 export const OVERSIZED = `would make a message of more than ${LIMITS.maxBytes} bytes. Pass a reference to large data`;
 
 /**
- * Whether a program's value is sure to pass the largest message. One that holds the same part many times is small in
- * memory and vast as JSON, so this copies nothing, and stops at the limit.
+ * Whether a program's value is sure to exceed the largest message. One that holds the same part many times is small in
+ * memory but vast as JSON, so this copies nothing, and stops at the limit.
  */
 export function isOversized(whole: unknown): boolean {
   let room: number = LIMITS.maxBytes;
 
-  function goesOn(value: unknown, depth: number): boolean {
+  function measure(value: unknown, depth: number): boolean {
     room -= ownBytes(value);
     if (room < 0 || depth > MAX_DEPTH) return false;
     if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return true;
-    if (Array.isArray(value)) return value.every((element) => goesOn(element, depth + 1));
-    return Object.keys(value).every((key) => {
-      const field = (value as Record<string, unknown>)[key];
-      return field === undefined || (goesOn(key, depth) && goesOn(field, depth + 1));
+    if (Array.isArray(value)) return value.every((element) => measure(element, depth + 1));
+    return Object.keys(value).every((property) => {
+      const field = (value as Record<string, unknown>)[property];
+      return field === undefined || (measure(property, depth) && measure(field, depth + 1));
     });
   }
 
-  goesOn(whole, 0);
+  measure(whole, 0);
   return room < 0;
 }
 

@@ -10,9 +10,8 @@ import {
 } from '../../contract/json-schema.js';
 import { truncate } from '../../util/text.js';
 import { isPlainObject, isRecord, LongNumber, unpadded } from './json.js';
-import type { Shape } from './shape.js';
 import { listLiterals, validatorFor, type Validator } from './validator.js';
-import type { Mismatch, Verdict, Walk } from './walk.js';
+import type { Mismatch, Shape, UnionResult, Walk } from './walk.js';
 
 interface Branch {
   readonly schema: JsonSchema;
@@ -27,11 +26,11 @@ interface Branch {
 export function unionShape(schemas: JsonSchema[], root: JsonSchema, of: (schema: JsonSchema) => Shape): Shape {
   const objectCount = schemas.filter(({ type }) => type === 'object').length;
   const branches = schemas
-    .toSorted((a, b) => particularity(b) - particularity(a))
+    .toSorted((a, b) => specificity(b) - specificity(a))
     .map((schema): Branch => {
-      const tags = Object.entries(schema.properties ?? {}).flatMap(([key, field]) => {
+      const tags = Object.entries(schema.properties ?? {}).flatMap(([property, field]) => {
         const literals = literalsOf(dereference(field, root));
-        return literals && schema.required?.includes(key) ? [[key, literals] as const] : [];
+        return literals && schema.required?.includes(property) ? [[property, literals] as const] : [];
       });
       // Among other objects, a class with no literal field of its own is known by its name.
       if (schema[CLASS] && objectCount > 1 && tags.length === 0) tags.push(['$type', [schema['x-class']]]);
@@ -69,23 +68,26 @@ export function unionShape(schemas: JsonSchema[], root: JsonSchema, of: (schema:
       }
       const among = candidates(branches, value);
       if (among.length < 2 || !root.$defs || typeof value !== 'object' || !value) return choose(among, value, walk);
-      return once(branches, value, walk, () => choose(among, value, walk));
+      return chooseOnce(branches, value, walk, () => choose(among, value, walk));
     },
     revive: (wire) => owner(wire)?.shape.revive(wire),
   };
 }
 
-/** Each branch that is tried walks the same parts again, which in a recursive type would double with each level. */
-function once(union: object, value: object, walk: Walk, choose: () => unknown): unknown {
-  const verdicts = walk.verdicts?.get(union) ?? new Map<object, Verdict>();
-  (walk.verdicts ??= new Map()).set(union, verdicts);
-  let verdict = verdicts.get(value);
-  if (!verdict || !isDeepStrictEqual(verdict.path, walk.path)) {
-    verdict = { wire: choose(), mismatch: walk.mismatch, path: [...walk.path] };
-    verdicts.set(value, verdict);
+/**
+ * Caches a union's choice for one value. Each branch that is tried walks the same parts again, which in a recursive
+ * type would double the time with each level.
+ */
+function chooseOnce(union: object, value: object, walk: Walk, choose: () => unknown): unknown {
+  const unionResults = walk.unionResults?.get(union) ?? new Map<object, UnionResult>();
+  (walk.unionResults ??= new Map()).set(union, unionResults);
+  let result = unionResults.get(value);
+  if (!result || !isDeepStrictEqual(result.path, walk.path)) {
+    result = { wire: choose(), mismatch: walk.mismatch, path: [...walk.path] };
+    unionResults.set(value, result);
   }
-  walk.mismatch = verdict.mismatch;
-  return verdict.wire;
+  walk.mismatch = result.mismatch;
+  return result.wire;
 }
 
 /** An instance of a subclass that the union does not list would arrive as something else. */
@@ -94,7 +96,7 @@ function isUnregistered(value: unknown, classes: readonly Class[]): boolean {
   return isSubclassed && !classes.some(({ prototype }) => Object.getPrototypeOf(value) === prototype);
 }
 
-function particularity(schema: JsonSchema): number {
+function specificity(schema: JsonSchema): number {
   if (schema[CLASS]) return Number.MAX_SAFE_INTEGER;
   if (schema.type === undefined) return -2;
   return schema['x-type'] ? -1 : Object.keys(schema.properties ?? {}).length;
@@ -111,11 +113,14 @@ function sameRevival(a: Branch, b: Branch | undefined, wire: unknown): boolean {
   return isDeepStrictEqual(a.shape.revive(wire), b?.shape.revive(wire));
 }
 
-/** The branches worth a full look. Judging by the top level keeps a recursive union linear, and its errors pointed. */
+/**
+ * The branches that match the value's top level. Trying only those keeps a recursive union linear, and lets an error
+ * describe the one branch that was meant.
+ */
 function candidates(branches: readonly Branch[], value: unknown): Branch[] {
   const alike = branches.filter((branch) => resembles(branch, value));
   if (alike.length < 2 || !isRecord(value)) return alike;
-  return alike.filter(({ schema }) => (schema.required ?? []).every((key) => value[key] !== undefined));
+  return alike.filter(({ schema }) => (schema.required ?? []).every((property) => value[property] !== undefined));
 }
 
 function resembles({ schema, tags }: Branch, value: unknown): boolean {
@@ -133,7 +138,7 @@ function resembles({ schema, tags }: Branch, value: unknown): boolean {
     case 'object':
       if (!isRecord(value) || isBuiltIn) return false;
       if (schema[CLASS] && !isPlainObject(value)) return Object.getPrototypeOf(value) === schema[CLASS].prototype;
-      return tags.every(([key, allowed]) => allowed.includes(unpadded(value[key])));
+      return tags.every(([property, allowed]) => allowed.includes(unpadded(value[property])));
     case 'integer':
     case 'number':
       return isNumber;
@@ -152,12 +157,12 @@ function explainNoBranch(
   walk: Walk,
 ): void {
   const objects = declared.flatMap((schema) => branches.filter((b) => b.schema === schema && schema.type === 'object'));
-  const tagsAt = (key: string): (readonly unknown[] | undefined)[] =>
-    objects.map(({ tags }) => tags.find(([name]) => name === key)?.[1]);
-  for (const [key] of isRecord(value) ? (objects[0]?.tags ?? []) : []) {
-    const [allowed, given] = [tagsAt(key), unpadded((value as Record<string, unknown>)[key])];
+  const tagsAt = (property: string): (readonly unknown[] | undefined)[] =>
+    objects.map(({ tags }) => tags.find(([name]) => name === property)?.[1]);
+  for (const [property] of isRecord(value) ? (objects[0]?.tags ?? []) : []) {
+    const [allowed, given] = [tagsAt(property), unpadded((value as Record<string, unknown>)[property])];
     if (allowed.includes(undefined) || allowed.flat().includes(given)) continue;
-    walk.path.push(key);
+    walk.path.push(property);
     walk.expected(listLiterals([...new Set(allowed.flat())]), given);
     walk.path.pop();
     return;

@@ -4,7 +4,7 @@ import { didYouMean, plural } from '../../util/text.js';
 import { compileSchema } from './ajv.js';
 import { describeValue, withArticle, type Mismatch } from './walk.js';
 
-/** Holds a wire value to its schema. */
+/** Validates a wire value against its schema. With `secret`, the mismatch does not quote the value. */
 export type Validator = (wire: unknown, secret?: boolean) => Mismatch | undefined;
 
 const COMPARISONS: Record<string, string> = { '>=': 'at least', '<=': 'at most', '>': 'more than', '<': 'less than' };
@@ -42,9 +42,9 @@ function explain(error: ErrorObject, wire: unknown, secret: boolean): Mismatch {
       return { path: [...path, String(params.missingProperty)], text: 'is missing' };
     case 'additionalProperties':
     case 'unevaluatedProperties': {
-      const key = String(params.additionalProperty ?? params.unevaluatedProperty);
+      const property = String(params.additionalProperty ?? params.unevaluatedProperty);
       const declared = Object.keys((error.parentSchema?.properties ?? {}) as object);
-      return { path: [...path, key], text: `is not a field of its type.${didYouMean(key, declared)}` };
+      return { path: [...path, property], text: `is not a field of its type.${didYouMean(property, declared)}` };
     }
     case 'const':
       return { path, text: `must be ${JSON.stringify(params.allowedValue)}${got}` };
@@ -73,9 +73,9 @@ function stepsTo(pointer: string, wire: unknown): (string | number)[] {
     .split('/')
     .slice(1)
     .map((escaped) => {
-      const key = escaped.replaceAll('~1', '/').replaceAll('~0', '~');
-      const step = Array.isArray(here) ? Number(key) : key;
-      here = (here as Record<string, unknown>)[key];
+      const property = escaped.replaceAll('~1', '/').replaceAll('~0', '~');
+      const step = Array.isArray(here) ? Number(property) : property;
+      here = (here as Record<string, unknown>)[property];
       return step;
     });
 }

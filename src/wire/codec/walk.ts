@@ -12,15 +12,23 @@ export interface Mismatch {
   readonly tooLarge?: boolean;
 }
 
-/** What a union made of the value in one place. */
-export interface Verdict {
+/** How the values of one schema go to their wire form and back. The schema's constraints are left to the validator. */
+export interface Shape {
+  /** A fresh copy in canonical JSON. If the value does not fit, the walk has the mismatch. */
+  toWire(value: unknown, walk: Walk): unknown;
+  /** Turns a valid wire value into what was sent. It may reuse the wire value's objects. */
+  revive(wire: unknown): unknown;
+}
+
+/** The cached result of a union for the value at one path. */
+export interface UnionResult {
   readonly path: Path;
   readonly wire: unknown;
   readonly mismatch: Mismatch | undefined;
 }
 
-/** A walk that has copied about this many bytes measures what is still to come. */
-const HEAVY = 64 * 1024;
+/** After copying about this many bytes, a walk checks that the whole value can fit in a message. */
+const MIN_BYTES_TO_MEASURE = 64 * 1024;
 
 /** One pass over a value, which stops at the first mismatch. */
 export class Walk {
@@ -28,12 +36,12 @@ export class Walk {
   mismatch: Mismatch | undefined;
   /** All that will be walked: the outermost value, or a call's list of arguments. */
   whole: unknown;
-  /** The digits that long exponents have stood for. */
-  padding = 0;
+  /** How many digits the long exponents so far have expanded to. */
+  exponentDigits = 0;
   /** By union, then by value. */
-  verdicts: Map<object, Map<object, Verdict>> | undefined;
-  private weight = 0;
-  private measured = false;
+  unionResults: Map<object, Map<object, UnionResult>> | undefined;
+  #copiedBytes = 0;
+  #measured = false;
 
   constructor(
     /** `value` is what a program passed, with its dates and bigints; `json` is what was read from text. */
@@ -47,23 +55,26 @@ export class Walk {
   /** Goes on to the next argument. The limits on size hold for all of them together. */
   next(secret: boolean): void {
     this.secret = secret;
-    this.mismatch = this.verdicts = undefined;
+    this.mismatch = this.unionResults = undefined;
   }
 
-  /** Notes a part that has been copied, so that a value which no message could hold is never copied whole. */
+  /**
+   * Counts a part that has been copied, so that a value too large for any message is refused before it fills the
+   * memory.
+   */
   count(wire: unknown, around: number): void {
-    this.weight += typeof wire === 'string' ? around + wire.length : around;
-    if (this.weight < HEAVY || this.measured) return;
-    this.measured = true;
+    this.#copiedBytes += typeof wire === 'string' ? around + wire.length : around;
+    if (this.#copiedBytes < MIN_BYTES_TO_MEASURE || this.#measured) return;
+    this.#measured = true;
     if (this.from === 'value' && isOversized(this.whole)) this.mismatch = { path: [], text: OVERSIZED, tooLarge: true };
   }
 
-  /** A method, because the compiler would take the field for unchanged across a call. */
+  /** This is a method because TypeScript would keep a narrowed `mismatch` across a call that sets it. */
   failed(): boolean {
     return this.mismatch !== undefined;
   }
 
-  /** What it returns stands in for the wire value that there is not. */
+  /** Records a mismatch at the current path. It returns undefined, so that `toWire` can return its result. */
   fail(text: string, tooLarge = false): unknown {
     this.mismatch = { path: [...this.path], text, tooLarge };
     return undefined;

@@ -3,7 +3,7 @@ import { CallError } from '../../call/errors.js';
 import { quote } from '../../util/text.js';
 import { encodingOf, hasUtf8Mark } from './encoding.js';
 
-/** The bytes tell these apart better than their label does: .NET declares UTF-16 for any string that it has written. */
+/** These encodings are detected from the bytes, since labels are often wrong: .NET declares UTF-16 for any string. */
 const UNICODE = /^(utf[-_]?(8|16)|unicode|(us-)?ascii$)/i;
 
 /** The charset that a content type declares. */
@@ -25,7 +25,7 @@ export function decodeDeclared(bytes: Buffer, charset: string | undefined): stri
   return decoder.decode(bytes, { stream: true }) + decoder.decode();
 }
 
-/** Bytes that `decodeText` can read with no declaration. Unicode is left as it is. `what` starts an error's sentence. */
+/** Converts bytes in a legacy charset to UTF-8, and leaves Unicode as it is. `what` starts an error's sentence. */
 export function withoutCharset(bytes: Buffer, charset: string | undefined, what: string): Buffer {
   if (!isLegacy(bytes, charset)) return bytes;
   const refuse = (reason: string): CallError =>

@@ -3,7 +3,7 @@ import { CallError } from '../../call/errors.js';
 
 type TextEncoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
-/** Tells UTF-16 by its byte-order mark, or by the zero bytes of two plain characters at its start. */
+/** Detects UTF-16 by its byte-order mark, or by the zero bytes of two ASCII characters at its start. */
 export function encodingOf(bytes: Buffer): TextEncoding {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';
@@ -28,7 +28,7 @@ export function decodeText(bytes: Buffer, what: string, firstLine = 1): string {
   }
   try {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    // A mark with nothing after it is likelier two stray bytes than text, and zeros mean UTF-32.
+    // A byte-order mark alone is more likely two stray bytes than text, and a leading zero means UTF-32.
     if (text !== '' && !text.startsWith('\0')) return text;
   } catch {
     // Refused below.

@@ -1,8 +1,10 @@
+import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
+import { invalidDescriptor } from './schema.js';
 
 /*
- * A pack is JSON with one descriptor or reply on each line, so it is split without being parsed, and each call keeps
- * its own bytes for its signature, its retry and its parked copy.
+ * A pack is JSON with one descriptor or reply on each line. It can therefore be split without being parsed, and each
+ * call keeps its exact bytes, which its HMAC, its retries and its parked copy need.
  */
 const HEAD = Buffer.from('{"v":1,"pack":[\n');
 const BETWEEN = Buffer.from(',\n');
@@ -10,21 +12,21 @@ const TAIL = Buffer.from('\n]}');
 const LINE_FEED = 0x0a;
 const COMMA = 0x2c;
 
-/** What callbus puts in one pack. Beyond these the broker's cost for a message no longer shows. */
-const MOST_CALLS = 100;
-const MOST_BYTES = 128 * 1024;
-const LARGEST_MEMBER = 16 * 1024;
+/** The limits of a pack that callbus writes. Larger packs would not make the broker noticeably faster. */
+const MAX_MEMBERS = 100;
+const MAX_BYTES = 128 * 1024;
+const MAX_MEMBER_BYTES = 16 * 1024;
 
 export function fitsPack(body: Buffer): boolean {
-  return body.length <= LARGEST_MEMBER && !body.includes(LINE_FEED);
+  return body.length <= MAX_MEMBER_BYTES && !body.includes(LINE_FEED);
 }
 
 /** Whether a pack of so many members and bytes takes this one too. */
 export function hasRoom(members: number, bytes: number, body: Buffer): boolean {
-  return members < MOST_CALLS && bytes + body.length <= MOST_BYTES;
+  return members < MAX_MEMBERS && bytes + body.length <= MAX_BYTES;
 }
 
-/** Cuts things that each fit a pack into as few packs as will hold them, in their order. */
+/** Splits members that each fit a pack into as few packs as will hold them, keeping their order. */
 export function intoPacks<T extends { readonly body: Buffer }>(members: readonly T[]): T[][] {
   const packs: T[][] = [];
   let bytes = 0;
@@ -47,8 +49,17 @@ export function encodePack(members: readonly { readonly body: Buffer }[]): Buffe
   return Buffer.concat(parts);
 }
 
-export function startsAsPack(body: Buffer): boolean {
-  // Nearly every descriptor differs in this one byte.
+/** Refuses a pack where one descriptor is expected. A well-formed pack would have been split by its transport. */
+export function refusePack(body: Buffer): void {
+  if (!startsAsPack(body)) return;
+  if (body.toString('latin1').split('\n', LIMITS.batch + 3).length > LIMITS.batch + 2) {
+    throw new CallError('too_large', `The pack has more than ${LIMITS.batch} calls. Split it.`);
+  }
+  throw invalidDescriptor('it is a pack, which must have one descriptor on each line and come through RabbitMQ');
+}
+
+function startsAsPack(body: Buffer): boolean {
+  // Nearly every descriptor differs in this one byte, which saves the full comparison.
   return body[HEAD.length - 1] === LINE_FEED && HEAD.equals(body.subarray(0, HEAD.length));
 }
 

@@ -1,6 +1,7 @@
 import type { ErrorRecord } from '../../call/error-record.js';
 import { CallError, isErrorCode } from '../../call/errors.js';
-import { isRecord, parseJson, stringifyJson } from '../codec/json.js';
+import { isRecord, stringifyJson } from '../codec/json.js';
+import { parseJson } from '../codec/parse-json.js';
 import type { SignatureCodec } from '../codec/signature-codec.js';
 import { decodeText } from './encoding.js';
 
@@ -12,7 +13,7 @@ export type Reply = { v: 1; id: string; argTypes?: string[] | undefined } & (
   { ok: true; result?: unknown } | { ok: false; error: ReplyError }
 );
 
-/** `result` is JSON text, which was written before the channel closed. */
+/** `result` is already JSON text: it is encoded before the call's channel closes. */
 export function encodeSuccess(id: string, result: string | undefined, argTypes: string[] | undefined): Buffer {
   const types = argTypes ? `,"argTypes":${JSON.stringify(argTypes)}` : '';
   const value = result === undefined ? '' : `,"result":${result}`;

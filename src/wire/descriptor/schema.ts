@@ -1,3 +1,4 @@
+import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
 import type { JsonSchema } from '../../contract/json-schema.js';
 
@@ -55,3 +56,11 @@ export const DESCRIPTOR_SCHEMA = {
     signature: text('Proves that a holder of a signing key wrote exactly these bytes. It is the last field.'),
   },
 } as const satisfies JsonSchema & { properties: object };
+
+/** The error for a descriptor that breaks its format. */
+export function invalidDescriptor(reason: string): CallError {
+  return new CallError(
+    'invalid_descriptor',
+    `The descriptor cannot be read: ${reason}${reason.endsWith('?') ? '' : '.'}`,
+  );
+}

@@ -7,7 +7,7 @@ export interface ClrType {
 
 export const CLR_ARRAY = '[]';
 
-/** No real name comes near these, and they bound the work on any text. */
+/** These limits bound the work on hostile text. No real name comes near them. */
 const MAX_LENGTH = 4096;
 const MAX_DEPTH = 8;
 

@@ -5,11 +5,9 @@ import { truncate } from '../../util/text.js';
 import type { Arguments, SignatureCodec } from '../codec/signature-codec.js';
 import type { Mismatch, Walk } from '../codec/walk.js';
 import type { Descriptor, WireArgs } from '../descriptor/descriptor.js';
-import { hasSensitive, hiddenKeys, hiddenParams, marksFor, paramAt } from '../redaction/marks.js';
+import { hasSensitive, hiddenRefs, hiddenParams, marksFor, paramAt } from '../redaction/marks.js';
 import { Ranking, schemaAt } from './ranking.js';
 import { spreadParams, withArgTypes, withTypeArgs } from './type-names.js';
-
-export { hasTypes } from './type-names.js';
 
 /** A signature, with arguments that fit it. */
 export interface Resolved extends Arguments {
@@ -33,19 +31,22 @@ export function chooseOverload(
   let candidates = typeArgs?.length ? withTypeArgs(overloads, typeArgs) : overloads;
   if (argTypes && candidates.length > 1) candidates = withArgTypes(candidates, argTypes);
   let chosen = chooseByValue(overloads, candidates, args, from, argTypes, marked);
-  if (from === 'value' && overloads.length > 1) chosen = asTheWorkerWill(overloads, chosen);
+  if (from === 'value' && overloads.length > 1) chosen = matchWorkerChoice(overloads, chosen);
   const { codec } = chosen;
-  if (marked?.mode === 'check') refuseToShow(codec, args, marked);
+  if (marked?.mode === 'check') refuseExposedSecret(codec, args, marked);
   codec.check(chosen, codec.hasSensitive || marked ? hiddenParams(codec, marked) : undefined);
   return chosen;
 }
 
-/** The check of a correction marks the values that it kept unseen. No other overload or count may bring one to light. */
-function refuseToShow(codec: SignatureCodec, args: WireArgs, marked: Descriptor): void {
-  const params = [...hiddenKeys(args, marked)].map((key) => paramAt(codec, key));
+/**
+ * A correction of a parked call may keep hidden values, and its check marks them as sensitive. This refuses one that
+ * moves such a value into a parameter that is not sensitive, where it would be shown.
+ */
+function refuseExposedSecret(codec: SignatureCodec, args: WireArgs, marked: Descriptor): void {
+  const params = [...hiddenRefs(args, marked)].map((ref) => paramAt(codec, ref));
   const shown = params.find((param) => param && !param.sensitive);
   const text = 'is not sensitive, so it cannot take a hidden value. Give its value';
-  if (shown) throw codec.refusal([{ path: [shown.name], text }]);
+  if (shown) throw codec.argumentsError([{ path: [shown.name], text }]);
 }
 
 function chooseByValue(
@@ -57,22 +58,23 @@ function chooseByValue(
   marked?: Descriptor,
 ): Resolved {
   const fits: Resolved[] = [];
-  const misfits: [SignatureCodec, Mismatch[]][] = [];
+  const rejected: [SignatureCodec, Mismatch[]][] = [];
   for (const codec of candidates) {
     const fitted = codec.fit(argTypes ? spreadParams(codec, args, argTypes) : args, from);
-    if (Array.isArray(fitted)) misfits.push([codec, fitted]);
+    if (Array.isArray(fitted)) rejected.push([codec, fitted]);
     else fits.push({ codec, wire: fitted.wire, values: fitted.values });
   }
   if (fits.length > 1) return mostSpecific(overloads, fits);
   if (fits[0]) return fits[0];
-  if (!marked && !hasSensitive(overloads)) throw noMatch(misfits);
-  // A secret may have slipped into a parameter that is not sensitive, whose refusal has quoted it.
-  const hidden = hiddenKeys(args, marksFor(overloads, args, argTypes), marked);
+  if (!marked && !hasSensitive(overloads)) throw noMatch(rejected);
+  // A secret may have been passed for a parameter that is not sensitive, and the mismatches above would quote it. So
+  // they are worked out again with every suspect argument hidden.
+  const hidden = hiddenRefs(args, marksFor(overloads, args, argTypes), marked);
   const refit = (codec: SignatureCodec): Mismatch[] =>
     [codec.fit(argTypes ? spreadParams(codec, args, argTypes) : args, from, hidden)]
       .flat()
       .filter((one) => 'path' in one);
-  throw noMatch(misfits.map(([codec]) => [codec, refit(codec)]));
+  throw noMatch(rejected.map(([codec]) => [codec, refit(codec)]));
 }
 
 function mostSpecific(overloads: Overloads, fits: readonly Resolved[]): Resolved {
@@ -85,7 +87,7 @@ function mostSpecific(overloads: Overloads, fits: readonly Resolved[]): Resolved
   if (first && others.every((other) => showsNoTypeArgument(first, other))) return first;
   const tied = (first ? unbeaten : fits).map(({ codec }) => codec);
   const remedy = tied.some(({ typeArgs }) => typeArgs.length > 0) ? '"typeArgs"' : '"argTypes"';
-  throw tie(tied, `Choose one with ${remedy}; types of the same name need a title`);
+  throw ambiguityError(tied, `Choose one with ${remedy}; types of the same name need a title`);
 }
 
 /** Two instances of a generic method differ only where the call has an empty list or nothing, so either will do. */
@@ -98,28 +100,31 @@ function showsNoTypeArgument(a: Resolved, b: Resolved): boolean {
   return differing.length > 0 && differing.every((at) => a.wire[at] === undefined || isDeepStrictEqual(a.wire[at], []));
 }
 
-/** Where overloads share their types' names, the worker has only the JSON to go by. The caller must expect its choice. */
-function asTheWorkerWill(overloads: Overloads, chosen: Resolved): Resolved {
+/**
+ * Repeats the worker's choice of overload. Where overloads have the same type names, the worker has only the JSON to go
+ * by, and may choose another one than the caller did. The call is refused if that would change its values.
+ */
+function matchWorkerChoice(overloads: Overloads, chosen: Resolved): Resolved {
   const { codec, wire, values } = chosen;
   const instances = codec.typeArgs.length > 0 ? withTypeArgs(overloads, codec.typeArgs) : overloads;
-  const namesakes = withArgTypes(instances, codec.argTypes(wire.length));
-  if (namesakes.length === 1) return chosen;
+  const sameNamed = withArgTypes(instances, codec.argTypes(wire.length));
+  if (sameNamed.length === 1) return chosen;
   const args = codec.toWireArgs(wire);
-  const theirs = chooseByValue(overloads, namesakes, args, 'json', undefined);
+  const theirs = chooseByValue(overloads, sameNamed, args, 'json', undefined);
   if (theirs.codec === codec || isDeepStrictEqual(theirs.values, values)) return { ...theirs, values };
-  throw tie([codec, theirs.codec], 'JSON cannot tell them apart: give their types different titles');
+  throw ambiguityError([codec, theirs.codec], 'JSON cannot tell them apart: give their types different titles');
 }
 
-function tie(tied: Overloads, remedy: string): CallError {
+function ambiguityError(tied: Overloads, remedy: string): CallError {
   const list = tied.slice(0, MAX_LISTED).map(({ signature }) => describeSignature(signature));
   return new CallError('ambiguous_call', `${tied[0]?.name}: the arguments fit each of ${list.join(', ')}. ${remedy}.`);
 }
 
-function noMatch(misfits: readonly [SignatureCodec, Mismatch[]][]): CallError {
-  const refusals = misfits.map(([codec, mismatches]) => ({ codec, error: codec.refusal(mismatches) }));
-  const decisive = refusals.find(({ error }) => refusals.length === 1 || error.code === 'too_large');
+function noMatch(rejected: readonly [SignatureCodec, Mismatch[]][]): CallError {
+  const errorsByOverload = rejected.map(([codec, mismatches]) => ({ codec, error: codec.argumentsError(mismatches) }));
+  const decisive = errorsByOverload.find(({ error }) => errorsByOverload.length === 1 || error.code === 'too_large');
   if (decisive) return decisive.error;
-  const listed = refusals.slice(0, MAX_LISTED);
+  const listed = errorsByOverload.slice(0, MAX_LISTED);
   const reasons = listed.map(({ codec, error }) => {
     const reason = error.message.slice(`${codec.name}: `.length);
     return `${describeSignature(codec.signature)}: ${truncate(reason, 400)}`;

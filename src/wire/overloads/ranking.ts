@@ -5,17 +5,19 @@ import { isAsSpecific } from '../../contract/subset.js';
 /** Which of a method's overloads is the more specific. The schemas are compared once, here, and never for a call. */
 export class Ranking {
   /** For overloads `a` and `b`, the number of leading arguments for which `a` is at least as specific as `b`. */
-  private readonly reach: readonly (readonly number[])[];
+  readonly #reach: readonly (readonly number[])[];
+  readonly #signatures: readonly Signature[];
 
-  constructor(private readonly signatures: readonly Signature[]) {
-    this.reach = signatures.map((a) => signatures.map((b) => (a === b ? Infinity : reachOf(a, b))));
+  constructor(signatures: readonly Signature[]) {
+    this.#signatures = signatures;
+    this.#reach = signatures.map((a) => signatures.map((b) => (a === b ? Infinity : reachOf(a, b))));
   }
 
   /** Whether overload `a` is preferred to `b` for a call of `count` arguments that fits both. */
   beats(a: number, b: number, count: number): boolean {
-    const [narrower, wider] = [this.covers(a, b, count), this.covers(b, a, count)];
+    const [narrower, wider] = [this.#covers(a, b, count), this.#covers(b, a, count)];
     if (narrower !== wider) return narrower;
-    const [ours, theirs] = [this.signatures[a], this.signatures[b]] as [Signature, Signature];
+    const [ours, theirs] = [this.#signatures[a], this.#signatures[b]] as [Signature, Signature];
     if (hasRest(ours) !== hasRest(theirs)) return hasRest(theirs);
     if (!narrower) return false;
     // The types are alike: the one that leaves less to its rest parameter wins, then the one that leaves less unused.
@@ -23,8 +25,8 @@ export class Ranking {
     return used === usedByThem ? ours.params.length < theirs.params.length : used > usedByThem;
   }
 
-  private covers(a: number, b: number, count: number): boolean {
-    return (this.reach[a]?.[b] ?? 0) >= count;
+  #covers(a: number, b: number, count: number): boolean {
+    return (this.#reach[a]?.[b] ?? 0) >= count;
   }
 }
 

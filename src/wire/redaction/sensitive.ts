@@ -2,36 +2,42 @@ import type { ErrorRecord } from '../../call/error-record.js';
 import type { Contract } from '../../contract/contract.js';
 import { truncate } from '../../util/text.js';
 import { contractMarks } from '../catalog.js';
-import type { Descriptor, WireArgs } from '../descriptor/descriptor.js';
+import type { ArgRef, Descriptor, WireArgs } from '../descriptor/descriptor.js';
 import { DESCRIPTOR_SCHEMA } from '../descriptor/schema.js';
-import { hiddenKeys, nameAt, type ArgKey } from './marks.js';
+import { hiddenRefs, nameAt } from './marks.js';
 import { SENSITIVE } from './secrets.js';
 
-export { SENSITIVE };
+const MAX_OUTLINE_LENGTH = 2000;
 
-const OUTLINE_LENGTH = 2000;
-
-/** All that is known of a call's arguments. */
-export interface Knowledge {
-  readonly hidden: ReadonlySet<ArgKey>;
+/** Which of a call's arguments are hidden, and the names of its parameters if they are known. */
+export interface ArgRedaction {
+  readonly hidden: ReadonlySet<ArgRef>;
   readonly names: readonly string[] | undefined;
 }
 
 /**
- * Whether anyone has said which arguments are sensitive. A worker's record of a failure has, even by marking none. The
- * ledger records a cancellation or a conflict by itself, with no contract to ask.
+ * Whether the call's sensitive arguments are known, from its contract, its descriptor or its error. An error that a
+ * worker recorded counts even with no marks, because the worker had the contract. A cancellation or a conflict does
+ * not, because the ledger records those without one.
  */
-export function isVetted(descriptor: Descriptor, contract: Contract | undefined, error?: ErrorRecord): boolean {
+export function knowsSensitiveArgs(
+  descriptor: Descriptor,
+  contract: Contract | undefined,
+  error?: ErrorRecord,
+): boolean {
   if (contract !== undefined || (descriptor.sensitive ?? error?.sensitive) !== undefined) return true;
   return error !== undefined && error.code !== 'cancelled' && error.code !== 'conflict';
 }
 
-/** Pools what the contract, the descriptor and the worker's record say. It is hidden if any hides it, or if none knows. */
-export function knowledgeOf(descriptor: Descriptor, contract: Contract | undefined, error?: ErrorRecord): Knowledge {
+/**
+ * Merges the marks of the contract, the descriptor and the error. An argument is hidden if any of them hides it, or if
+ * none of them knows which are sensitive.
+ */
+export function redactionOf(descriptor: Descriptor, contract: Contract | undefined, error?: ErrorRecord): ArgRedaction {
   const sources = [contract && contractMarks(contract, descriptor), error, descriptor];
-  if (!isVetted(descriptor, contract, error)) sources.push({ sensitive: true });
+  if (!knowsSensitiveArgs(descriptor, contract, error)) sources.push({ sensitive: true });
   return {
-    hidden: hiddenKeys(descriptor.args ?? [], ...sources),
+    hidden: hiddenRefs(descriptor.args ?? [], ...sources),
     names: sources.find((marks) => marks?.argNames)?.argNames,
   };
 }
@@ -41,7 +47,7 @@ export function knowledgeOf(descriptor: Descriptor, contract: Contract | undefin
  * "[sensitive]" for each that is sensitive or may be. Pass the call's error too: it has what the worker knew.
  */
 export function shownArgs(descriptor: Descriptor, contract: Contract | undefined, error?: ErrorRecord): WireArgs {
-  const { hidden, names } = knowledgeOf(descriptor, contract, error);
+  const { hidden, names } = redactionOf(descriptor, contract, error);
   const args = masked(descriptor.args ?? [], hidden);
   if (!names || !Array.isArray(args) || args.some((_, at) => nameAt(names, at) === undefined)) return args;
   const entries = names.slice(0, args.length).map((name, at): [string, unknown] => {
@@ -58,16 +64,16 @@ export function shownDescriptor(
   contract: Contract | undefined,
   error?: ErrorRecord,
 ): Descriptor {
-  const { hidden } = knowledgeOf(descriptor, contract, error);
+  const { hidden } = redactionOf(descriptor, contract, error);
   if (descriptor.args !== undefined) return { ...descriptor, args: masked(descriptor.args, hidden) };
-  if (!error?.sensitive && isVetted(descriptor, contract, error)) return descriptor;
+  if (!error?.sensitive && knowsSensitiveArgs(descriptor, contract, error)) return descriptor;
   // The arguments may be there under a misspelt name.
   return masked(descriptor, new Set(Object.keys(descriptor).filter((name) => !isField(name)))) as Descriptor;
 }
 
 /** Nothing marks the secrets in bytes that are no descriptor, so only their punctuation and field names are shown. */
 export function outlineOf(body: Uint8Array): string {
-  const text = Buffer.from(body.subarray(0, 10 * OUTLINE_LENGTH)).toString();
+  const text = Buffer.from(body.subarray(0, 10 * MAX_OUTLINE_LENGTH)).toString();
   const outline = text.replace(
     /"((?:[^"\\]|\\.)*)("?)|[^"{}[\]:,\s][^"{}[\]:,]*/gs,
     (all, inner?: string, end = '') => {
@@ -75,14 +81,14 @@ export function outlineOf(body: Uint8Array): string {
       return isField(inner) ? all : `"…${String(end)}`;
     },
   );
-  return truncate(outline, OUTLINE_LENGTH);
+  return truncate(outline, MAX_OUTLINE_LENGTH);
 }
 
 function isField(name: string): boolean {
   return Object.hasOwn(DESCRIPTOR_SCHEMA.properties, name);
 }
 
-function masked(args: WireArgs, hidden: ReadonlySet<ArgKey>): WireArgs {
+function masked(args: WireArgs, hidden: ReadonlySet<ArgRef>): WireArgs {
   if (Array.isArray(args)) return args.map((value, at) => (hidden.has(at) ? SENSITIVE : value));
   return Object.fromEntries(Object.entries(args).map(([name, value]) => [name, hidden.has(name) ? SENSITIVE : value]));
 }

@@ -13,7 +13,7 @@ export interface DeliverySource {
   readonly lane: Lane;
 }
 
-/** Reads a delivery and checks its signature. None of the user's code runs here, and it never throws. */
+/** Reads a delivery and verifies its HMAC. None of the user's code runs here, and it never throws. */
 export function decodeDelivery(
   delivery: Delivery,
   source: DeliverySource,
@@ -28,9 +28,9 @@ export function decodeDelivery(
   }
   const contract = catalog.find(descriptor.interface);
   const home = contract ? descriptor.interface : source.interface || descriptor.interface;
-  const objection = signer?.objectionTo(delivery.body);
-  if (objection !== undefined) {
-    const error = new CallError('unauthenticated', `${descriptor.interface}.${descriptor.method}: ${objection}`);
+  const reason = signer?.whyRejected(delivery.body);
+  if (reason !== undefined) {
+    const error = new CallError('unauthenticated', `${descriptor.interface}.${descriptor.method}: ${reason}`);
     return { interface: home, error: recordError(error), claimed: descriptor };
   }
   catalog.mark(descriptor);
