@@ -2,7 +2,7 @@ import { CallError } from '../call/errors.js';
 import { wholeNumber } from '../util/options.js';
 import { readInstant } from '../wire/codec/instant.js';
 
-const MAX_PAGE = 1000;
+const MAX_PAGE_SIZE = 1000;
 
 /** Splits a query string into the page that it asks for, and the rest, which is a filter. */
 export function readPage(query: unknown): { limit: number; after: string | undefined; rest: Record<string, unknown> } {
@@ -10,7 +10,7 @@ export function readPage(query: unknown): { limit: number; after: string | undef
   if (typeof limit !== 'string' || (after !== undefined && typeof after !== 'string')) {
     throw new TypeError('Give "limit" and "after" at most once each.');
   }
-  return { limit: wholeNumber('"limit"', /^\d+$/.test(limit) ? Number(limit) : limit, 1, MAX_PAGE), after, rest };
+  return { limit: wholeNumber('"limit"', /^\d+$/.test(limit) ? Number(limit) : limit, 1, MAX_PAGE_SIZE), after, rest };
 }
 
 /** A field of a filter that is RFC 3339 text. */
@@ -20,8 +20,8 @@ export function readDate(name: string, text: unknown): Date {
   return new Date(instant);
 }
 
-/** What would be a programmer's mistake in the SDK is a bad request here. */
-export function refusing<T>(read: () => T): T {
+/** Turns the `TypeError` that the SDK throws for a wrong option into a 400 answer. */
+export function asBadRequest<T>(read: () => T): T {
   try {
     return read();
   } catch (error) {

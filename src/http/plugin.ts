@@ -3,7 +3,7 @@ import type { Bus } from '../client/bus.js';
 import { ProducerBus } from '../client/producer-bus.js';
 import type { Contract } from '../contract/contract.js';
 import { checkOptions } from '../util/options.js';
-import { Origins } from './auth/origins.js';
+import { OriginPolicy } from './auth/origins.js';
 import { Tokens, type TokensOption } from './auth/tokens.js';
 import { answerNotFound } from './problem.js';
 import { mount, type Logging } from './route.js';
@@ -54,7 +54,7 @@ function register(app: FastifyInstance, options: CallbusHttpOptions & RegisterOp
   const { logger } = producer.settings;
   if (!Array.isArray(options.contracts)) throw new TypeError('callbusHttp: "contracts" must be an array.');
   const tokens = new Tokens(options.tokens);
-  const origins = new Origins(options.origins);
+  const origins = new OriginPolicy(options.origins);
   const routes = [
     ...apiRoutes(app, { bus, contracts, tokens, logger }),
     ...metricsRoutes(producer, contracts),
@@ -71,7 +71,7 @@ function loggingOf(app: FastifyInstance, { logLevel, logSerializers }: RegisterO
   return { logSerializers: { req: requestRecord, ...logSerializers } };
 }
 
-/** The host's serializer may log the headers, which hold the token, and logs the query, which may hold an argument. */
+/** Replaces the host's serializer, which may log the token in the headers, or an argument in the query. */
 function requestRecord({ method, url, host, ip }: FastifyRequest): object {
   return { method, url: url.replace(/\?.*/s, ''), host, remoteAddress: ip };
 }

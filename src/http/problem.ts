@@ -8,7 +8,7 @@ import type { ReplyError } from '../wire/descriptor/reply.js';
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8';
 
-/** On every answer: a browser neither runs, frames nor keeps it. The pages replace them with their own. */
+/** Every answer has these, so that a browser does not run, frame or cache it. The pages set their own. */
 export const SAFE_HEADERS = {
   'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
   'x-content-type-options': 'nosniff',
@@ -37,7 +37,7 @@ const STATUS: Record<ErrorCode, number> = {
   deadline_exceeded: 504,
 };
 
-/** What a host app's own hooks throw. */
+/** The error codes for the HTTP statuses that a host app's own hooks may throw. */
 const HOST_CODES: Partial<Record<number, ErrorCode>> = { 401: 'unauthenticated', 403: 'forbidden', 429: 'unavailable' };
 
 /** A 429. Its code says that nothing was stored, so the request can be repeated. */
@@ -95,12 +95,16 @@ export function errorHandler(logger: Logger): (error: unknown, request: FastifyR
       sendProblem(reply.header('retry-after', error.seconds), problemOf(error, 429));
       return;
     }
-    const foreseen = error instanceof CallError ? problemOf(error) : fromFastify(error, request);
-    if (!foreseen) logger.error({ err: error, route: request.routeOptions.url }, 'An HTTP request failed.');
+    const known = error instanceof CallError ? problemOf(error) : fromFastify(error, request);
+    if (!known)
+      logger.error(
+        { event: 'http_request_failed', err: error, route: request.routeOptions.url },
+        'An HTTP request failed.',
+      );
     const message =
       'The endpoint failed, and a call may have been stored. The cause is in its log. ' +
       'Repeat the request only if it had an idempotency key, or if the call may run twice.';
-    sendProblem(reply, foreseen ?? problemOf({ code: 'outcome_unknown', message }, 500));
+    sendProblem(reply, known ?? problemOf({ code: 'outcome_unknown', message }, 500));
   };
 }
 

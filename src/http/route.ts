@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest, HTTPMethods, RouteO
 import { CallError } from '../call/errors.js';
 import { stringifyJson } from '../wire/codec/json.js';
 import { charsetIn, withoutCharset } from '../wire/descriptor/charset.js';
-import { Door, type DoorOptions } from './auth/request-guard.js';
+import { RequestGuard, type RequestGuardOptions } from './auth/request-guard.js';
 import { ANYONE, type Caller } from './auth/tokens.js';
 import { errorHandler, SAFE_HEADERS } from './problem.js';
 
@@ -23,19 +23,19 @@ export interface Route {
 /** How Fastify logs the routes' requests. */
 export type Logging = Pick<RouteOptions, 'logLevel' | 'logSerializers'>;
 
-export interface MountOptions extends DoorOptions {
+export interface MountOptions extends RequestGuardOptions {
   readonly logging?: Logging;
 }
 
 const CALLER = 'callbusCaller';
-/** What a public route is told where tokens are set. */
+/** The caller that a public route gets where tokens are set. */
 const NOBODY: Caller = { name: undefined, admin: false, scopes: [], mayCall: () => false };
 
-/** The one way in which routes reach Fastify, so that none is without its guard. It takes over `app`'s context. */
+/** Registers the routes, each behind the request guard. It replaces the parsers and the error handler of `app`. */
 export function mount(app: FastifyInstance, routes: readonly Route[], options: MountOptions): void {
   const { tokens, logger, logging } = options;
-  const door = new Door(options);
-  const stranger = tokens.open ? ANYONE : NOBODY;
+  const guard = new RequestGuard(options);
+  const publicCaller = tokens.open ? ANYONE : NOBODY;
   // Bodies stay bytes: Fastify's own parser would round long numbers and repair bad UTF-8.
   app.removeAllContentTypeParsers();
   for (const type of ['application/json', /^application\/[\w.-]+\+json(;|$)/]) {
@@ -48,10 +48,10 @@ export function mount(app: FastifyInstance, routes: readonly Route[], options: M
     app.route({
       ...route,
       ...logging,
-      // Before the body is read, so that a stranger cannot make the endpoint hold one.
+      // The guard runs before the body is read, so that an unauthenticated client cannot make us buffer one.
       onRequest(request, reply, done): void {
         reply.headers(SAFE_HEADERS);
-        request.setDecorator(CALLER, access === 'public' ? stranger : authorize(door.admit(request), access));
+        request.setDecorator(CALLER, access === 'public' ? publicCaller : authorize(guard.admit(request), access));
         done();
       },
       handler: (request, reply) => handle(request, reply, request.getDecorator<Caller>(CALLER)),
@@ -68,6 +68,20 @@ export function idOf({ params, query }: FastifyRequest): string {
   if (callId === undefined) return id;
   if (id === '-' && typeof callId === 'string') return callId;
   throw new CallError('invalid_descriptor', 'Give "callId" once, with "-" in place of the id in the path.');
+}
+
+/** A route that answers 200 with what `read` gives. */
+export function jsonRoute(
+  method: HTTPMethods,
+  url: string,
+  access: Access,
+  read: (request: FastifyRequest, caller: Caller) => unknown,
+): Route {
+  const handle: Handler = async (request, reply, caller) => {
+    sendJson(reply, 200, await read(request, caller));
+    return reply;
+  };
+  return { method, url, access, handle };
 }
 
 export function sendJson(reply: FastifyReply, status: number, value: unknown): void {

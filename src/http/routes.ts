@@ -7,16 +7,16 @@ import type { Contract } from '../contract/contract.js';
 import type { Health } from '../transport/transport.js';
 import type { Logger } from '../util/logger.js';
 import { Catalog } from '../wire/catalog.js';
-import type { Tokens } from './auth/tokens.js';
+import { warnOfUnmatchedScopes, type Tokens } from './auth/tokens.js';
 import { descriptionRoutes } from './describe/routes.js';
 import { sendJson, type Route } from './route.js';
 import { Enqueuer } from './routes/enqueue.js';
 import { monitoringRoutes } from './routes/monitoring.js';
-import { deadRoutes } from './routes/parked.js';
-import { warnOfIdleScopes } from './routes/services.js';
+import { parkedRoutes } from './routes/parked.js';
 import { pageRoutes } from './routes/static-pages.js';
 import { trackingRoutes } from './routes/tracking.js';
-import { Waits } from './routes/waits.js';
+import { PendingWaits } from './routes/waits.js';
+import { traceRequest } from './spans.js';
 
 export interface ApiOptions {
   readonly bus: Bus;
@@ -30,9 +30,9 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
   const producer = ProducerBus.producerOf(bus);
   const catalog = new Catalog(contracts);
   for (const contract of catalog.contracts) producer.contracts.learn(contract);
-  const waits = new Waits();
+  const waits = new PendingWaits();
   const enqueuer = new Enqueuer(producer, catalog, waits);
-  warnOfIdleScopes(catalog, tokens, logger);
+  warnOfUnmatchedScopes(catalog, tokens, logger);
   app.addHook('preClose', (done) => {
     waits.drain();
     done();
@@ -44,25 +44,27 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
       url: '/v1/calls',
       access: 'token',
       bodyLimit: LIMITS.maxBytes,
-      handle: (request, reply, caller) => enqueuer.postDescriptors(request, reply, caller),
+      handle: (request, reply, caller) =>
+        traceRequest(request, reply, () => enqueuer.postDescriptors(request, reply, caller)),
     },
     {
       method: 'POST',
       url: '/v1/services/:interface/:method',
       access: 'token',
       bodyLimit: producer.settings.maxBytes,
-      handle: (request, reply, caller) => enqueuer.postArguments(request, reply, caller),
+      handle: (request, reply, caller) =>
+        traceRequest(request, reply, () => enqueuer.postArguments(request, reply, caller)),
     },
     ...descriptionRoutes(catalog, tokens, bus.namespace),
     ...monitoringRoutes(producer, catalog),
     ...trackingRoutes(producer),
-    ...deadRoutes(producer, logger),
+    ...parkedRoutes(producer, logger),
     ...pageRoutes('docs'),
     ...pageRoutes('ui'),
   ];
 }
 
-/** The routes that an orchestrator asks: whether the process lives, and whether calls can flow. */
+/** The liveness and readiness probes. */
 export function healthRoutes(health: () => Health): Route[] {
   return [
     {

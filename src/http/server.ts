@@ -7,7 +7,7 @@ import type { Health } from '../transport/transport.js';
 import type { Logger } from '../util/logger.js';
 import { quote } from '../util/text.js';
 import { settlesWithin } from '../util/timers.js';
-import { Origins } from './auth/origins.js';
+import { OriginPolicy } from './auth/origins.js';
 import { Tokens, type TokensOption } from './auth/tokens.js';
 import {
   answerNotFound,
@@ -28,7 +28,7 @@ export interface HttpOptions {
   tokens?: TokensOption | undefined;
   /** Requests a second for each token, or else address. Default: `CALLBUS_RATE_LIMIT`. */
   rateLimit?: number | undefined;
-  timeouts?: typeof TIMEOUTS;
+  timeouts?: typeof TIMEOUTS_MS;
   host: string;
   port: number;
   logger: Logger;
@@ -44,8 +44,8 @@ export interface HttpServer {
   close(): Promise<void>;
 }
 
-/** In milliseconds. None of them limits how long an answer may take. */
-const TIMEOUTS = {
+/** These limit slow clients. None of them limits how long an answer may take. */
+const TIMEOUTS_MS = {
   /** For a request's headers, and for a new connection's first byte. */
   headers: 10_000,
   /** For a whole request. */
@@ -63,10 +63,10 @@ export async function startHttp(options: HttpOptions): Promise<HttpServer> {
     logger,
     api,
     rateLimit,
-    timeouts = TIMEOUTS,
+    timeouts = TIMEOUTS_MS,
     health = (): Health => bus.health(),
   } = options;
-  // For this name Fastify would open a second server, whose connections `drain` could not reach.
+  // For "localhost" Fastify would open a second server, whose connections `drain` could not close.
   const host = options.host === 'localhost' ? '127.0.0.1' : options.host;
   const tokens = new Tokens(options.tokens);
   if (api && tokens.open && !isLoopback(host)) {
@@ -93,8 +93,8 @@ export async function startHttp(options: HttpOptions): Promise<HttpServer> {
     ...metricsRoutes(producer, contracts),
     ...healthRoutes(health),
   ];
-  // Off loopback with no tokens there are only a worker's metrics, which are scraped under any name.
-  const origins = isLoopback(host) ? new Origins() : undefined;
+  // Off loopback, a server without tokens has only health and metrics, which may be scraped under any host name.
+  const origins = isLoopback(host) ? new OriginPolicy() : undefined;
   mount(app, routes, { tokens, origins, rateLimit, logger });
   app.setNotFoundHandler(answerNotFound);
   await listen(app, host, port);

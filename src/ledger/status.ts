@@ -2,19 +2,9 @@ import type { ErrorRecord } from '../call/error-record.js';
 import type { ErrorCode } from '../call/errors.js';
 import { stringifyJson } from '../wire/codec/json.js';
 import { parseJson } from '../wire/codec/parse-json.js';
+import type { STATUSES } from '../call/statuses.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';
 import { encodeFailure, encodeSuccess } from '../wire/descriptor/reply.js';
-
-export const STATUSES = [
-  'scheduled',
-  'queued',
-  'running',
-  'retrying',
-  'succeeded',
-  'failed',
-  'cancelled',
-  'expired',
-] as const;
 
 /** Where a call is in its life. The last four are final, though a parked call can be replayed. */
 export type Status = (typeof STATUSES)[number];

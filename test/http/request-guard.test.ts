@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { callbusHttp } from 'callbus/http';
 import { fastify } from 'fastify';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Door } from '../../src/http/auth/request-guard.js';
+import { RequestGuard } from '../../src/http/auth/request-guard.js';
 import { Quota } from '../../src/http/auth/quota.js';
 import { Tokens } from '../../src/http/auth/tokens.js';
 import { charge, embedded, serve, Till } from './harness.js';
@@ -78,7 +78,7 @@ describe.each([
   ['the server', standalone],
   ['the plugin', plugin],
 ])('%s', (_, start) => {
-  test('has every route behind its door, and safe headers on every answer', async () => {
+  test('has every route behind the request guard, and safe headers on every answer', async () => {
     const { routes, ask } = await start({ tokens });
     expect(routes).toEqual(expect.arrayContaining([...PUBLIC, ...ANY_TOKEN, 'DELETE /v1/dead/:id']));
     for (const [at, route] of routes.entries()) {
@@ -214,8 +214,8 @@ describe('the rate limit', () => {
 
   test('by default lets a busy producer through', () => {
     stopClock();
-    const door = new Door({ tokens: new Tokens(tokens) });
-    const names = Array.from({ length: 20_000 }, () => door.admit({ headers: as('w3b') }).name);
+    const guard = new RequestGuard({ tokens: new Tokens(tokens) });
+    const names = Array.from({ length: 20_000 }, () => guard.admit({ headers: as('w3b') }).name);
     expect(new Set(names)).toEqual(new Set(['web']));
   });
 

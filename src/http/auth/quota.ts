@@ -1,36 +1,39 @@
-/** Beyond this many keys in one window, new ones share a count, so that strangers cannot fill the memory. */
-const MOST_KEYS = 10_000;
+/** Beyond this many clients in one window, new ones share a count, so that a flood cannot fill the memory. */
+const MAX_CLIENTS = 10_000;
 const OTHERS = Symbol('others');
 
-/** Allows each key `limit` uses in a window of `ms`. It has no timer, and a use costs one look-up. */
+/** A fixed-window rate limiter: each client gets `limit` uses in `ms`. It needs no timer. */
 export class Quota {
-  private readonly counts = new Map<unknown, { used: number }>();
-  private endsAt = 0;
+  readonly #ms: number;
+  readonly #counts = new Map<unknown, { used: number }>();
+  #endsAt = 0;
 
   constructor(
     readonly limit: number,
-    private readonly ms: number,
-  ) {}
+    ms: number,
+  ) {
+    this.#ms = ms;
+  }
 
-  /** Counts a use, and says by how many the key is now over its limit: 0 if it is not. */
-  use(key: unknown): number {
+  /** Counts a use, and returns how far the client is now over its limit, or 0. */
+  use(client: unknown): number {
     const now = performance.now();
-    if (now >= this.endsAt) {
-      this.counts.clear();
-      this.endsAt = now + this.ms;
+    if (now >= this.#endsAt) {
+      this.#counts.clear();
+      this.#endsAt = now + this.#ms;
     }
-    const count = this.counts.get(key) ?? this.open(this.counts.size < MOST_KEYS ? key : OTHERS);
+    const count = this.#counts.get(client) ?? this.#open(this.#counts.size < MAX_CLIENTS ? client : OTHERS);
     return Math.max(0, ++count.used - this.limit);
   }
 
   /** The whole seconds until all counts start again. */
   get secondsLeft(): number {
-    return Math.max(1, Math.ceil((this.endsAt - performance.now()) / 1000));
+    return Math.max(1, Math.ceil((this.#endsAt - performance.now()) / 1000));
   }
 
-  private open(key: unknown): { used: number } {
-    const count = this.counts.get(key) ?? { used: 0 };
-    this.counts.set(key, count);
+  #open(client: unknown): { used: number } {
+    const count = this.#counts.get(client) ?? { used: 0 };
+    this.#counts.set(client, count);
     return count;
   }
 }

@@ -1,5 +1,7 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import { isPattern, matcherOf, type NameMatcher } from '../../call/pattern.js';
+import type { Logger } from '../../util/logger.js';
+import type { Catalog } from '../../wire/catalog.js';
 
 /** A bearer token, and what it allows. */
 export interface Token {
@@ -13,7 +15,7 @@ export interface Token {
 /** Tokens as objects, or as text: `ops:SECRET:admin,web:SECRET:shop.Billing.*+shop.Mailer.send`. */
 export type TokensOption = string | readonly Token[];
 
-/** Who is asking. It holds no secret. */
+/** The authenticated sender of a request. It holds no secret. */
 export interface Caller {
   readonly name: string | undefined;
   readonly admin: boolean;
@@ -57,6 +59,20 @@ export class Tokens {
   }
 }
 
+/** A scope that matches no method is a typo or an old name. If it is an exclusion, it then protects nothing. */
+export function warnOfUnmatchedScopes(catalog: Catalog, tokens: Tokens, logger: Logger): void {
+  const names = catalog.contracts.flatMap(({ name, methods }) => Object.keys(methods).map((one) => `${name}.${one}`));
+  for (const { name, scopes } of tokens.callers) {
+    for (const scope of scopes) {
+      if (scope === 'admin' || names.some(matcherOf([scope.replace(/^!/, '')]))) continue;
+      logger.warn(
+        { event: 'scope_unmatched', token: name, scope },
+        'A scope matches no method. Write it with current names, as interface.method or interface.*.',
+      );
+    }
+  }
+}
+
 function digest(secret: string): Buffer {
   return hash('sha256', secret, 'buffer');
 }
@@ -73,7 +89,7 @@ function fromText(text: string): Token[] {
   return entries.map((entry, at) => {
     const [, name, secret, scopes] = /^([^:]*):(.*):([^:]*)$/.exec(entry.trim()) ?? [];
     if (name === undefined || secret === undefined || scopes === undefined) {
-      throw refusal(at, 'must be written name:secret:scopes, such as web:SECRET:shop.Billing.*');
+      throw tokenError(at, 'must be written name:secret:scopes, such as web:SECRET:shop.Billing.*');
     }
     return { name, secret, scopes: scopes.split('+').map((scope) => scope.trim()) };
   });
@@ -82,23 +98,23 @@ function fromText(text: string): Token[] {
 function checkToken(token: Token, at: number, all: readonly Token[]): void {
   const { name, secret, scopes } = Object(token) as Partial<Record<keyof Token, unknown>>;
   if (typeof name !== 'string' || !/^[\p{L}\p{N}_.@-]{1,60}$/u.test(name)) {
-    throw refusal(at, 'needs a name of up to 60 letters, digits, "_", ".", "@" and "-"');
+    throw tokenError(at, 'needs a name of up to 60 letters, digits, "_", ".", "@" and "-"');
   }
   if (typeof secret !== 'string' || !/^[!-~]+$/.test(secret)) {
-    throw refusal(at, 'needs a secret of ASCII characters with no space, such as one from `openssl rand -hex 24`');
+    throw tokenError(at, 'needs a secret of ASCII characters with no space, such as one from `openssl rand -hex 24`');
   }
   if (all.findIndex((other) => other.secret === secret) < at) {
-    throw refusal(at, 'has the same secret as an earlier one. Give each its own');
+    throw tokenError(at, 'has the same secret as an earlier one. Give each its own');
   }
   if (!Array.isArray(scopes) || !scopes.every((scope) => scope === 'admin' || isPattern(scope))) {
-    throw refusal(at, 'needs scopes that are each "admin" or a pattern of methods, such as shop.Billing.*');
+    throw tokenError(at, 'needs scopes that are each "admin" or a pattern of methods, such as shop.Billing.*');
   }
   if (scopes.every((scope: string) => scope.startsWith('!'))) {
-    throw refusal(at, 'allows nothing. Add a scope such as shop.Billing.*, or * for all that is not excluded');
+    throw tokenError(at, 'allows nothing. Add a scope such as shop.Billing.*, or * for all that is not excluded');
   }
 }
 
-/** A token is named by its place: in one that is written wrongly, any part may be the secret. */
-function refusal(at: number, reason: string): TypeError {
+/** The error names the token by its position, since any part of a malformed token may be the secret. */
+function tokenError(at: number, reason: string): TypeError {
   return new TypeError(`Token ${at + 1} of "tokens" (CALLBUS_TOKENS) ${reason}.`);
 }

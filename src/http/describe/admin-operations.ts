@@ -1,22 +1,22 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { component } from './components.js';
-import { answer, body, BY_ID, operation, STORED, type Paths } from './operations.js';
+import { jsonResponse, body, BY_ID, operation, STORED, type Paths } from './operations.js';
 import {
   ACTIVITY,
   ARGS,
-  BOOLEAN,
+  CALL_PAGE,
+  component,
+  CORRECTION_CHECK,
   INSTANT,
   INTEGER,
   list,
-  MISMATCHES,
   object,
   OVERVIEW,
   PARKED_FILTER,
-  PARKED_GROUP,
+  PARKED_GROUPS,
   SCHEDULE,
   STATUS,
   TEXT,
-  words,
+  enumOf,
 } from './shapes.js';
 
 const BY_FILTER = body(object({ filter: { ...object({}, PARKED_FILTER), additionalProperties: false } }));
@@ -35,7 +35,7 @@ export const ADMIN_PATHS: Paths = {
     get: operation(
       'searchCalls',
       'Searches the calls, newest first.',
-      { 200: answer('A page.', object({ calls: list(component('CallStatus')) }, { next: TEXT, searchedTo: INSTANT })) },
+      { 200: jsonResponse('A page.', CALL_PAGE) },
       paged({
         id: TEXT,
         interface: TEXT,
@@ -51,42 +51,49 @@ export const ADMIN_PATHS: Paths = {
   },
   '/v1/overview': {
     get: operation('getOverview', "Counts each service's calls and consumers.", {
-      200: answer('The counts.', OVERVIEW),
+      200: jsonResponse('The counts.', OVERVIEW),
     }),
   },
   '/v1/activity': {
     get: operation(
       'getActivity',
       'Gives outcomes and durations over time.',
-      { 200: answer('Oldest first.', ACTIVITY) },
-      inQuery({ range: words(['15m', '1h', '24h']), interface: TEXT }),
+      { 200: jsonResponse('Oldest first.', ACTIVITY) },
+      inQuery({ range: enumOf(['15m', '1h', '24h']), interface: TEXT }),
     ),
   },
   '/v1/schedules': {
-    get: operation('listSchedules', "Lists the live workers' schedules.", { 200: answer('By name.', list(SCHEDULE)) }),
+    get: operation('listSchedules', "Lists the live workers' schedules.", {
+      200: jsonResponse('By name.', list(SCHEDULE)),
+    }),
   },
   '/v1/dead': {
     get: operation(
       'listParked',
       'Lists the parked calls, oldest first.',
-      { 200: answer('A page.', list(component('ParkedCall'))) },
+      { 200: jsonResponse('A page.', list(component('ParkedCall'))) },
       paged(PARKED_FILTER),
     ),
   },
   '/v1/dead/groups': {
     get: operation('groupParked', 'Groups the parked calls by method and cause.', {
-      200: answer('The largest groups.', object({ total: INTEGER, groups: list(PARKED_GROUP) })),
+      200: jsonResponse('The largest groups.', PARKED_GROUPS),
     }),
   },
   '/v1/dead/{id}': {
-    get: operation('getParked', 'Gives a parked call.', { 200: answer('The call.', component('ParkedCall')) }, BY_ID),
+    get: operation(
+      'getParked',
+      'Gives a parked call.',
+      { 200: jsonResponse('The call.', component('ParkedCall')) },
+      BY_ID,
+    ),
     delete: operation('discardParked', 'Deletes a parked call for good.', { 204: { description: 'Deleted.' } }, BY_ID),
   },
   '/v1/dead/{id}/check': {
     post: operation(
       'checkCorrection',
       'Validates corrected arguments, and changes nothing.',
-      { 200: answer('The verdict.', object({ valid: BOOLEAN }, { message: TEXT, errors: MISMATCHES })) },
+      { 200: jsonResponse('The verdict.', CORRECTION_CHECK) },
       { ...BY_ID, ...body(object({ args: ARGS })) },
     ),
   },
@@ -102,7 +109,7 @@ export const ADMIN_PATHS: Paths = {
     post: operation(
       'replayMatching',
       'Replays each parked call that matches.',
-      { 202: answer('How many.', object({ replayed: INTEGER })) },
+      { 202: jsonResponse('How many.', object({ replayed: INTEGER })) },
       BY_FILTER,
     ),
   },
@@ -110,7 +117,7 @@ export const ADMIN_PATHS: Paths = {
     post: operation(
       'discardMatching',
       'Deletes each parked call that matches, for good.',
-      { 200: answer('How many.', object({ discarded: INTEGER })) },
+      { 200: jsonResponse('How many.', object({ discarded: INTEGER })) },
       BY_FILTER,
     ),
   },

@@ -1,8 +1,8 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { component, Components } from './components.js';
+import { Components } from './components.js';
 import { anyOf, argumentsSchema, faultSchemas, successSchema } from './method-schemas.js';
-import { Names, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
-import { object, TEXT, WIRE_SCHEMAS, words } from './shapes.js';
+import { UniqueNames, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
+import { component, object, TEXT, WIRE_SCHEMAS, enumOf } from './shapes.js';
 
 const bindingVersion = '0.3.0';
 const REPLIES = 'replies';
@@ -14,7 +14,7 @@ const REPLY_TO = {
   location: '$message.header#/reply_to',
 };
 
-/** The broker's real address is not a caller's to know. */
+/** The host is a placeholder, so that the document does not reveal the broker's address. */
 const SERVER = {
   host: '{host}',
   protocol: 'amqp',
@@ -25,25 +25,29 @@ const SERVER = {
 /** The body of `GET /asyncapi.json`. The application that it describes is the workers, which receive the calls. */
 export function asyncApi(services: readonly OfferedService[], namespace: string): object {
   const components = new Components('draft-07', WIRE_SCHEMAS);
-  const names = new Names();
+  const names = new UniqueNames();
   const replies: Record<string, object> = {};
   const channels = new Map<string, object>();
   const operations: Record<string, object> = {};
-  channels.set(names.claim(REPLIES), { address: null, description: "A queue of the caller's own.", messages: replies });
+  channels.set(names.reserve(REPLIES), {
+    address: null,
+    description: "A queue of the caller's own.",
+    messages: replies,
+  });
 
   for (const { contract, methods } of services) {
-    const channel = names.claim(contract.name);
+    const channel = names.reserve(contract.name);
     const messages: Record<string, object> = {};
     for (const method of methods) {
-      const id = names.claim(method.fullName);
+      const id = names.reserve(method.fullName);
       messages[id] = { name: method.fullName, ...CORRELATED, payload: callSchema(contract.name, method, components) };
       replies[id] = { name: `${method.fullName}.reply`, ...CORRELATED, payload: replySchema(method, components) };
       operations[id] = {
         action: 'receive',
         ...proseOf(method),
-        ...through(channel, id),
+        ...messageRefs(channel, id),
         bindings: { amqp: { deliveryMode: 2, mandatory: true, bindingVersion } },
-        reply: { address: REPLY_TO, ...through(REPLIES, id) },
+        reply: { address: REPLY_TO, ...messageRefs(REPLIES, id) },
       };
     }
     const exchange = { name: namespace, type: 'direct', durable: true, autoDelete: false };
@@ -65,7 +69,7 @@ export function asyncApi(services: readonly OfferedService[], namespace: string)
   };
 }
 
-function through(channel: string, message: string): object {
+function messageRefs(channel: string, message: string): object {
   const $ref = `#/channels/${channel}`;
   return { channel: { $ref }, messages: [{ $ref: `${$ref}/messages/${message}` }] };
 }
@@ -73,7 +77,7 @@ function through(channel: string, message: string): object {
 function callSchema(interfaceName: string, { name, signatures }: OfferedMethod, components: Components): JsonSchema {
   const args = argumentsSchema(signatures, components);
   return {
-    allOf: [component('Descriptor'), object({ interface: words([interfaceName]), method: words([name]), args })],
+    allOf: [component('Descriptor'), object({ interface: enumOf([interfaceName]), method: enumOf([name]), args })],
   };
 }
 

@@ -17,7 +17,7 @@ export interface OfferedService {
   readonly methods: readonly OfferedMethod[];
 }
 
-/** What a caller may call. Every description starts here, so none can name anything else. */
+/** The methods that a caller may call. Every description is built from this, so none reveals another method. */
 export function offeredTo(caller: Caller, catalog: Catalog): OfferedService[] {
   return catalog.contracts.flatMap((contract) => {
     const methods = Object.entries(contract.methods)
@@ -42,16 +42,16 @@ export function versionOf(content: object): string {
   return createHash('sha256').update(JSON.stringify(content)).digest('hex').slice(0, 12);
 }
 
-/** Gives out names that both formats allow as keys, none of them twice. */
-export class Names {
-  // Generators make files of them, and some file systems ignore case.
-  private readonly taken = new Set<string>();
+/** Gives out unique names that OpenAPI and AsyncAPI both allow as identifiers. */
+export class UniqueNames {
+  // Names are compared in lower case: generators make files of them, and some file systems ignore case.
+  readonly #taken = new Set<string>();
 
-  claim(wanted: string): string {
+  reserve(wanted: string): string {
     const base = wanted.replace(/[^\w.-]/g, '_');
     let name = base;
-    for (let count = 2; this.taken.has(name.toLowerCase()); count++) name = `${base}${count}`;
-    this.taken.add(name.toLowerCase());
+    for (let count = 2; this.#taken.has(name.toLowerCase()); count++) name = `${base}${count}`;
+    this.#taken.add(name.toLowerCase());
     return name;
   }
 }

@@ -1,9 +1,9 @@
 import { ADMIN_PATHS } from './admin-operations.js';
-import { component, Components } from './components.js';
+import { Components } from './components.js';
 import { anyOf, argumentsSchema, faultSchemas, successSchema } from './method-schemas.js';
-import { Names, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
+import { UniqueNames, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
 import {
-  answer,
+  jsonResponse,
   CALL_HEADERS,
   FAILED,
   GENERAL_PATHS,
@@ -14,7 +14,7 @@ import {
   STORED,
   type Paths,
 } from './operations.js';
-import { HTTP_SCHEMAS, PROBLEM_FIELDS, TEXT, words } from './shapes.js';
+import { component, HTTP_SCHEMAS, PROBLEM_FIELDS, TEXT, enumOf } from './shapes.js';
 
 export interface OpenApiOptions {
   readonly namespace: string;
@@ -31,11 +31,15 @@ export function openApi(
   { namespace, prefix, admin, open }: OpenApiOptions,
 ): object {
   const components = new Components('2020-12', HTTP_SCHEMAS);
-  const ids = new Names();
+  const ids = new UniqueNames();
   const paths: Paths = {};
   for (const { contract, methods } of services) {
     for (const method of methods) {
-      const post = { operationId: ids.claim(method.fullName), tags: [contract.name], ...operation(method, components) };
+      const post = {
+        operationId: ids.reserve(method.fullName),
+        tags: [contract.name],
+        ...operation(method, components),
+      };
       paths[encodeURI(`/v1/services/${contract.name}/${method.name}`)] = { post };
     }
   }
@@ -65,7 +69,7 @@ export function openApi(
 
 function operation(method: OfferedMethod, components: Components): object {
   const { signatures } = method;
-  const success = successSchema({ id: TEXT, status: words(['succeeded']) }, signatures, components);
+  const success = successSchema({ id: TEXT, status: enumOf(['succeeded']) }, signatures, components);
   const faults = faultSchemas({ ...PROBLEM_FIELDS, id: TEXT }, signatures, components);
   return {
     ...proseOf(method),
@@ -76,7 +80,7 @@ function operation(method: OfferedMethod, components: Components): object {
       content: json(argumentsSchema(signatures, components)),
     },
     responses: {
-      200: answer('The call has succeeded within the wait.', success),
+      200: jsonResponse('The call has succeeded within the wait.', success),
       202: STORED,
       422: problem('Bad arguments, or a declared fault.', anyOf([component('ArgumentsProblem'), ...faults])),
       default: FAILED,

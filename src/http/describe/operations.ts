@@ -1,6 +1,5 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { component } from './components.js';
-import { ARGS, BOOLEAN, list, object, TEXT, words } from './shapes.js';
+import { ARGS, component, list, ME, METHOD, object, TEXT, enumOf } from './shapes.js';
 
 /** OpenAPI's path items, by their paths. */
 export type Paths = Record<string, Record<string, object>>;
@@ -9,7 +8,7 @@ export function json(schema: JsonSchema): object {
   return { 'application/json': { schema } };
 }
 
-export function answer(description: string, schema: JsonSchema): object {
+export function jsonResponse(description: string, schema: JsonSchema): object {
   return { description, content: json(schema) };
 }
 
@@ -32,9 +31,9 @@ export const PARAMETERS: Record<string, object> = {
   },
 };
 
-export const RESPONSES = {
+export const RESPONSES: Record<string, object> = {
   Stored: {
-    ...answer('The call is stored, and was not waited for to its end.', component('StoredCall')),
+    ...jsonResponse('The call is stored, and was not waited for to its end.', component('StoredCall')),
     headers: { Location: { description: "The call's status, where there is a ledger.", schema: TEXT } },
   },
   Problem: problem('A failure. Switch on `code`; `detail` gives the cause and the remedy.', component('Problem')),
@@ -56,7 +55,7 @@ const CALL_ID = {
   schema: TEXT,
 };
 export const BY_ID = { parameters: [inPath('id'), CALL_ID] };
-const HEALTHY = { 200: answer('It is.', object({ status: words(['ok']) })) };
+const HEALTHY = { 200: jsonResponse('It is.', object({ status: enumOf(['ok']) })) };
 
 export function operation(operationId: string, summary: string, responses: object, rest: object = {}): object {
   return { operationId, summary, tags: ['callbus'], ...rest, responses: { ...responses, default: FAILED } };
@@ -69,36 +68,43 @@ export const GENERAL_PATHS: Paths = {
       'sendCalls',
       'Sends a descriptor, or a batch of them.',
       {
-        200: answer('Every call has ended.', oneOrMany('CallOutcome')),
-        202: answer('Every call is stored.', oneOrMany('CallOutcome')),
+        200: jsonResponse('Every call has ended.', oneOrMany('CallOutcome')),
+        202: jsonResponse('Every call is stored.', oneOrMany('CallOutcome')),
       },
       { parameters: CALL_HEADERS, ...body(oneOrMany('Descriptor')) },
     ),
   },
   '/v1/calls/{id}': {
-    get: operation('getCall', "Gives a call's status.", { 200: answer('The status.', component('CallStatus')) }, BY_ID),
+    get: operation(
+      'getCall',
+      "Gives a call's status.",
+      { 200: jsonResponse('The status.', component('CallStatus')) },
+      BY_ID,
+    ),
   },
   '/v1/calls/{id}/cancel': {
-    post: operation('cancelCall', 'Cancels a call.', { 200: answer('Cancelled.', component('StoredCall')) }, BY_ID),
+    post: operation(
+      'cancelCall',
+      'Cancels a call.',
+      { 200: jsonResponse('Cancelled.', component('StoredCall')) },
+      BY_ID,
+    ),
   },
   '/v1/me': {
     get: operation('getCaller', 'Says whose token this is, and what it allows.', {
-      200: answer('The caller.', object({ admin: BOOLEAN, scopes: list(TEXT) }, { name: TEXT })),
+      200: jsonResponse('The caller.', ME),
     }),
   },
   '/v1/services': {
     get: operation('listServices', 'Lists what the token may call.', {
-      200: answer(
-        'The services.',
-        list(object({ name: TEXT, methods: list(object({ name: TEXT, signature: TEXT })) })),
-      ),
+      200: jsonResponse('The services.', list(object({ name: TEXT, methods: list(METHOD) }))),
     }),
   },
   '/v1/services/{interface}/{method}': {
     post: operation(
       'sendArguments',
       'Calls any method by its name.',
-      { 200: answer('The call has succeeded.', component('CallOutcome')), 202: STORED },
+      { 200: jsonResponse('The call has succeeded.', component('CallOutcome')), 202: STORED },
       { parameters: [inPath('interface'), inPath('method'), ...CALL_HEADERS], ...body(ARGS, false) },
     ),
   },

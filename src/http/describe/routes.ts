@@ -2,7 +2,7 @@ import type { FastifyReply } from 'fastify';
 import type { Catalog } from '../../wire/catalog.js';
 import type { Caller, Tokens } from '../auth/tokens.js';
 import { sendJson, type Route } from '../route.js';
-import { describeServices } from '../routes/services.js';
+import { describeServices } from './services.js';
 import { asyncApi } from './asyncapi.js';
 import { offeredTo, type OfferedService } from './offer.js';
 import { openApi } from './openapi.js';

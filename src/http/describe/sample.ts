@@ -2,7 +2,7 @@ import { branchesOf, literalsOf, type JsonSchema } from '../../contract/json-sch
 import type { Signature } from '../../contract/signature.js';
 
 const MAX_DEPTH = 6;
-/** A sample is for reading. One that would have to be longer than this is not worth showing. */
+/** No sample string or array is made longer than this, even if its schema asks for more. */
 const MAX_LENGTH = 100;
 
 const TEXTS: Readonly<Record<string, string>> = {
@@ -43,7 +43,9 @@ function sample(given: JsonSchema, root: JsonSchema, depth: number): unknown {
     case 'boolean':
       return true;
     case 'array':
-      return schema.prefixItems?.map(part) ?? Array.from({ length: least(schema.minItems) }, () => part(schema.items));
+      return (
+        schema.prefixItems?.map(part) ?? Array.from({ length: minLengthOf(schema.minItems) }, () => part(schema.items))
+      );
     case 'object':
       return Object.fromEntries((schema.required ?? []).map((name) => [name, part(schema.properties?.[name])]));
     default:
@@ -56,11 +58,11 @@ function sampleText(schema: JsonSchema): unknown {
     case 'bigint':
       return schema['x-minimum'] ?? schema['x-maximum'] ?? '1';
     case 'bytes':
-      return Buffer.alloc(least(schema['x-minimum'])).toString('base64');
+      return Buffer.alloc(minLengthOf(schema['x-minimum'])).toString('base64');
     case 'decimal':
       return '1.00';
     default: {
-      const text = 'text'.padEnd(least(schema.minLength), 'x').slice(0, schema.maxLength as number | undefined);
+      const text = 'text'.padEnd(minLengthOf(schema.minLength), 'x').slice(0, schema.maxLength as number | undefined);
       return TEXTS[schema.format ?? ''] ?? text;
     }
   }
@@ -76,6 +78,6 @@ function sampleNumber(schema: JsonSchema): number {
   return Math.min(Math.ceil(Math.max(1, lowest) / step), Math.floor(highest / step)) * step;
 }
 
-function least(limit: unknown): number {
+function minLengthOf(limit: unknown): number {
   return Math.min(Number(limit ?? 0), MAX_LENGTH);
 }

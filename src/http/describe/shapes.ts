@@ -1,44 +1,57 @@
 import { ERROR_CODES } from '../../call/errors.js';
+import { STATUSES } from '../../call/statuses.js';
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { STATUSES } from '../../ledger/status.js';
 import { DESCRIPTOR_SCHEMA } from '../../wire/descriptor/schema.js';
-import { component } from './components.js';
+
+declare const VALUE: unique symbol;
+/** A plain JSON Schema, which carries the type of its values for the compiler alone. */
+type Typed<Value> = JsonSchema & { readonly [VALUE]?: Value };
+export type ValueOf<Schema> = Schema extends Typed<infer Value> ? Value : never;
 
 type Fields = Record<string, JsonSchema>;
+type ValuesOf<Schemas> = { readonly [Name in keyof Schemas]: ValueOf<Schemas[Name]> };
 
-export const TEXT: JsonSchema = { type: 'string' };
-export const INTEGER: JsonSchema = { type: 'integer' };
-const NUMBER: JsonSchema = { type: 'number' };
-export const BOOLEAN: JsonSchema = { type: 'boolean' };
-export const INSTANT: JsonSchema = { type: 'string', format: 'date-time' };
-export const STATUS = words(STATUSES);
-export const ARGS: JsonSchema = {
+export const TEXT: Typed<string> = { type: 'string' };
+export const INTEGER: Typed<number> = { type: 'integer' };
+const NUMBER: Typed<number> = { type: 'number' };
+const BOOLEAN: Typed<boolean> = { type: 'boolean' };
+export const INSTANT: Typed<string> = { type: 'string', format: 'date-time' };
+export const STATUS = enumOf(STATUSES);
+export const ARGS: Typed<object> = {
   description: DESCRIPTOR_SCHEMA.properties.args.description,
   anyOf: [list({}), { type: 'object', additionalProperties: true }],
 };
 
-export function object(required: Fields, optional: Fields = {}): JsonSchema {
+export function object<Required extends Fields, Optional extends Fields | undefined = undefined>(
+  required: Required,
+  optional?: Optional,
+): Typed<ValuesOf<Required> & (Optional extends Fields ? Partial<ValuesOf<Optional>> : unknown)> {
   return { type: 'object', properties: { ...required, ...optional }, required: Object.keys(required) };
 }
 
-export function list(items: JsonSchema): JsonSchema {
+export function list<Value>(items: Typed<Value>): Typed<readonly Value[]> {
   return { type: 'array', items };
 }
 
-export function words(allowed: readonly string[]): JsonSchema {
+export function enumOf<const Value extends string>(allowed: readonly Value[]): Typed<Value> {
   return { type: 'string', enum: allowed };
 }
 
-const CODE = words(ERROR_CODES);
+/** A reference into a document's `components.schemas`. */
+export function component<Schema = JsonSchema>(name: string): Typed<ValueOf<Schema>> {
+  return { $ref: `#/components/schemas/${name}` };
+}
+
+const CODE = enumOf(ERROR_CODES);
 const { $schema, properties, ...ENVELOPE } = DESCRIPTOR_SCHEMA;
-const DESCRIPTOR: JsonSchema = { ...ENVELOPE, properties: { ...properties, args: ARGS } };
-export const MISMATCHES = list(object({ path: TEXT, message: TEXT }, { index: INTEGER, code: CODE }));
-const DETAILS: Fields = { name: TEXT, data: {}, errors: MISMATCHES };
+const DESCRIPTOR: Typed<Readonly<Record<string, unknown>>> = { ...ENVELOPE, properties: { ...properties, args: ARGS } };
+const MISMATCHES = list(object({ path: TEXT, message: TEXT }, { index: INTEGER, code: CODE }));
+const DETAILS = { name: TEXT, data: {}, errors: MISMATCHES };
 
 /** What every problem document has, beside its `code`. */
 export const PROBLEM_FIELDS: Fields = { title: TEXT, status: INTEGER, detail: TEXT };
 
-export const PARKED_FILTER: Fields = {
+export const PARKED_FILTER = {
   interface: TEXT,
   method: TEXT,
   code: CODE,
@@ -47,59 +60,64 @@ export const PARKED_FILTER: Fields = {
   before: INSTANT,
 };
 
+export const CALL_FAILURE = object({ code: CODE, message: TEXT }, DETAILS);
+const FAILURE_REF = component<typeof CALL_FAILURE>('CallFailure');
+
+export const CALL_STATUS = object(
+  {
+    id: TEXT,
+    interface: TEXT,
+    method: TEXT,
+    status: STATUS,
+    attempts: INTEGER,
+    parked: BOOLEAN,
+    correlationId: TEXT,
+    createdAt: INSTANT,
+    history: list(object({ attempt: INTEGER, startedAt: INSTANT }, { endedAt: INSTANT, error: FAILURE_REF })),
+  },
+  {
+    args: ARGS,
+    result: {},
+    argTypes: list(TEXT),
+    error: FAILURE_REF,
+    progress: {},
+    parentId: TEXT,
+    principal: TEXT,
+    dueAt: INSTANT,
+    endedAt: INSTANT,
+  },
+);
+
+export const PARKED_CALL = object(
+  { id: TEXT, interface: TEXT, method: TEXT, attempts: INTEGER, failedAt: INSTANT, error: FAILURE_REF },
+  { args: ARGS, descriptor: component<typeof DESCRIPTOR>('Descriptor'), bodyBytes: INTEGER, bodyOutline: TEXT },
+);
+
 /** The schemas of what travels over a broker. */
 export const WIRE_SCHEMAS: Fields = {
   Descriptor: DESCRIPTOR,
-  UndeclaredFailure: object({ code: words(ERROR_CODES.filter((code) => code !== 'fault')), message: TEXT }, DETAILS),
+  UndeclaredFailure: object({ code: enumOf(ERROR_CODES.filter((code) => code !== 'fault')), message: TEXT }, DETAILS),
 };
 
 /** The schemas of the routes that are the same for every contract. */
 export const HTTP_SCHEMAS: Fields = {
   Descriptor: DESCRIPTOR,
-  CallFailure: object({ code: CODE, message: TEXT }, DETAILS),
+  CallFailure: CALL_FAILURE,
   Problem: object({ ...PROBLEM_FIELDS, code: CODE }, { id: TEXT, ...DETAILS, calls: list({}) }),
   ArgumentsProblem: object(
-    { ...PROBLEM_FIELDS, code: words(['invalid_arguments', 'ambiguous_call']) },
+    { ...PROBLEM_FIELDS, code: enumOf(['invalid_arguments', 'ambiguous_call']) },
     { id: TEXT, errors: MISMATCHES },
   ),
   StoredCall: object({ id: TEXT, status: STATUS }),
   CallOutcome: object({ id: TEXT, status: STATUS }, { result: {}, argTypes: list(TEXT), error: component('Problem') }),
-  CallStatus: object(
-    {
-      id: TEXT,
-      interface: TEXT,
-      method: TEXT,
-      status: STATUS,
-      attempts: INTEGER,
-      parked: BOOLEAN,
-      correlationId: TEXT,
-      createdAt: INSTANT,
-      history: list(
-        object({ attempt: INTEGER, startedAt: INSTANT }, { endedAt: INSTANT, error: component('CallFailure') }),
-      ),
-    },
-    {
-      args: ARGS,
-      result: {},
-      argTypes: list(TEXT),
-      error: component('CallFailure'),
-      progress: {},
-      parentId: TEXT,
-      principal: TEXT,
-      dueAt: INSTANT,
-      endedAt: INSTANT,
-    },
-  ),
-  ParkedCall: object(
-    { id: TEXT, interface: TEXT, method: TEXT, attempts: INTEGER, failedAt: INSTANT, error: component('CallFailure') },
-    { args: ARGS, descriptor: component('Descriptor'), bodyBytes: INTEGER, bodyOutline: TEXT },
-  ),
+  CallStatus: CALL_STATUS,
+  ParkedCall: PARKED_CALL,
 };
 
 export const OVERVIEW = object(
   {
     namespace: TEXT,
-    broker: words(['embedded', 'rabbitmq']),
+    broker: enumOf(['embedded', 'rabbitmq']),
     ledger: BOOLEAN,
     now: INSTANT,
     health: object({ ok: BOOLEAN }, { reason: TEXT }),
@@ -112,7 +130,7 @@ export const OVERVIEW = object(
           delayed: INTEGER,
           parked: INTEGER,
           consumers: INTEGER,
-          breaker: words(['closed', 'open', 'probing']),
+          breaker: enumOf(['closed', 'open', 'probing']),
         },
       ),
     ),
@@ -132,7 +150,7 @@ export const SCHEDULE = object(
   { timeZone: TEXT },
 );
 
-export const PARKED_GROUP = object(
+const PARKED_GROUP = object(
   {
     interface: TEXT,
     method: TEXT,
@@ -145,3 +163,12 @@ export const PARKED_GROUP = object(
   },
   { errorName: TEXT },
 );
+
+export const PARKED_GROUPS = object({ total: INTEGER, groups: list(PARKED_GROUP) });
+export const CALL_PAGE = object(
+  { calls: list(component<typeof CALL_STATUS>('CallStatus')) },
+  { next: TEXT, searchedTo: INSTANT },
+);
+export const CORRECTION_CHECK = object({ valid: BOOLEAN }, { message: TEXT, errors: MISMATCHES });
+export const ME = object({ admin: BOOLEAN, scopes: list(TEXT) }, { name: TEXT });
+export const METHOD = object({ name: TEXT, signature: TEXT });

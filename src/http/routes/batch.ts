@@ -8,7 +8,7 @@ import { checkSize } from '../../wire/descriptor/descriptor.js';
 import { problemOf, type ProblemDocument } from '../problem.js';
 
 /** What is known of a stored call when the request is answered. */
-export type Outcome = { readonly id: string } & (
+export type CallOutcome = { readonly id: string } & (
   | { readonly status: Status }
   | { readonly status: 'succeeded'; readonly result: unknown; readonly argTypes: string[] | undefined }
   | { readonly status: 'failed'; readonly error: ProblemDocument }
@@ -19,7 +19,7 @@ interface BatchProblem extends Problem {
   readonly code: string;
 }
 
-/** Holds the text of a batch to the limits. Once it is parsed, it can take forty times as much memory. */
+/** Checks a batch's size limits on its text, since the parsed form can take forty times as much memory. */
 export function checkBatch(text: string, maxBytes: number): void {
   let [count, depth, start] = [0, 0, 0];
   for (let at = 0; at < text.length; at++) {
@@ -61,27 +61,27 @@ export function prepareBatch<Call>(items: readonly unknown[], prepare: (item: un
 }
 
 /** The answer to a batch of which the broker did not confirm every call. It says of each whether it was stored. */
-export function brokenBatch(
+export function partialBatchProblem(
   calls: readonly PreparedCall[],
-  results: readonly PromiseSettledResult<Outcome>[],
+  results: readonly PromiseSettledResult<CallOutcome>[],
 ): ProblemDocument {
-  const fates = results.map((result, index) => {
+  const reports = results.map((result, index) => {
     if (result.status === 'fulfilled') return { index, ...result.value };
     const id = calls[index]?.descriptor.id;
     const error = result.reason instanceof CallError ? result.reason : unexplained();
     const status = error.code === 'outcome_unknown' || error.code === 'invalid_result' ? 'unknown' : 'not_sent';
     return { index, id, status, error: problemOf(error) };
   });
-  const unsent = fates.filter(({ status }) => status === 'not_sent').length;
-  const unknown = fates.filter(({ status }) => status === 'unknown').length;
-  const stored = fates.length - unsent - unknown;
-  const failed = fates[results.findIndex(({ status }) => status === 'rejected')] as { error: ProblemDocument };
+  const unsent = reports.filter(({ status }) => status === 'not_sent').length;
+  const unknown = reports.filter(({ status }) => status === 'unknown').length;
+  const stored = reports.length - unsent - unknown;
+  const failed = reports[results.findIndex(({ status }) => status === 'rejected')] as { error: ProblemDocument };
   const message =
-    `Of ${plural(fates.length, 'call')}, ${stored} stored, ${unsent} not sent and ${unknown} unknown: ` +
+    `Of ${plural(reports.length, 'call')}, ${stored} stored, ${unsent} not sent and ${unknown} unknown: ` +
     `"calls" says which. ${failed.error.detail}`;
-  // `unavailable` promises that nothing will run, and so invites sending the whole batch again.
-  const code = unsent === fates.length ? failed.error.code : 'outcome_unknown';
-  return { ...problemOf({ code, message }), calls: fates };
+  // `unavailable` invites sending the whole batch again, so a call's own code is used only if none was stored.
+  const code = unsent === reports.length ? failed.error.code : 'outcome_unknown';
+  return { ...problemOf({ code, message }), calls: reports };
 }
 
 function checkCount(count: number): void {

@@ -15,11 +15,10 @@ import type { Reply } from '../../wire/descriptor/reply.js';
 import type { Caller } from '../auth/tokens.js';
 import { problemOf, type ProblemDocument } from '../problem.js';
 import { sendJson } from '../route.js';
-import { traceRequest } from '../spans.js';
-import { brokenBatch, checkBatch, prepareBatch, type Outcome } from './batch.js';
+import { partialBatchProblem, checkBatch, prepareBatch, type CallOutcome } from './batch.js';
 import { sendCallProblem } from './repeat.js';
-import { locate } from './tracking.js';
-import { preferredWait, type Waits } from './waits.js';
+import { setLocation } from './tracking.js';
+import { preferredWait, type PendingWaits } from './waits.js';
 
 const NotJson = errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE;
 
@@ -27,7 +26,7 @@ const NotJson = errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE;
 interface Sent {
   readonly id: string;
   readonly reply?: Reply;
-  /** Whether it is an earlier call. A wait does not tell. */
+  /** Whether it repeats an earlier call. It is absent after a wait, which does not report this. */
   readonly repeated?: boolean;
 }
 
@@ -38,129 +37,133 @@ interface Call {
   readonly repeatable: boolean;
 }
 
+type EnqueuerParts = Pick<Producer, 'settings' | 'ledger' | 'builder' | 'sender' | 'requester' | 'tracker'>;
+
 /** The two routes that turn a request into calls. */
 export class Enqueuer {
-  constructor(
-    private readonly producer: Producer,
-    private readonly catalog: Catalog,
-    private readonly waits: Waits,
-  ) {}
+  readonly #parts: EnqueuerParts;
+  readonly #catalog: Catalog;
+  readonly #waits: PendingWaits;
+
+  constructor(parts: EnqueuerParts, catalog: Catalog, waits: PendingWaits) {
+    this.#parts = parts;
+    this.#catalog = catalog;
+    this.#waits = waits;
+  }
 
   /** The body is a descriptor, or an array of them. */
   postDescriptors(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
-    return traceRequest(request, reply, () => this.takeDescriptors(request, reply, caller));
+    const body = request.body as Buffer | undefined;
+    if (!body) throw new NotJson();
+    const text = decodeText(body, 'The body');
+    const { maxBytes } = this.#parts.settings;
+    if (!/^\s*\[/.test(text)) checkSize('The descriptor', body.length, maxBytes);
+    else if (body.length > maxBytes) checkBatch(text, maxBytes);
+    const json = parseValues(text, 'The body');
+    const idempotencyKey = idempotencyHeader(request);
+    if (!Array.isArray(json))
+      return this.#sendOne(this.#prepare(json, request, caller, idempotencyKey), request, reply);
+    const calls = prepareBatch(json, (item, index) =>
+      this.#prepare(item, request, caller, idempotencyKey && `${idempotencyKey}#${index}`),
+    );
+    return this.#sendMany(calls, request, reply);
   }
 
   /** The path names the method, and the body is its arguments. No body means no arguments. */
   postArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
-    return traceRequest(request, reply, () => this.takeArguments(request, reply, caller));
-  }
-
-  private takeDescriptors(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
-    const body = request.body as Buffer | undefined;
-    if (!body) throw new NotJson();
-    const text = decodeText(body, 'The body');
-    const { maxBytes } = this.producer.settings;
-    if (!/^\s*\[/.test(text)) checkSize('The descriptor', body.length, maxBytes);
-    else if (body.length > maxBytes) checkBatch(text, maxBytes);
-    const json = parseValues(text, 'The body');
-    const key = idempotencyKey(request);
-    if (!Array.isArray(json)) return this.sendOne(this.prepare(json, request, caller, key), request, reply);
-    const calls = prepareBatch(json, (item, index) => this.prepare(item, request, caller, key && `${key}#${index}`));
-    return this.sendMany(calls, request, reply);
-  }
-
-  private takeArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
     const body = request.body as Buffer | undefined;
     const { interface: name, method } = request.params as Pick<Descriptor, 'interface' | 'method'>;
     const args = body?.length ? parseValues(decodeText(body, 'The body'), 'The body') : [];
-    const call = this.prepare({ interface: name, method, args }, request, caller, idempotencyKey(request));
-    return this.sendOne(call, request, reply);
+    const call = this.#prepare({ interface: name, method, args }, request, caller, idempotencyHeader(request));
+    return this.#sendOne(call, request, reply);
   }
 
-  private prepare(json: unknown, request: FastifyRequest, caller: Caller, key: string | undefined): Call {
+  #prepare(json: unknown, request: FastifyRequest, caller: Caller, idempotencyKey: string | undefined): Call {
     const given = readDescriptor(json);
-    if (caller.name !== undefined) this.authorize(given, caller);
-    if (key !== undefined && (given.idempotencyKey ?? key) !== key) {
+    if (caller.name !== undefined) this.#authorize(given, caller);
+    if (idempotencyKey !== undefined && (given.idempotencyKey ?? idempotencyKey) !== idempotencyKey) {
       throw new CallError('invalid_descriptor', 'The header Idempotency-Key and "idempotencyKey" differ. Give one.');
     }
-    const resolved = this.catalog.resolve(given);
-    checkUnknownFields(given, this.producer.settings.logger);
+    const resolved = this.#catalog.resolve(given);
+    checkUnknownFields(given, this.#parts.settings.logger);
     const descriptor = normalized(given, resolved);
     descriptor.principal = caller.name;
     inheritTrace(descriptor, request.headers);
-    const prepared = this.producer.builder.prepare(
+    const prepared = this.#parts.builder.prepare(
       descriptor,
       'send',
-      key === undefined ? undefined : { idempotencyKey: key },
+      idempotencyKey === undefined ? undefined : { idempotencyKey },
       resolved,
     );
     return { prepared, repeatable: (given.id ?? prepared.descriptor.idempotencyKey) !== undefined };
   }
 
-  /** By current names, so that an alias is no way round; and before validation, whose errors describe the method. */
-  private authorize(descriptor: Descriptor, caller: Caller): void {
-    const contract = this.catalog.find(descriptor.interface);
+  /**
+   * Checks the token's scopes against the method's current name, so that an alias cannot bypass them. It runs before
+   * validation, whose errors would describe the method to a caller who may not use it.
+   */
+  #authorize(descriptor: Descriptor, caller: Caller): void {
+    const contract = this.#catalog.find(descriptor.interface);
     const known = contract && methodsOf(contract).get(descriptor.method)?.[0];
     const name = known?.name ?? `${contract?.name ?? descriptor.interface}.${descriptor.method}`;
     if (caller.mayCall(name)) return;
     throw new CallError('forbidden', `The token may not call ${quote(name, 300)}. Use one whose scopes include it.`);
   }
 
-  private async sendOne(call: Call, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  async #sendOne(call: Call, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const ms = applyWait(request, reply);
-    let outcome: Outcome;
+    let outcome: CallOutcome;
     try {
-      outcome = await (ms === 0 ? this.send(call) : this.waits.during(reply, (signal) => this.send(call, ms, signal)));
+      outcome = await (ms === 0
+        ? this.#send(call)
+        : this.#waits.during(reply, (signal) => this.#send(call, ms, signal)));
     } catch (error) {
       if (!(error instanceof CallError && error.code === 'outcome_unknown')) throw error;
       this.#fail(reply, problemOf(error), [call]);
       return reply;
     }
 
-    this.hangUpIfDraining(reply);
-    if (!hasReply(outcome)) locate(this.producer, reply, outcome.id);
+    this.#closeConnectionIfDraining(reply);
+    if (this.#parts.ledger && !hasReply(outcome)) setLocation(reply, outcome.id);
     if ('error' in outcome) this.#fail(reply, outcome.error, [call]);
     else sendJson(reply, hasReply(outcome) ? 200 : 202, outcome);
     return reply;
   }
 
-  private async sendMany(calls: Call[], request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  async #sendMany(calls: Call[], request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const ms = applyWait(request, reply);
-    const sendAll = (signal?: AbortSignal): Promise<PromiseSettledResult<Outcome>[]> =>
-      Promise.allSettled(calls.map((call) => this.send(call, ms, signal)));
-    const results = await (ms === 0 ? sendAll() : this.waits.during(reply, sendAll));
+    const sendAll = (signal?: AbortSignal): Promise<PromiseSettledResult<CallOutcome>[]> =>
+      Promise.allSettled(calls.map((call) => this.#send(call, ms, signal)));
+    const results = await (ms === 0 ? sendAll() : this.#waits.during(reply, sendAll));
 
     const outcomes = results.filter((result) => result.status === 'fulfilled').map(({ value }) => value);
-    this.hangUpIfDraining(reply);
+    this.#closeConnectionIfDraining(reply);
     if (outcomes.length < calls.length) {
       const prepared = calls.map((call) => call.prepared);
-      this.#fail(reply, brokenBatch(prepared, results), calls);
+      this.#fail(reply, partialBatchProblem(prepared, results), calls);
     } else sendJson(reply, ms > 0 && outcomes.every(hasReply) ? 200 : 202, outcomes);
     return reply;
   }
 
   #fail(reply: FastifyReply, problem: ProblemDocument, calls: readonly Call[]): void {
     const identified = calls.every(({ repeatable }) => repeatable);
-    sendCallProblem(reply, problem, { hasLedger: this.producer.ledger !== undefined, identified });
+    sendCallProblem(reply, problem, { hasLedger: this.#parts.ledger !== undefined, identified });
   }
 
-  private async send({ prepared, repeatable }: Call, ms = 0, signal?: AbortSignal): Promise<Outcome> {
-    const { producer } = this;
-    const sent: Sent = await (ms === 0
-      ? producer.sender.send(prepared)
-      : producer.requester.sendAndWait(prepared, ms, signal));
+  async #send({ prepared, repeatable }: Call, ms = 0, signal?: AbortSignal): Promise<CallOutcome> {
+    const { sender, requester, ledger, settings } = this.#parts;
+    const sent: Sent = await (ms === 0 ? sender.send(prepared) : requester.sendAndWait(prepared, ms, signal));
     const { id, reply, repeated = repeatable } = sent;
     if (reply?.ok) return { id, status: 'succeeded', result: reply.result, argTypes: reply.argTypes };
     if (reply) return { id, status: 'failed', error: problemOf({ ...reply.error, id }) };
-    if (repeated && producer.ledger) return { id, status: await this.statusOf(id) };
-    const delayed = (prepared.notBefore ?? 0) > producer.settings.now();
+    if (repeated && ledger) return { id, status: await this.#statusOf(id) };
+    const delayed = (prepared.notBefore ?? 0) > settings.now();
     return { id, status: delayed ? 'scheduled' : 'queued' };
   }
 
   /** The status of a call that may be an earlier one. */
-  private async statusOf(id: string): Promise<Status> {
-    const { status } = await this.producer.tracker.record(id).catch((error: unknown) => {
+  async #statusOf(id: string): Promise<Status> {
+    const { status } = await this.#parts.tracker.record(id).catch((error: unknown) => {
       const message = `The call is stored, but its status cannot be read. ${messageOf(error)}`;
       throw new CallError('outcome_unknown', message, { id });
     });
@@ -168,12 +171,12 @@ export class Enqueuer {
   }
 
   /** A connection that is kept alive would hold up the server's close. */
-  private hangUpIfDraining(reply: FastifyReply): void {
-    if (this.waits.draining) reply.header('connection', 'close');
+  #closeConnectionIfDraining(reply: FastifyReply): void {
+    if (this.#waits.draining) reply.header('connection', 'close');
   }
 }
 
-function hasReply(outcome: Outcome): boolean {
+function hasReply(outcome: CallOutcome): boolean {
   return 'result' in outcome || 'error' in outcome;
 }
 
@@ -185,6 +188,6 @@ function applyWait(request: FastifyRequest, reply: FastifyReply): number {
 }
 
 /** The header's specification puts the key in quotes, and most clients do not. */
-function idempotencyKey({ headers }: FastifyRequest): string | undefined {
+function idempotencyHeader({ headers }: FastifyRequest): string | undefined {
   return (headers['idempotency-key'] as string | undefined)?.replace(/^"(.*)"$/, '$1');
 }

@@ -1,24 +1,26 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { CallName, Observer } from '../../client/observer.js';
 import type { Producer } from '../../client/producer.js';
-import type { Contract } from '../../contract/contract.js';
+import { namesOfContract, type Contract } from '../../contract/contract.js';
 import { settlesWithin } from '../../util/timers.js';
 import { Catalog, methodsOf } from '../../wire/catalog.js';
 import type { Route } from '../route.js';
 
-const SECONDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120, 600, 3600];
+type MetricsParts = Pick<Producer, 'settings' | 'transport' | 'observers' | 'parked' | 'health'>;
+
+const DURATION_BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120, 600, 3600];
 const BY_METHOD = ['interface', 'method'] as const;
-/** What stands for every name that no contract has. It cannot be one itself. */
+/** The label for every name that no contract has. It is not a valid name, so it cannot collide with one. */
 const UNKNOWN = '(unknown)';
 /** A scrape waits no longer than this for the broker's counts. */
-const PATIENCE = 2000;
+const SCRAPE_WAIT_MS = 2000;
 
 /** `GET /metrics`: what this bus and its workers have done from now on, and how its queues stand. */
-export function metricsRoutes(producer: Producer, contracts: readonly Contract[]): Route[] {
+export function metricsRoutes(parts: MetricsParts, contracts: readonly Contract[]): Route[] {
   const registry = new Registry();
   const catalog = new Catalog(contracts);
-  producer.observers.add(countCalls(registry, catalog));
-  const gauge = gaugeQueues(registry, catalog, producer);
+  parts.observers.add(countCalls(registry, catalog));
+  const gauge = gaugeQueues(registry, catalog, parts);
   let scraping: Promise<string> | undefined;
   return [
     {
@@ -40,7 +42,7 @@ function countCalls(registry: Registry, catalog: Catalog): Observer {
   const counter = (name: string, help: string, labelNames: readonly string[] = []): Counter =>
     new Counter({ name, help, labelNames, registers });
   const histogram = (name: string, help: string): Histogram =>
-    new Histogram({ name, help, labelNames: BY_METHOD, buckets: SECONDS, registers });
+    new Histogram({ name, help, labelNames: BY_METHOD, buckets: DURATION_BUCKETS, registers });
 
   const sent = counter('callbus_calls_sent_total', 'Calls that this process has stored.', BY_METHOD);
   const handled = counter(
@@ -70,8 +72,8 @@ function labelsOf(catalog: Catalog, call: CallName): CallName {
   return { interface: contract?.name ?? UNKNOWN, method: signature?.method ?? UNKNOWN };
 }
 
-/** Returns what brings the gauges up to date. A count that cannot be had is left out, so none is ever stale. */
-function gaugeQueues(registry: Registry, catalog: Catalog, producer: Producer): () => Promise<void> {
+/** Returns a function that refreshes the gauges. A count that cannot be read is left out, so none is ever stale. */
+function gaugeQueues(registry: Registry, catalog: Catalog, parts: MetricsParts): () => Promise<void> {
   const gauge = (name: string, help: string, labelNames: readonly string[]): Gauge =>
     new Gauge({ name, help, labelNames, registers: [registry] });
   const ready = gauge('callbus_ready', 'Whether calls can flow: 1 or 0.', []);
@@ -79,24 +81,22 @@ function gaugeQueues(registry: Registry, catalog: Catalog, producer: Producer): 
   const consumers = gauge('callbus_consumers', 'Workers that consume an interface.', ['interface']);
   const parked = gauge('callbus_parked_calls', 'Calls that wait to be replayed or discarded.', ['namespace']);
 
-  async function count({ name, aliases }: Contract): Promise<void> {
-    const queues = await Promise.all([name, ...aliases].map((each) => producer.transport.stats(each)));
+  async function count(contract: Contract): Promise<void> {
+    const { name } = contract;
+    const queues = await Promise.all(namesOfContract(contract).map((each) => parts.transport.stats(each)));
     consumers.set({ interface: name }, queues[0]?.consumers ?? 0);
     for (const state of ['waiting', 'running', 'delayed'] as const) {
       const counts = queues.flatMap((queue) => queue[state] ?? []);
-      if (counts.length > 0)
-        depth.set(
-          { interface: name, state },
-          counts.reduce((sum, each) => sum + each),
-        );
+      const total = counts.reduce((sum, each) => sum + each, 0);
+      if (counts.length > 0) depth.set({ interface: name, state }, total);
     }
   }
 
   return async () => {
-    const { namespace } = producer.settings;
+    const { namespace } = parts.settings;
     for (const each of [depth, consumers, parked]) each.reset();
-    ready.set(producer.health().ok ? 1 : 0);
-    const parking = producer.parked.count().then((calls) => parked.set({ namespace }, calls));
-    await settlesWithin(Promise.allSettled([parking, ...catalog.contracts.map(count)]), PATIENCE);
+    ready.set(parts.health().ok ? 1 : 0);
+    const parking = parts.parked.count().then((calls) => parked.set({ namespace }, calls));
+    await settlesWithin(Promise.allSettled([parking, ...catalog.contracts.map(count)]), SCRAPE_WAIT_MS);
   };
 }

@@ -1,108 +1,84 @@
 import { CallError } from '../../call/errors.js';
 import type { Producer } from '../../client/producer.js';
+import { namesOfContract, type Contract } from '../../contract/contract.js';
 import type { LedgerStats, PerInterface } from '../../ledger/stats/counts.js';
 import type { Health, QueueStats } from '../../transport/transport.js';
 import { settlesWithin } from '../../util/timers.js';
 import type { Catalog } from '../../wire/catalog.js';
 import type { BreakerState } from '../../worker/policy/breaker.js';
+import type { Overview, ServiceOverview } from '../describe/bodies.js';
 
-/** How long one survey answers for everyone who asks. */
-const FRESH_FOR = 1000;
-/** How long a survey waits for the broker, and for the ledger, before it goes without. */
-const PATIENCE = { healthy: 1500, ailing: 200 };
+const CACHE_MS = 1000;
+/** How long the overview waits for a count from the broker or the ledger, before it leaves that count out. */
+const HEALTHY_WAIT_MS = 1500;
+const UNHEALTHY_WAIT_MS = 200;
 const WORST_FIRST: readonly BreakerState[] = ['open', 'probing', 'closed'];
 
-interface Named {
-  readonly name: string;
-  readonly aliases: readonly string[];
-}
+type Named = Pick<Contract, 'name' | 'aliases'>;
+export type StatsParts = Pick<Producer, 'settings' | 'transport' | 'ledger' | 'health'>;
 
-/** A count that cannot be known is absent. */
-export interface ServiceOverview {
-  readonly name: string;
-  readonly waiting: number | undefined;
-  readonly running: number | undefined;
-  readonly delayed: number | undefined;
-  readonly parked: number | undefined;
-  readonly consumers: number | undefined;
-  readonly breaker: BreakerState | undefined;
-}
+/** Collects the counts of the broker and the ledger. They are cached, so more viewers cause no more queries. */
+export class StatsCollector {
+  readonly #parts: StatsParts;
+  readonly #catalog: Catalog;
+  #latest: Promise<Overview> | undefined;
+  #staleAt = 0;
+  /** The queries that are still running. None is started again meanwhile, so they cannot pile up in an outage. */
+  readonly #inFlight = new Map<string, Promise<unknown>>();
 
-/** The body of `GET /v1/overview`. */
-export interface Overview {
-  readonly namespace: string;
-  readonly broker: 'embedded' | 'rabbitmq';
-  readonly ledger: boolean;
-  readonly now: string;
-  readonly health: Health;
-  readonly parked: number | undefined;
-  readonly services: readonly ServiceOverview[];
-}
-
-/** Asks the broker and the ledger how things stand, at the same cost however many people watch. */
-export class Surveyor {
-  private latest: Promise<Overview> | undefined;
-  private staleAt = 0;
-  /** The questions that have no answer yet. None is asked again meanwhile, so they cannot pile up in an outage. */
-  private readonly unanswered = new Map<string, Promise<unknown>>();
-
-  constructor(
-    private readonly producer: Producer,
-    private readonly catalog: Catalog,
-  ) {}
-
-  overview(): Promise<Overview> {
-    if (this.latest && performance.now() < this.staleAt) return this.latest;
-    this.staleAt = Infinity;
-    return (this.latest = this.survey().finally(() => (this.staleAt = performance.now() + FRESH_FOR)));
+  constructor(parts: StatsParts, catalog: Catalog) {
+    this.#parts = parts;
+    this.#catalog = catalog;
   }
 
-  private async survey(): Promise<Overview> {
-    const { producer } = this;
-    const { transport, ledger, settings } = producer;
-    const census = await this.census();
+  overview(): Promise<Overview> {
+    if (this.#latest && performance.now() < this.#staleAt) return this.#latest;
+    this.#staleAt = Infinity;
+    return (this.#latest = this.#collect().finally(() => (this.#staleAt = performance.now() + CACHE_MS)));
+  }
+
+  async #collect(): Promise<Overview> {
+    const { transport, ledger, settings } = this.#parts;
+    const ledgerStats =
+      ledger && (await this.#queryOrSkip(ledger, 'ledger', () => ledger.stats(!transport.countsDelayed)));
     const [inBroker, ...services] = await Promise.all([
-      this.ask(transport, 'parked', () => transport.countParked()),
-      ...this.services(census).map(async (service) => describe(service, await this.stats(service), census)),
+      this.#queryOrSkip(transport, 'parked', () => transport.countParked()),
+      ...this.#services(ledgerStats).map(async (service) =>
+        describe(service, await this.#queueStats(service), ledgerStats),
+      ),
     ]);
     return {
       namespace: settings.namespace,
       broker: transport.kind,
       ledger: ledger !== undefined,
       now: new Date(settings.now()).toISOString(),
-      health: producer.health(),
+      health: this.#parts.health(),
       // What is parked in the broker has yet to be moved to the ledger.
-      parked: ledger ? census && sum([...census.parked.values(), inBroker]) : inBroker,
+      parked: ledger ? ledgerStats && sum([...ledgerStats.parked.values(), inBroker]) : inBroker,
       services,
     };
   }
 
-  private async census(): Promise<LedgerStats | undefined> {
-    const { ledger, transport } = this.producer;
-    if (!ledger) return undefined;
-    return this.ask(ledger, 'census', () => ledger.stats(!transport.countsDelayed));
-  }
-
-  /** Those that this endpoint offers, and those that a live worker serves. */
-  private services(census: LedgerStats | undefined): Named[] {
-    const served = census?.reports.flatMap(({ services }) => services) ?? [];
-    const all: Named[] = [...served.filter(({ name }) => !this.catalog.find(name)), ...this.catalog.contracts];
+  /** The services that this endpoint offers or a live worker serves. */
+  #services(ledgerStats: LedgerStats | undefined): Named[] {
+    const served = ledgerStats?.reports.flatMap(({ services }) => services) ?? [];
+    const all: Named[] = [...served.filter(({ name }) => !this.#catalog.find(name)), ...this.#catalog.contracts];
     return [...new Map(all.map((one) => [one.name, one])).values()].sort((a, b) => a.name.localeCompare(b.name));
   }
 
-  /** Those of the current name first, then of each alias. */
-  private stats({ name, aliases }: Named): Promise<QueueStats[] | undefined> {
-    const { transport } = this.producer;
-    return this.ask(transport, `stats:${name}`, () =>
-      Promise.all([name, ...aliases].map((one) => transport.stats(one))),
+  /** The counts of the service's queue, followed by those of each alias's queue. */
+  #queueStats(service: Named): Promise<QueueStats[] | undefined> {
+    const { transport } = this.#parts;
+    return this.#queryOrSkip(transport, `stats:${service.name}`, () =>
+      Promise.all(namesOfContract(service).map((one) => transport.stats(one))),
     );
   }
 
-  private async ask<T>(source: { health(): Health }, key: string, question: () => Promise<T>): Promise<T | undefined> {
-    let answer = this.unanswered.get(key) as Promise<T> | undefined;
-    if (!answer) this.unanswered.set(key, (answer = question().finally(() => this.unanswered.delete(key))));
-    if (!(await settlesWithin(answer, source.health().ok ? PATIENCE.healthy : PATIENCE.ailing))) return undefined;
-    return answer.catch((error: unknown) => {
+  async #queryOrSkip<T>(source: { health(): Health }, name: string, query: () => Promise<T>): Promise<T | undefined> {
+    let result = this.#inFlight.get(name) as Promise<T> | undefined;
+    if (!result) this.#inFlight.set(name, (result = query().finally(() => this.#inFlight.delete(name))));
+    if (!(await settlesWithin(result, source.health().ok ? HEALTHY_WAIT_MS : UNHEALTHY_WAIT_MS))) return undefined;
+    return result.catch((error: unknown) => {
       if (error instanceof CallError) return undefined;
       throw error;
     });
@@ -110,24 +86,25 @@ export class Surveyor {
 }
 
 function describe(
-  { name, aliases }: Named,
+  service: Named,
   stats: QueueStats[] | undefined,
-  census: LedgerStats | undefined,
+  ledgerStats: LedgerStats | undefined,
 ): ServiceOverview {
+  const { name } = service;
   const inBroker = (field: keyof QueueStats): number | undefined =>
     stats?.[0]?.[field] === undefined ? undefined : sum(stats.map((one) => one[field]));
   const inLedger = (counts: PerInterface | undefined): number | undefined =>
-    counts && sum([name, ...aliases].map((one) => counts.get(one)));
+    counts && sum(namesOfContract(service).map((one) => counts.get(one)));
   // To a broker, a call runs from when a worker takes it. The ledger knows which of those still wait for a slot.
   const held = inBroker('running');
-  const running = inLedger(census?.running) ?? held;
-  const breakers = census?.reports.map(({ services }) => services.find((one) => one.name === name)?.breaker);
+  const running = inLedger(ledgerStats?.running) ?? held;
+  const breakers = ledgerStats?.reports.map(({ services }) => services.find((one) => one.name === name)?.breaker);
   return {
     name,
     waiting: stats && sum([inBroker('waiting'), Math.max(0, (held ?? 0) - (running ?? 0))]),
     running,
-    delayed: inBroker('delayed') ?? inLedger(census?.delayed),
-    parked: inLedger(census?.parked),
+    delayed: inBroker('delayed') ?? inLedger(ledgerStats?.delayed),
+    parked: inLedger(ledgerStats?.parked),
     consumers: stats && Math.max(...stats.map(({ consumers }) => consumers)),
     breaker: WORST_FIRST.find((state) => breakers?.includes(state)),
   };

@@ -5,11 +5,11 @@ import { checkOptions } from '../../util/options.js';
 import { isRecord } from '../../wire/codec/json.js';
 import { parseValues } from '../../wire/codec/parse-json.js';
 import { decodeText } from '../../wire/descriptor/encoding.js';
-import { readDate, readPage, refusing } from '../input.js';
+import { readDate, readPage, asBadRequest } from '../input.js';
 
 /** The page that a query string asks for. */
 export function readListQuery(query: unknown): ParkedListOptions {
-  return refusing(() => {
+  return asBadRequest(() => {
     const { limit, after, rest } = readPage(query);
     return { limit, after, filter: readFilter(rest) };
   });
@@ -17,10 +17,9 @@ export function readListQuery(query: unknown): ParkedListOptions {
 
 /** `{ args }`, or no body at all. */
 export function readReplayBody(body: unknown): ReplayOptions {
-  return refusing(() => readFields(body, 'args'));
+  return asBadRequest(() => readFields(body, 'args'));
 }
 
-/** `{ args }`. */
 export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']> {
   const { args } = readReplayBody(body);
   if (args === undefined) throw new CallError('invalid_descriptor', 'The body needs the "args" to check.');
@@ -29,7 +28,7 @@ export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']>
 
 /** `{ filter }`. The filter is never implied, since an empty one means every call. */
 export function readBulkBody(body: unknown, query: unknown): ParkedFilter {
-  return refusing(() => {
+  return asBadRequest(() => {
     if (Object.keys(query as object).length > 0) throw new TypeError('Give the filter in the body, not in the URL.');
     return readFilter(readFields(body, 'filter').filter);
   });

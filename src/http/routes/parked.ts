@@ -6,13 +6,14 @@ import type { ParkedGroup } from '../../ledger/status.js';
 import type { Logger } from '../../util/logger.js';
 import { plural } from '../../util/text.js';
 import type { Caller } from '../auth/tokens.js';
+import type { CorrectionCheck, Group } from '../describe/bodies.js';
 import { idOf, sendJson, type Handler, type Route } from '../route.js';
 import { readBulkBody, readCheckBody, readListQuery, readReplayBody } from './parked-input.js';
-import { locate } from './tracking.js';
+import { setLocation } from './tracking.js';
 
-const MOST_GROUPS = 200;
-/** What is wrong with a correction itself, as against what kept it from being checked. */
-const VERDICTS: readonly ErrorCode[] = [
+const MAX_GROUPS = 200;
+/** These codes mean that a correction is invalid. Any other means that it could not be checked. */
+const INVALID_CORRECTION_CODES: readonly ErrorCode[] = [
   'invalid_arguments',
   'ambiguous_call',
   'invalid_descriptor',
@@ -20,14 +21,15 @@ const VERDICTS: readonly ErrorCode[] = [
   'too_large',
 ];
 
+type ParkedParts = Pick<Producer, 'parked' | 'contracts' | 'ledger' | 'settings'>;
+
 /** The routes of parked calls. They show every caller's arguments, so all of them need `admin`. */
-export function deadRoutes(producer: Producer, logger: Logger): Route[] {
-  const dead = producer.parked;
+export function parkedRoutes({ parked, contracts, ledger, settings }: ParkedParts, logger: Logger): Route[] {
   const route = (method: HTTPMethods, path: string, handle: Handler): Route => ({
     method,
     url: `/v1/dead${path}`,
     access: 'admin',
-    bodyLimit: producer.settings.maxBytes,
+    bodyLimit: settings.maxBytes,
     async handle(request, reply, caller): Promise<unknown> {
       await handle(request, reply, caller);
       return reply;
@@ -36,14 +38,14 @@ export function deadRoutes(producer: Producer, logger: Logger): Route[] {
 
   // A warning, so that the record is kept at the library's default log level.
   const audit = (request: FastifyRequest, caller: Caller, what: object, message: string): void =>
-    logger.warn({ principal: caller.name, address: request.ip, ...what }, message);
+    logger.warn({ event: 'parked_calls_changed', principal: caller.name, address: request.ip, ...what }, message);
 
   const bulk = (verb: 'replay' | 'discard', status: number): Route =>
     route('POST', `/${verb}`, async (request, reply, caller) => {
       const filter = readBulkBody(request.body, request.query);
       let count = 0;
       try {
-        await dead[verb]({ filter, onProgress: (done) => (count = done) });
+        await parked[verb]({ filter, onProgress: (done) => (count = done) });
       } finally {
         audit(request, caller, { action: verb, filter, count }, `A filter ${verb}ed ${plural(count, 'parked call')}.`);
       }
@@ -52,34 +54,31 @@ export function deadRoutes(producer: Producer, logger: Logger): Route[] {
 
   return [
     route('GET', '', async (request, reply) => {
-      const calls = await dead.list(readListQuery(request.query));
-      sendJson(
-        reply,
-        200,
-        calls.map((call) => parkedJson(call, producer.contracts)),
-      );
+      const calls = await parked.list(readListQuery(request.query));
+      const page = calls.map((call) => parkedJson(call, contracts));
+      sendJson(reply, 200, page);
     }),
     route('GET', '/groups', async (_request, reply) => {
-      const { total, groups } = await producer.parked.groups(MOST_GROUPS);
+      const { total, groups } = await parked.groups(MAX_GROUPS);
       sendJson(reply, 200, { total, groups: groups.map(groupJson) });
     }),
     route('GET', '/:id', async (request, reply) => {
-      sendJson(reply, 200, parkedJson(await dead.get(idOf(request)), producer.contracts));
+      sendJson(reply, 200, parkedJson(await parked.get(idOf(request)), contracts));
     }),
     route('POST', '/:id/check', async (request, reply) => {
-      const checking = dead.check(idOf(request), readCheckBody(request.body));
-      sendJson(reply, 200, await checking.then(() => ({ valid: true }), refusalJson));
+      const checking = parked.check(idOf(request), readCheckBody(request.body));
+      sendJson(reply, 200, await checking.then(() => ({ valid: true }), invalidCorrectionJson));
     }),
     route('POST', '/:id/replay', async (request, reply, caller) => {
       const [id, options] = [idOf(request), readReplayBody(request.body)];
-      await dead.replay(id, options);
+      await parked.replay(id, options);
       const corrected = options.args !== undefined;
       audit(request, caller, { action: 'replay', callId: id, corrected }, 'A parked call was replayed.');
-      locate(producer, reply, id);
+      if (ledger) setLocation(reply, id);
       sendJson(reply, 202, { id, status: 'queued' });
     }),
     route('DELETE', '/:id', async (request, reply, caller) => {
-      await dead.discard(idOf(request));
+      await parked.discard(idOf(request));
       audit(request, caller, { action: 'discard', callId: idOf(request) }, 'A parked call was discarded.');
       reply.code(204).send();
     }),
@@ -89,12 +88,12 @@ export function deadRoutes(producer: Producer, logger: Logger): Route[] {
 }
 
 /** The filter names all four fields, even empty ones: a field that is left out would match other groups too. */
-function groupJson({ count, firstAt, lastAt, message, ...filter }: ParkedGroup): object {
+function groupJson({ count, firstAt, lastAt, message, ...filter }: ParkedGroup): Group {
   const [first, last] = [new Date(firstAt).toISOString(), new Date(lastAt).toISOString()];
   return { ...filter, errorName: filter.errorName || undefined, count, firstAt: first, lastAt: last, message, filter };
 }
 
-function refusalJson(error: unknown): object {
-  if (!(error instanceof CallError && VERDICTS.includes(error.code))) throw error;
+function invalidCorrectionJson(error: unknown): CorrectionCheck {
+  if (!(error instanceof CallError && INVALID_CORRECTION_CODES.includes(error.code))) throw error;
   return { valid: false, message: error.message, errors: error.errors ?? [] };
 }

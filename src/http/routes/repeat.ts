@@ -1,7 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import { sendProblem, type ProblemDocument } from '../problem.js';
 
-/** What decides whether a request for calls can be made again. */
+/** The facts that decide whether a request can be repeated without running a call twice. */
 export interface Repeatability {
   readonly hasLedger: boolean;
   /** Every call came with an id or an idempotency key, by which a ledger knows its copy. */

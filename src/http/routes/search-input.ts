@@ -1,7 +1,8 @@
-import { STATUSES, type CallFilter, type Cursor } from '../../ledger/status.js';
+import { STATUSES } from '../../call/statuses.js';
+import type { CallFilter, Cursor } from '../../ledger/status.js';
 import { checkOptions } from '../../util/options.js';
 import { quote } from '../../util/text.js';
-import { readDate, readPage, refusing } from '../input.js';
+import { readDate, readPage, asBadRequest } from '../input.js';
 
 const FIELDS = ['id', 'interface', 'method', 'status', 'correlationId', 'parentId', 'since', 'before', 'arg'];
 
@@ -15,7 +16,7 @@ export interface Search {
 
 /** The search that a query string asks for. */
 export function readSearchQuery(query: unknown): Search {
-  return refusing(() => {
+  return asBadRequest(() => {
     const { limit, after, rest } = readPage(query);
     checkOptions('The query', rest, [...FIELDS, 'limit', 'after']);
     const { arg, ...filter } = Object.fromEntries(
@@ -30,7 +31,7 @@ export function readSearchQuery(query: unknown): Search {
   });
 }
 
-/** What asks for the calls after this one. It stays valid when that call is pruned. */
+/** Encodes a position as the `next` of a page. It stays valid when the call at that position is pruned. */
 export function writeCursor([time, seq]: Cursor): string {
   return Buffer.from(`${time}/${seq}`).toString('base64url');
 }

@@ -1,6 +1,6 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
-import type { Producer } from '../../client/producer.js';
-import { requireLedger } from '../../ledger/required.js';
+import type { KnownContracts } from '../../client/known-contracts.js';
+import type { Ledger } from '../../ledger/ledger.js';
 import type { FoundCall } from '../../ledger/status.js';
 import { LongNumber } from '../../wire/codec/json.js';
 import { SENSITIVE } from '../../wire/redaction/secrets.js';
@@ -8,29 +8,31 @@ import { readSearchQuery, writeCursor } from './search-input.js';
 import { callJson } from './status-json.js';
 
 /** No index can find an argument, so one page looks through only so many calls, and so much of their text. */
-const MOST_CALLS = 5000;
-const MOST_TEXT = 16 * 1024 * 1024;
-/** Between two reads the process gets on with its other work. */
-const READ_AT_ONCE = 100;
+const MAX_SCANNED_CALLS = 5000;
+const MAX_SCANNED_CHARS = 16 * 1024 * 1024;
+/** A scan yields to the event loop between two reads, so that it does not hold up other requests. */
+const MAX_CALLS_PER_READ = 100;
 
 /** The body of `GET /v1/calls`. */
-export async function searchPage(producer: Producer, query: unknown): Promise<object> {
-  const ledger = requireLedger(producer.ledger, 'Searching');
+export async function searchPage(ledger: Ledger, contracts: KnownContracts, query: unknown): Promise<object> {
   const { filter, arg, after, limit } = readSearchQuery(query);
-  const size = arg === undefined ? limit : READ_AT_ONCE;
+  const size = arg === undefined ? limit : MAX_CALLS_PER_READ;
   const calls: object[] = [];
   let last: FoundCall | undefined;
   let [seen, text] = [0, 0];
   for (;;) {
-    // One more than is used tells whether there is a next page.
+    // One extra row is read, to tell whether there is a next page.
     const found = await ledger.search(filter, last?.cursor ?? after, size + 1);
     for (const [at, record] of found.entries()) {
-      if (last && (calls.length === limit || (arg !== undefined && (seen >= MOST_CALLS || text >= MOST_TEXT)))) {
+      if (
+        last &&
+        (calls.length === limit || (arg !== undefined && (seen >= MAX_SCANNED_CALLS || text >= MAX_SCANNED_CHARS)))
+      ) {
         const searchedTo = arg === undefined ? undefined : last.status.createdAt.toISOString();
         return { calls, next: writeCursor(last.cursor), searchedTo };
       }
       if (at === size) break;
-      const call = callJson(record, producer.contracts);
+      const call = callJson(record, contracts);
       if (arg === undefined || holds(call.args, arg.toLowerCase())) calls.push({ ...call, result: undefined });
       [last, seen, text] = [record, seen + 1, text + record.size];
     }

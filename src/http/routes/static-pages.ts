@@ -13,7 +13,7 @@ const TYPES: Readonly<Record<string, string>> = {
   '.svg': 'image/svg+xml',
 };
 
-/** Nothing inline, nothing from elsewhere, no frame around it, and no text turned into markup. */
+/** The pages may run no inline code, load nothing from elsewhere, not be framed, and not turn text into markup. */
 const POLICY = [
   "default-src 'none'",
   ...['script', 'style', 'img', 'connect'].map((kind) => `${kind}-src 'self'`),
@@ -29,8 +29,8 @@ const HEADERS = {
 };
 
 /**
- * Serves `pages/NAME.html` at `/NAME`, and the pages' scripts and styles under `/NAME/`. They hold no data, so they are
- * public. A page links to them relatively, as `NAME/NAME.css`, and so works under any prefix.
+ * Serves `NAME.html` at `/NAME`, and its scripts and styles under `/NAME/`. They hold no data, so they are public. A
+ * page links to them relatively, as `NAME/NAME.css`, and so works under any prefix.
  */
 export function pageRoutes(name: string): Route[] {
   async function handle(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
@@ -39,7 +39,7 @@ export function pageRoutes(name: string): Route[] {
     const { asset } = request.params as { asset?: string };
     if (asset === undefined) return send(reply, `${name}.html`, 'text/html; charset=utf-8');
     const type = TYPES[extname(asset)];
-    // Only a name that the folder lists becomes a path.
+    // Only a name that the folder lists is read, which rules out path traversal.
     if (type !== undefined && (await readdir(FOLDER)).includes(asset)) return send(reply, asset, type);
     answerNotFound(request, reply);
     return reply;

@@ -1,61 +1,46 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { CallError } from '../../call/errors.js';
 import type { Producer } from '../../client/producer.js';
+import type { Tracker } from '../../client/tracker.js';
 import { requireLedger } from '../../ledger/required.js';
 import type { CallRecord } from '../../ledger/status.js';
 import { quote } from '../../util/text.js';
 import type { Caller } from '../auth/tokens.js';
-import { idOf, sendJson, type Route } from '../route.js';
+import { idOf, jsonRoute, type Route } from '../route.js';
 import { searchPage } from './search.js';
 import { callJson } from './status-json.js';
 
+type TrackingParts = Pick<Producer, 'ledger' | 'tracker' | 'contracts'>;
+
 /** The routes that ask the ledger what became of calls. */
-export function trackingRoutes(producer: Producer): Route[] {
+export function trackingRoutes({ ledger, tracker, contracts }: TrackingParts): Route[] {
   return [
-    {
-      method: 'GET',
-      url: '/v1/calls',
-      access: 'admin',
-      handle: async (request, reply) => answer(reply, await searchPage(producer, request.query)),
-    },
-    {
-      method: 'GET',
-      url: '/v1/calls/:id',
-      access: 'token',
-      handle: async (request, reply, caller) =>
-        answer(reply, callJson(await visible(producer, request, caller), producer.contracts)),
-    },
-    {
-      method: 'POST',
-      url: '/v1/calls/:id/cancel',
-      access: 'token',
-      handle: async (request, reply, caller) => {
-        requireLedger(producer.ledger, 'Cancelling');
-        const { id } = (await visible(producer, request, caller)).status;
-        if (!(await producer.tracker.cancel(id))) throw tooLate(id);
-        return answer(reply, { id, status: 'cancelled' });
-      },
-    },
+    jsonRoute('GET', '/v1/calls', 'admin', ({ query }) =>
+      searchPage(requireLedger(ledger, 'Searching'), contracts, query),
+    ),
+    jsonRoute('GET', '/v1/calls/:id', 'token', async (request, caller) =>
+      callJson(await visibleCall(tracker, request, caller), contracts),
+    ),
+    jsonRoute('POST', '/v1/calls/:id/cancel', 'token', async (request, caller) => {
+      requireLedger(ledger, 'Cancelling');
+      const { id } = (await visibleCall(tracker, request, caller)).status;
+      if (!(await tracker.cancel(id))) throw tooLate(id);
+      return { id, status: 'cancelled' };
+    }),
   ];
 }
 
-/** Points to a call's status, where there is a ledger to give one. */
-export function locate(producer: Producer, reply: FastifyReply, id: string): void {
-  if (!producer.ledger) return;
+/** Sets `Location` to the route of a call's status, which needs a ledger. */
+export function setLocation(reply: FastifyReply, id: string): void {
   // A lone surrogate cannot be put in a URL, and must not fail a request whose call is stored.
   const segment = /^\.\.?$/.test(id) ? `-?callId=${id}` : encodeURIComponent(Buffer.from(id).toString());
   reply.header('location', `${reply.server.prefix.replace(/\/$/, '')}/v1/calls/${segment}`);
 }
 
-function answer(reply: FastifyReply, value: unknown): FastifyReply {
-  sendJson(reply, 200, value);
-  return reply;
-}
-
 /** Another caller's call is answered exactly as one that does not exist. */
-async function visible(producer: Producer, request: FastifyRequest, caller: Caller): Promise<CallRecord> {
+async function visibleCall(tracker: Tracker, request: FastifyRequest, caller: Caller): Promise<CallRecord> {
   const id = idOf(request);
-  const record = await producer.tracker.record(id).catch((error: unknown) => {
+  const record = await tracker.record(id).catch((error: unknown) => {
     if (!(error instanceof CallError && error.code === 'not_found')) throw error;
   });
   if (record && (caller.admin || record.status.principal === caller.name)) return record;
