@@ -19,10 +19,14 @@ const entryPoint = {
   regex: '^(callbus($|/)|(\\.\\./)+index\\.js$)',
   message: 'Import the module itself: an entry point brings in later folders.',
 };
-const beyondPages = (inside) => ({
-  regex: `^(?!${inside})`,
-  message: 'Pages run in a browser: they import only from src/dashboard, and the dashboard also from Preact.',
-});
+const BODIES = '(\\.\\./)+http/describe/bodies\\.js$';
+const beyondPages = (inside) => [
+  {
+    regex: `^(?!${inside}|${BODIES})`,
+    message: 'Pages run in a browser: they import only from src/dashboard, and the dashboard also from Preact.',
+  },
+  { regex: `^${BODIES}`, allowTypeImports: true, message: 'Use "import type": no server code may enter the bundle.' },
+];
 const worker = { regex: '^(\\.\\./)+worker/', message: 'Callers import contracts, so these cannot need the worker.' };
 
 const uncheckedTypes = {
@@ -96,8 +100,9 @@ export default defineConfig(
   LAYERS.map((layer) => forbid(`src/${layer}/**`, [...laterThan(layer), amqplib, fastify])),
   forbid('src/transport/rabbitmq/**', [...laterThan('transport'), fastify]),
   forbid('src/http/**', [...laterThan('http'), amqplib]),
-  forbid('src/dashboard/**', [beyondPages('\\./')]),
-  forbid('src/dashboard/ui/**', [beyondPages('\\.\\.?/\\w|preact($|/hooks$)')]),
+  forbid('src/dashboard/**', beyondPages('\\./')),
+  forbid('src/dashboard/ui/**', beyondPages('\\.\\.?/\\w|preact($|/hooks$)')),
+  { files: ['src/dashboard/**/*.{ts,tsx}'], rules: { '@typescript-eslint/no-import-type-side-effects': 'error' } },
   forbid('contracts/**', [worker]),
   { files: ['test/**'], rules: { 'no-restricted-imports': ['error', { paths: [uncheckedTypes] }] } },
 );

@@ -1,7 +1,7 @@
 import { jsonError } from './json-text.js';
 
 /** A request to the endpoint. Its path is relative to the endpoint's prefix, as in `v1/services`. */
-export interface Question {
+export interface ApiRequest {
   readonly method?: 'GET' | 'POST' | 'DELETE';
   readonly path: string;
   readonly headers?: Readonly<Record<string, string>>;
@@ -10,7 +10,7 @@ export interface Question {
   readonly signal?: AbortSignal;
 }
 
-export interface Answer {
+export interface ApiResponse {
   readonly status: number;
   readonly ok: boolean;
   readonly headers: Headers;
@@ -19,23 +19,23 @@ export interface Answer {
   readonly json: unknown;
 }
 
-/** Modules are served one level below the prefix. */
+/** The endpoint's prefix. The pages' scripts are served one level below it. */
 const ROOT = new URL('..', import.meta.url);
-const TOKEN_KEY = `callbus token for ${ROOT.pathname}`;
+const TOKEN_ITEM = `callbus token for ${ROOT.pathname}`;
 
 /** The token's secret, which is kept for this tab alone. */
 export function token(): string {
-  return sessionStorage.getItem(TOKEN_KEY) ?? '';
+  return sessionStorage.getItem(TOKEN_ITEM) ?? '';
 }
 
 export function setToken(secret: string): void {
-  sessionStorage.setItem(TOKEN_KEY, secret);
+  sessionStorage.setItem(TOKEN_ITEM, secret);
 }
 
 /** Resolves to whatever the endpoint answers, and rejects only if it does not. */
-export async function ask(question: Question): Promise<Answer> {
-  const { method = 'GET', path, body = null, signal = null } = question;
-  const headers = { ...headersOf(question), ...(token() !== '' && { Authorization: `Bearer ${token()}` }) };
+export async function fetchApi(apiRequest: ApiRequest): Promise<ApiResponse> {
+  const { method = 'GET', path, body = null, signal = null } = apiRequest;
+  const headers = { ...headersOf(apiRequest), ...(token() !== '' && { Authorization: `Bearer ${token()}` }) };
   if (Object.values(headers).some((value) => /[^ -~]/.test(value))) {
     throw new TypeError('Nothing was sent: a token or a key can hold only ASCII characters.');
   }
@@ -51,23 +51,23 @@ export async function ask(question: Question): Promise<Answer> {
 }
 
 /** The cause of a failure, in the endpoint's words where it gave any. */
-export function detailOf({ json, status }: Answer): string {
+export function detailOf({ json, status }: ApiResponse): string {
   const { detail } = Object(json) as { detail?: unknown };
   return typeof detail === 'string' ? detail : `The endpoint answered with the status ${status}.`;
 }
 
 /** The same request for a shell. The secret stays out of it. */
-export function curlLine(question: Question): string {
-  const { method = 'GET', path, body } = question;
+export function curlLine(apiRequest: ApiRequest): string {
+  const { method = 'GET', path, body } = apiRequest;
   const quoted = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
   return [
     `curl ${method === (body === undefined ? 'GET' : 'POST') ? '' : `-X ${method} `}${quoted(new URL(path, ROOT).href)}`,
     ...(token() === '' ? [] : ['-H "Authorization: Bearer $TOKEN"']),
-    ...Object.entries(headersOf(question)).map(([name, value]) => `-H ${quoted(`${name}: ${value}`)}`),
+    ...Object.entries(headersOf(apiRequest)).map(([name, value]) => `-H ${quoted(`${name}: ${value}`)}`),
     ...(body === undefined ? [] : [`--data-raw ${quoted(body)}`]),
   ].join(' \\\n  ');
 }
 
-function headersOf({ headers, body }: Question): Record<string, string> {
+function headersOf({ headers, body }: ApiRequest): Record<string, string> {
   return { ...(body !== undefined && { 'Content-Type': 'application/json' }), ...headers };
 }

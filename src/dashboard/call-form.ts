@@ -1,43 +1,43 @@
-import { ask, curlLine, detailOf, type Answer, type Question } from './api.js';
+import type { Method, Service } from '../http/describe/bodies.js';
+import { fetchApi, curlLine, detailOf, type ApiResponse, type ApiRequest } from './api.js';
 import { fill, h, messageOf, type Child } from './dom.js';
 import { compactJson, indentJson, jsonError } from './json-text.js';
 import { badge } from './method-view.js';
-import type { Method, Service } from './services.js';
 
-const WAIT_SECONDS = 10;
+const WAIT_MS = 10_000;
 
 /** A form that makes a real call, with its answer and its curl line. `linkTo` gives a recorded call's page. */
 export function callForm(service: Service, method: Method, linkTo?: (id: string) => string): HTMLElement {
   const example = JSON.stringify(method.example, undefined, 2);
   const rows = Math.min(Math.max(example.split('\n').length + 1, 4), 16);
   const args = h('textarea', { value: example, rows, spellcheck: false, autocapitalize: 'off' });
-  const key = h('input', { placeholder: 'optional', autocomplete: 'off', spellcheck: false });
+  const idempotencyKey = h('input', { placeholder: 'optional', autocomplete: 'off', spellcheck: false });
   const waits = h('input', { type: 'checkbox', checked: true });
   const button = h('button', { className: 'primary' }, 'Send');
   const answer = h('div', { className: 'stack answer', role: 'status' });
   const curl = h('pre', { ariaLabel: 'curl', role: 'group' });
 
-  const question = (): Question => ({
+  const apiRequest = (): ApiRequest => ({
     ...addressed(service, method, compactJson(args.value)),
     headers: {
-      ...(waits.checked && { Prefer: `wait=${WAIT_SECONDS}` }),
-      ...(key.value !== '' && { 'Idempotency-Key': key.value }),
+      ...(waits.checked && { Prefer: `wait=${WAIT_MS / 1000}` }),
+      ...(idempotencyKey.value !== '' && { 'Idempotency-Key': idempotencyKey.value }),
     },
   });
 
   function refresh(): void {
     const valid = jsonError(args.value) === undefined;
     args.ariaInvalid = String(!valid);
-    curl.textContent = valid ? curlLine(question()) : '# The arguments are not valid JSON.';
+    curl.textContent = valid ? curlLine(apiRequest()) : '# The arguments are not valid JSON.';
   }
 
-  async function show(asked: Question, statusPath?: string): Promise<void> {
+  async function show(asked: ApiRequest, statusPath?: string): Promise<void> {
     // A disabled button would lose the focus, and a second press must not make a second call.
     if (button.ariaDisabled === 'true') return;
     button.ariaDisabled = 'true';
     fill(answer, h('p', { className: 'muted' }, 'Waiting for the answer…'));
     try {
-      const given = await ask(asked);
+      const given = await fetchApi(asked);
       const path = statusPath ?? statusPathOf(given);
       const { id } = Object(given.json) as { id?: unknown };
       const link = linkTo && typeof id === 'string' && h('a', { href: linkTo(id) }, 'Open the call');
@@ -53,7 +53,7 @@ export function callForm(service: Service, method: Method, linkTo?: (id: string)
   function submit(event: Event): void {
     event.preventDefault();
     const error = jsonError(args.value);
-    if (error === undefined) void show(question());
+    if (error === undefined) void show(apiRequest());
     else fill(answer, h('p', { className: 'notice bad' }, `Nothing was sent: the arguments are not JSON. ${error}`));
   }
 
@@ -64,8 +64,8 @@ export function callForm(service: Service, method: Method, linkTo?: (id: string)
     h(
       'div',
       { className: 'row' },
-      h('label', { className: 'grow' }, 'Idempotency key', key),
-      h('label', { className: 'check' }, waits, `Wait up to ${WAIT_SECONDS} s for the result`),
+      h('label', { className: 'grow' }, 'Idempotency key', idempotencyKey),
+      h('label', { className: 'check' }, waits, `Wait up to ${WAIT_MS / 1000} s for the result`),
       button,
     ),
   );
@@ -78,7 +78,7 @@ export function callForm(service: Service, method: Method, linkTo?: (id: string)
 }
 
 /** Values alone may not tell overloads apart, so these go as a descriptor that names the types. */
-function addressed(service: Service, { name, params, typeArgs }: Method, args: string): Question {
+function addressed(service: Service, { name, params, typeArgs }: Method, args: string): ApiRequest {
   if (service.methods.filter((other) => other.name === name).length === 1) {
     return { method: 'POST', path: `v1/services/${service.name}/${name}`, body: args };
   }
@@ -93,11 +93,11 @@ function addressed(service: Service, { name, params, typeArgs }: Method, args: s
 }
 
 /** `Location` has the endpoint's own prefix, which a proxy in front of it may have changed. */
-function statusPathOf({ headers }: Answer): string | undefined {
+function statusPathOf({ headers }: ApiResponse): string | undefined {
   return /v1\/calls\/[^/]+$/.exec(headers.get('location') ?? '')?.[0];
 }
 
-function answerView(answer: Answer, action: Child): Child[] {
+function answerView(answer: ApiResponse, action: Child): Child[] {
   const { ok, status, text, json } = answer;
   const fields = Object(json) as Partial<Record<'status' | 'code', string>>;
   const word = (ok ? fields.status : fields.code) ?? '';

@@ -1,16 +1,17 @@
-import { ask, detailOf, setToken, token } from './api.js';
+import type { Method, Service } from '../http/describe/bodies.js';
+import { fetchApi, detailOf, setToken, token } from './api.js';
 import { callForm } from './call-form.js';
 import { byId, fill, h, messageOf } from './dom.js';
 import { indentJson } from './json-text.js';
 import { methodView } from './method-view.js';
-import { nameOf, type Method, type Service } from './services.js';
+import { nameOf } from './services.js';
 
 const nav = byId('methods', HTMLElement);
 const main = byId('main', HTMLElement);
 const secret = byId('token', HTMLInputElement);
 
 let services: readonly Service[] = [];
-/** Only the answer for the latest token counts. */
+/** Counts the loads, so that a late answer for an earlier token is ignored. */
 let loads = 0;
 
 function hashOf(service: Service, method: Method): string {
@@ -22,9 +23,9 @@ function notice(text: string, tone = ''): HTMLElement {
 }
 
 async function load(): Promise<void> {
-  const turn = ++loads;
+  const generation = ++loads;
   const outcome = await fetchServices();
-  if (turn !== loads) return;
+  if (generation !== loads) return;
   services = Array.isArray(outcome) ? outcome : [];
   fill(nav, ...services.map(serviceView), services.length > 0 && downloads());
   if (Array.isArray(outcome)) showMethod();
@@ -34,7 +35,7 @@ async function load(): Promise<void> {
 /** The services, or what to show in their place. */
 async function fetchServices(): Promise<Service[] | HTMLElement> {
   try {
-    const answer = await ask({ path: 'v1/services' });
+    const answer = await fetchApi({ path: 'v1/services' });
     if (answer.ok && Array.isArray(answer.json)) return answer.json as Service[];
     if (answer.status !== 401) return notice(detailOf(answer), 'bad');
     secret.focus();
@@ -54,10 +55,10 @@ function serviceView(service: Service): HTMLElement {
   return h('section', {}, h('h3', {}, service.name), about, h('ul', {}, ...links));
 }
 
-/** A plain link could not carry the token. */
+/** The documents are fetched by script, since a plain link could not carry the token. */
 function downloads(): HTMLElement {
   async function save(path: string): Promise<void> {
-    const answer = await ask({ path });
+    const answer = await fetchApi({ path });
     if (!answer.ok) throw new Error(detailOf(answer));
     const href = URL.createObjectURL(new Blob([indentJson(answer.text)], { type: 'application/json' }));
     h('a', { href, download: path }).click();

@@ -1,5 +1,6 @@
+import type { Method, Param, Service } from '../http/describe/bodies.js';
 import { h, type Child } from './dom.js';
-import { listOf, outline, type Method, type Param, type Service } from './services.js';
+import { listOf, outline } from './services.js';
 
 /** What a method takes, returns and throws. */
 export function methodView(service: Service, method: Method): HTMLElement {

@@ -20,15 +20,15 @@ interface ActionProps {
 
 /** A button that does one thing at a time, and says so if it fails. */
 export function Action({ children, look, disabled, warning, run }: ActionProps): VNode {
-  const { say } = useSession();
+  const { notify } = useSession();
   const [busy, setBusy] = useState(false);
-  // What was asked is what is done, even if the view reloads behind the question.
+  // The action is kept with its question, so that a reload behind the dialog cannot change what is confirmed.
   const [asked, setAsked] = useState<{ warning: Warning; run: () => Promise<void> }>();
 
   function start(work: () => Promise<void>): void {
     setBusy(true);
     void work()
-      .catch((error: unknown) => say(messageOf(error), 'bad'))
+      .catch((error: unknown) => notify(messageOf(error), 'bad'))
       .finally(() => setBusy(false));
   }
   function press(): void {

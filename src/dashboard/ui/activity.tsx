@@ -1,14 +1,14 @@
 import type { VNode } from 'preact';
+import type { Activity, Bucket, Overview } from '../../http/describe/bodies.js';
 import { Chart, type Series } from './chart.js';
 import { count, duration } from './format.js';
 import { useLoad } from './load.js';
 import { Loaded, NeedsLedger } from './parts.js';
-import { viewUrl, withQuery } from './place.js';
+import { viewUrl, withQuery, type Filter } from './routing.js';
 import { useSession } from './session.js';
-import type { Activity, Bucket, Filter, Overview } from './shapes.js';
 
 /** How often each range is loaded again: a longer one costs more and changes less. */
-const RANGES = new Map([
+const RANGE_POLL_MS = new Map([
   ['15m', 5000],
   ['1h', 15_000],
   ['24h', 60_000],
@@ -24,7 +24,7 @@ export function ActivityCharts({ query }: { query: Filter }): VNode {
   const { services } = useSession().overview;
   const activity = useLoad<Activity>(
     withQuery('v1/activity', { range, interface: service }),
-    () => RANGES.get(range) ?? false,
+    () => RANGE_POLL_MS.get(range) ?? false,
   );
   const show = (name: string): void => location.assign(viewUrl('', { ...query, interface: name || undefined }));
   return (
@@ -39,7 +39,7 @@ export function ActivityCharts({ query }: { query: Filter }): VNode {
             ))}
           </select>
           <nav class="chips" aria-label="Range">
-            {[...RANGES.keys()].map((name) => (
+            {[...RANGE_POLL_MS.keys()].map((name) => (
               <a href={viewUrl('', { ...query, range: name })} aria-current={name === range || undefined}>
                 {name}
               </a>
@@ -95,16 +95,16 @@ function meanOf(buckets: readonly Bucket[]): number | undefined {
   return calls === 0 ? undefined : total / calls;
 }
 
-/** Without a ledger there is no past but the one that this page has seen. */
+/** Without a ledger there is no history, so these charts show the overviews that this page has polled. */
 export function PolledCharts(): VNode {
-  const { seen } = useSession();
+  const { recent } = useSession();
   const polled = (name: string, tone: string, read: (overview: Overview) => number | undefined): Series[] => {
-    const values = seen.map(read);
+    const values = recent.map(read);
     return [{ name, tone, values, summary: values.at(-1) }];
   };
   const waiting = polled('waiting', 'busy', ({ services }) => sum(services.map((service) => service.waiting)));
   const shared = {
-    times: seen.map(({ now }) => now),
+    times: recent.map(({ now }) => now),
     note: 'while this page is open',
     kind: 'lines',
     format: count,

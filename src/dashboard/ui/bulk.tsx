@@ -1,9 +1,10 @@
 import type { VNode } from 'preact';
+import type { Group } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { plural } from './format.js';
 import { request } from './load.js';
+import type { Filter } from './routing.js';
 import { useSession } from './session.js';
-import type { Filter, Group } from './shapes.js';
 
 interface BulkProps {
   /** What is on the screen, and the filter that means it. */
@@ -21,7 +22,7 @@ export function countOf(groups: readonly Group[]): number {
 
 /** Replays or discards many calls, but none that was parked after the reader looked. */
 export function BulkActions({ groups, filter, scope, label, onDone }: BulkProps): VNode {
-  const { say } = useSession();
+  const { notify } = useSession();
   const calls = plural(countOf(groups), 'call');
   const before = new Date(Math.max(...groups.map(({ lastAt }) => Date.parse(lastAt))) + 1).toISOString();
 
@@ -30,7 +31,7 @@ export function BulkActions({ groups, filter, scope, label, onDone }: BulkProps)
     const done = await request<Record<string, number>>({ method: 'POST', path: `v1/dead/${verb}`, body }).finally(
       onDone,
     );
-    say(`${verb === 'replay' ? 'Replayed' : 'Discarded'} ${plural(done[`${verb}ed`] ?? 0, 'call')}.`);
+    notify(`${verb === 'replay' ? 'Replayed' : 'Discarded'} ${plural(done[`${verb}ed`] ?? 0, 'call')}.`);
   }
 
   const replay = {

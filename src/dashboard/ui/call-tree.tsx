@@ -1,25 +1,25 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import type { Call, CallPage } from '../../http/describe/bodies.js';
 import { methodName } from './format.js';
 import { useLoad } from './load.js';
 import { Loaded, Status } from './parts.js';
-import { itemUrl, viewUrl, withQuery } from './place.js';
-import type { Call, CallPage } from './shapes.js';
+import { itemUrl, viewUrl, withQuery } from './routing.js';
 import { preview } from './values.js';
 
-/** Each branch costs a search, so only so many open unasked. */
-const SEARCHES = 16;
+/** Each branch costs a search, so only this many are opened without a click. */
+const MAX_AUTO_SEARCHES = 16;
 const POLL_MS = 3000;
 
 interface TreeProps {
   call: Call;
   searches?: number;
-  /** What stands for a tree with no calls. */
+  /** The text to show if the call made no calls. */
   none?: string;
 }
 
 /** The calls that a call made, and theirs, oldest first. */
-export function CallTree({ call: parent, searches = SEARCHES, none = 'None.' }: TreeProps): VNode {
+export function CallTree({ call: parent, searches = MAX_AUTO_SEARCHES, none = 'None.' }: TreeProps): VNode {
   const page = useLoad<CallPage>(
     withQuery('v1/calls', { parentId: parent.id, limit: '25' }),
     (data) =>
@@ -64,7 +64,12 @@ function Branch({ call, searches }: { call: Call; searches: number }): VNode {
         <Status call={call} />
       </div>
       {isOpen && (
-        <CallTree key={call.status} call={call} searches={asked ? SEARCHES : searches} none={asked ? 'None.' : ''} />
+        <CallTree
+          key={call.status}
+          call={call}
+          searches={asked ? MAX_AUTO_SEARCHES : searches}
+          none={asked ? 'None.' : ''}
+        />
       )}
     </li>
   );

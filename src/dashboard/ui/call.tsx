@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
+import type { Call } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { CallTree } from './call-tree.js';
 import { methodName } from './format.js';
 import { request, useLoad } from './load.js';
 import { Card, Facts, Heading, Loaded, Status, Time } from './parts.js';
-import { callPath, itemUrl, viewUrl } from './place.js';
+import { callPath, itemUrl, viewUrl } from './routing.js';
 import { useSession } from './session.js';
-import type { Call } from './shapes.js';
 import { CopyAsTest } from './test-button.js';
 import { Timeline } from './timeline.js';
 import { Args, FailureView, Json } from './values.js';
@@ -21,7 +21,7 @@ const CANCEL = {
 
 /** One call, followed until it ends. */
 export function CallView({ id }: { id: string }): VNode {
-  const { say } = useSession();
+  const { notify } = useSession();
   const loading = useLoad<Call>(
     callPath('calls', id),
     (call) => call !== undefined && call.endedAt === undefined && POLL_MS,
@@ -29,7 +29,7 @@ export function CallView({ id }: { id: string }): VNode {
 
   async function cancel(): Promise<void> {
     await request({ method: 'POST', path: callPath('calls', id, 'cancel') }).finally(loading.reload);
-    say('The call is cancelled.');
+    notify('The call is cancelled.');
   }
 
   return (

@@ -1,16 +1,16 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import type { Call, CallPage } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { between, localTime, methodName, reason } from './format.js';
 import { usePages } from './load.js';
-import { Empty, Heading, Loaded, NeedsLedger, Status, Table, Time, type Column } from './parts.js';
-import { itemUrl, viewUrl, withQuery } from './place.js';
+import { Empty, Heading, Loaded, NeedsLedger, Status, Table, Time, STATUS_TONES, type Column } from './parts.js';
+import { itemUrl, viewUrl, withQuery, type Filter } from './routing.js';
 import { SearchForm } from './search-form.js';
 import { useSession } from './session.js';
-import { STATUSES, type Call, type CallPage, type Filter } from './shapes.js';
 import { preview } from './values.js';
 
-const PAGE = '50';
+const PAGE_SIZE = '50';
 
 const COLUMNS: Column<Call>[] = [
   {
@@ -63,7 +63,7 @@ export function CallsView({ query }: { query: Filter }): VNode {
       </Heading>
       <SearchForm query={query} onSearch={search} />
       <nav class="chips" aria-label="Status">
-        {[undefined, ...STATUSES].map((status) => (
+        {[undefined, ...Object.keys(STATUS_TONES)].map((status) => (
           <a href={viewUrl('calls', { ...query, status })} aria-current={status === query.status || undefined}>
             {status ?? 'all'}
           </a>
@@ -75,7 +75,7 @@ export function CallsView({ query }: { query: Filter }): VNode {
 }
 
 function Results({ query }: { query: Filter }): VNode {
-  const pathOf = (after?: string): string => withQuery('v1/calls', { ...query, limit: PAGE, after });
+  const pathOf = (after?: string): string => withQuery('v1/calls', { ...query, limit: PAGE_SIZE, after });
   const pages = usePages<CallPage>(pathOf());
   return (
     <Loaded from={pages}>

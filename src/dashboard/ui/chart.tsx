@@ -43,7 +43,7 @@ export function Chart({ title, note, kind, times, series, format }: ChartProps):
         (_, at) => `M${at + 0.12} ${y(stacked(at, index))}V${y(stacked(at, index + 1))}h.76V${y(stacked(at, index))}z`,
       )
       .join('');
-  // A gap ends a line, so the ends reach into it: a point on its own would not show.
+  // A missing value breaks the line. Each end is extended by half a step, or a lone point would be invisible.
   const line = ({ values }: Series): string =>
     values
       .map((value, at) => {

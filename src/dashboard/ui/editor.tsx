@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
+import type { CorrectionCheck } from '../../http/describe/bodies.js';
 import { messageOf } from '../dom.js';
 import { compactJson, jsonError } from '../json-text.js';
 import { Action } from './action.js';
 import { request } from './load.js';
 import { Card } from './parts.js';
 import { useSession } from './session.js';
-import type { Verdict } from './shapes.js';
 import { jsonText } from './values.js';
 
 interface EditorProps {
@@ -16,8 +16,8 @@ interface EditorProps {
   replay: (body?: string) => Promise<void>;
 }
 
-/** What is known of a text: the contract's verdict, or with no `valid` why there is none. */
-type Finding = Partial<Verdict>;
+/** The result of checking the text. If `valid` is absent, `message` says why it could not be checked. */
+type Validation = Partial<CorrectionCheck>;
 
 /** A parked call's arguments. They stay text from here to the endpoint, so no number is rounded. */
 export function Editor({ args, checkPath, replay }: EditorProps): VNode {
@@ -26,14 +26,14 @@ export function Editor({ args, checkPath, replay }: EditorProps): VNode {
   const syntax = jsonError(text);
   const body = syntax === undefined ? bodyOf(text) : undefined;
   const checked = useCheck(checkPath, body);
-  const finding = syntax === undefined ? checked : { valid: false, message: `This is not JSON. ${syntax}` };
+  const validation = syntax === undefined ? checked : { valid: false, message: `This is not JSON. ${syntax}` };
   const isEdited = body !== bodyOf(original);
   return (
     <Card title="Arguments">
       <textarea
         aria-label="Arguments, as JSON"
         aria-describedby="finding"
-        aria-invalid={finding?.valid === false}
+        aria-invalid={validation?.valid === false}
         rows={Math.min(Math.max(text.split('\n').length + 1, 4), 24)}
         spellcheck={false}
         autocapitalize="off"
@@ -41,7 +41,7 @@ export function Editor({ args, checkPath, replay }: EditorProps): VNode {
         onInput={(event) => setText(event.currentTarget.value)}
       />
       <div id="finding" role="status">
-        <FindingView finding={finding} />
+        <ValidationView validation={validation} />
       </div>
       {original.includes('"[sensitive]"') && (
         <p class="muted small">
@@ -52,7 +52,7 @@ export function Editor({ args, checkPath, replay }: EditorProps): VNode {
         {text !== original && <button onClick={() => setText(original)}>Undo changes</button>}
         <Action
           look="primary"
-          disabled={isEdited && finding?.valid === false}
+          disabled={isEdited && validation?.valid === false}
           run={() => replay(isEdited ? body : undefined)}
         >
           {isEdited ? 'Replay with changes' : 'Replay'}
@@ -66,18 +66,18 @@ function bodyOf(args: string): string {
   return `{"args":${compactJson(args)}}`;
 }
 
-/** Asks once the typing pauses. Without a ledger each check scans the broker's queue, so it waits for longer. */
-function useCheck(path: string, body: string | undefined): Finding | undefined {
+/** Validates once the typing pauses. Without a ledger each check scans the broker's queue, so the pause is longer. */
+function useCheck(path: string, body: string | undefined): Validation | undefined {
   const pause = useSession().overview.ledger ? 200 : 700;
-  const [latest, setLatest] = useState<{ body: string; finding: Finding }>();
+  const [latest, setLatest] = useState<{ body: string; validation: Validation }>();
   useEffect(() => {
     if (body === undefined) return;
     let isWanted = true;
     const timer = setTimeout(() => {
-      void request<Verdict>({ method: 'POST', path, body })
+      void request<CorrectionCheck>({ method: 'POST', path, body })
         .catch((error: unknown) => ({ message: `They could not be checked. ${messageOf(error)}` }))
-        .then((finding) => {
-          if (isWanted) setLatest({ body, finding });
+        .then((validation) => {
+          if (isWanted) setLatest({ body, validation });
         });
     }, pause);
     return () => {
@@ -85,12 +85,12 @@ function useCheck(path: string, body: string | undefined): Finding | undefined {
       clearTimeout(timer);
     };
   }, [path, body]);
-  return latest?.body === body ? latest?.finding : undefined;
+  return latest?.body === body ? latest?.validation : undefined;
 }
 
-function FindingView({ finding }: { finding: Finding | undefined }): VNode {
-  if (!finding) return <p class="notice faint">Checking against the contract…</p>;
-  const { valid, message, errors = [] } = finding;
+function ValidationView({ validation }: { validation: Validation | undefined }): VNode {
+  if (!validation) return <p class="notice faint">Checking against the contract…</p>;
+  const { valid, message, errors = [] } = validation;
   if (valid) return <p class="notice good">The contract accepts these arguments.</p>;
   return (
     <div class={`notice ${valid === false ? 'bad' : 'warn'}`}>

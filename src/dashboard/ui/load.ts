@@ -1,9 +1,9 @@
 import { useEffect, useState } from 'preact/hooks';
-import { ask, detailOf, type Question } from '../api.js';
+import { fetchApi, detailOf, type ApiRequest } from '../api.js';
 import { parseExact } from '../json-text.js';
 
-/** An answer that is no success. */
-export class Refusal extends Error {
+/** The endpoint answered with a failure, or with something that is not JSON. */
+export class HttpError extends Error {
   constructor(
     message: string,
     readonly status: number,
@@ -13,15 +13,15 @@ export class Refusal extends Error {
 }
 
 export function statusOf(error: Error | undefined): number | undefined {
-  return error instanceof Refusal ? error.status : undefined;
+  return error instanceof HttpError ? error.status : undefined;
 }
 
 /** The answer's JSON, with no number rounded. */
-export async function request<Data>(question: Question): Promise<Data> {
-  const answer = await ask(question);
+export async function request<Data>(apiRequest: ApiRequest): Promise<Data> {
+  const answer = await fetchApi(apiRequest);
   // A proxy's own page can come with any status.
   const isReadable = answer.json !== undefined || answer.status === 204;
-  if (!answer.ok || !isReadable) throw new Refusal(detailOf(answer), answer.status);
+  if (!answer.ok || !isReadable) throw new HttpError(detailOf(answer), answer.status);
   return parseExact(answer.text || 'null') as Data;
 }
 
@@ -35,10 +35,10 @@ export interface Loading<Data> {
 /** A poll that hangs must not leave old figures looking live. */
 const POLL_TIMEOUT_MS = 15_000;
 
-/** Gets a path. `againIn` says after how many milliseconds to get it again, if at all; a hidden tab waits. */
-export function useLoad<Data>(path: string, againIn?: (data: Data | undefined) => number | false): Loading<Data> {
+/** Gets a path. `pollAfter` says after how many milliseconds to get it again, if at all; a hidden tab waits. */
+export function useLoad<Data>(path: string, pollAfter?: (data: Data | undefined) => number | false): Loading<Data> {
   const [state, setState] = useState<{ path: string; data?: Data | undefined; error?: Error | undefined }>({ path });
-  const [turn, setTurn] = useState(0);
+  const [generation, setGeneration] = useState(0);
 
   useEffect(() => {
     const left = new AbortController();
@@ -48,13 +48,13 @@ export function useLoad<Data>(path: string, againIn?: (data: Data | undefined) =
     async function load(): Promise<void> {
       let error: Error | undefined;
       try {
-        data = await request<Data>({ path, signal: againIn ? AbortSignal.timeout(POLL_TIMEOUT_MS) : left.signal });
+        data = await request<Data>({ path, signal: pollAfter ? AbortSignal.timeout(POLL_TIMEOUT_MS) : left.signal });
       } catch (thrown) {
         error = thrown as Error;
       }
       if (left.signal.aborted) return;
       setState({ path, data, error });
-      const wait = againIn?.(data) ?? false;
+      const wait = pollAfter?.(data) ?? false;
       if (wait !== false) timer = setTimeout(loadWhenSeen, wait);
     }
     function loadWhenSeen(): void {
@@ -67,10 +67,10 @@ export function useLoad<Data>(path: string, againIn?: (data: Data | undefined) =
       left.abort();
       clearTimeout(timer);
     };
-  }, [path, turn]);
+  }, [path, generation]);
 
   const { data, error } = state.path === path ? state : {};
-  return { data, error, reload: () => setTurn((last) => last + 1) };
+  return { data, error, reload: () => setGeneration((last) => last + 1) };
 }
 
 /** A first page, and those that `more` has added. Its component takes a `key`, so that a new search starts afresh. */

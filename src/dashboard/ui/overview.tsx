@@ -1,10 +1,10 @@
 import type { VNode } from 'preact';
+import type { Overview, ServiceOverview } from '../../http/describe/bodies.js';
 import { ActivityCharts, PolledCharts } from './activity.js';
 import { count, plural } from './format.js';
 import { Empty, Heading, Table, type Column } from './parts.js';
-import { viewUrl } from './place.js';
+import { viewUrl, type Filter } from './routing.js';
 import { useSession } from './session.js';
-import type { Filter, Overview, ServiceState } from './shapes.js';
 
 const COUNTS = { waiting: 'Waiting', running: 'Running', delayed: 'Delayed', parked: 'Parked' };
 type Counted = keyof typeof COUNTS;
@@ -13,7 +13,7 @@ export function OverviewView({ query }: { query: Filter }): VNode {
   const { overview } = useSession();
   const { namespace, broker, ledger, services } = overview;
   const about = `Namespace ${namespace}, on ${broker === 'embedded' ? 'the embedded store' : `RabbitMQ ${ledger ? 'with a' : 'with no'} ledger`}`;
-  const rows = services.toSorted((a, b) => Number(isStranded(b)) - Number(isStranded(a)));
+  const rows = services.toSorted((a, b) => Number(lacksWorker(b)) - Number(lacksWorker(a)));
   return (
     <>
       <Heading title="Overview" about={about} />
@@ -25,7 +25,7 @@ export function OverviewView({ query }: { query: Filter }): VNode {
           label="Services"
           rows={rows}
           columns={columnsOf(overview)}
-          toneOf={(row) => (isStranded(row) ? 'bad' : undefined)}
+          toneOf={(row) => (lacksWorker(row) ? 'bad' : undefined)}
         />
       )}
       {ledger ? <ActivityCharts query={query} /> : <PolledCharts />}
@@ -33,12 +33,12 @@ export function OverviewView({ query }: { query: Filter }): VNode {
   );
 }
 
-function isStranded({ waiting = 0, consumers, breaker = 'closed' }: ServiceState): boolean {
+function lacksWorker({ waiting = 0, consumers, breaker = 'closed' }: ServiceOverview): boolean {
   // A worker whose breaker has opened stops consuming on purpose.
   return waiting > 0 && consumers === 0 && breaker === 'closed';
 }
 
-/** What needs a person. */
+/** The conditions that an operator must act on. */
 function Alerts({ services, parked = 0 }: Overview): VNode {
   return (
     <div class="stack alerts">
@@ -51,7 +51,7 @@ function Alerts({ services, parked = 0 }: Overview): VNode {
           <a href={viewUrl('parked')}>See why →</a>
         </div>
       )}
-      {services.filter(isStranded).map(({ name, waiting = 0 }) => (
+      {services.filter(lacksWorker).map(({ name, waiting = 0 }) => (
         <p class="notice bad">
           <strong>{name} has no worker</strong>, and {plural(waiting, 'call')} waiting. Start a worker that implements
           it.
@@ -68,7 +68,7 @@ function Alerts({ services, parked = 0 }: Overview): VNode {
   );
 }
 
-function columnsOf({ services, ledger }: Overview): Column<ServiceState>[] {
+function columnsOf({ services, ledger }: Overview): Column<ServiceOverview>[] {
   const known = (Object.keys(COUNTS) as Counted[]).filter((field) => services.some((one) => one[field] !== undefined));
   const hasBreakers = services.some(({ breaker }) => breaker !== undefined);
   return [
@@ -78,7 +78,7 @@ function columnsOf({ services, ledger }: Overview): Column<ServiceState>[] {
       cell: ({ name }) =>
         ledger ? <a href={viewUrl('calls', { interface: name })}>{name}</a> : <strong>{name}</strong>,
     },
-    ...known.map((field): Column<ServiceState> => ({
+    ...known.map((field): Column<ServiceOverview> => ({
       title: COUNTS[field],
       kind: 'number',
       cell: (service) => <Count service={service} field={field} />,
@@ -86,13 +86,13 @@ function columnsOf({ services, ledger }: Overview): Column<ServiceState>[] {
     {
       title: 'Consumers',
       kind: 'number',
-      cell: (service) => (isStranded(service) ? <span class="badge bad">no worker</span> : (service.consumers ?? '–')),
+      cell: (service) => (lacksWorker(service) ? <span class="badge bad">no worker</span> : (service.consumers ?? '–')),
     },
     ...(hasBreakers ? [{ title: 'Breaker', cell: breakerOf }] : []),
   ];
 }
 
-function Count({ service, field }: { service: ServiceState; field: Counted }): VNode {
+function Count({ service, field }: { service: ServiceOverview; field: Counted }): VNode {
   const { ledger } = useSession().overview;
   const { name, [field]: value } = service;
   if (!value) return <span class="muted">{value ?? '–'}</span>;
@@ -110,6 +110,6 @@ function Count({ service, field }: { service: ServiceState; field: Counted }): V
   );
 }
 
-function breakerOf({ breaker }: ServiceState): VNode | undefined {
+function breakerOf({ breaker }: ServiceOverview): VNode | undefined {
   return breaker && <span class={`badge ${{ closed: 'good', open: 'bad', probing: 'warn' }[breaker]}`}>{breaker}</span>;
 }

@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
+import type { Call, Parked } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { Editor } from './editor.js';
 import { methodName, plural } from './format.js';
 import { request, statusOf, useLoad } from './load.js';
 import { Card, Empty, Facts, Heading, Loaded, Time } from './parts.js';
-import { callPath, itemUrl, viewUrl } from './place.js';
+import { callPath, itemUrl, viewUrl } from './routing.js';
 import { useSession } from './session.js';
-import type { Call, Parked } from './shapes.js';
 import { CopyAsTest } from './test-button.js';
 import { Timeline } from './timeline.js';
 import { FailureView, Json } from './values.js';
@@ -19,18 +19,18 @@ const DISCARD = {
 
 /** One parked call: why it failed, and the means to repair it. */
 export function ParkedCallView({ id }: { id: string }): VNode {
-  const { say, overview } = useSession();
+  const { notify, overview } = useSession();
   const path = callPath('dead', id);
   const loading = useLoad<Parked>(path);
 
   async function replay(body = '{}'): Promise<void> {
     await request({ method: 'POST', path: callPath('dead', id, 'replay'), body });
-    say('The call is queued again.');
+    notify('The call is queued again.');
     location.replace(overview.ledger ? itemUrl('calls', id) : viewUrl('parked'));
   }
   async function discard(): Promise<void> {
     await request({ method: 'DELETE', path });
-    say('The call is discarded.');
+    notify('The call is discarded.');
     location.replace(viewUrl('parked'));
   }
 

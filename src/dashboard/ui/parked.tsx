@@ -1,16 +1,16 @@
 import type { VNode } from 'preact';
+import type { Group, Groups, Parked } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { BulkActions, countOf } from './bulk.js';
 import { count, methodName, plural, reason } from './format.js';
 import { useLoad, usePages } from './load.js';
 import { Empty, Heading, Loaded, Table, Time, type Column } from './parts.js';
-import { itemUrl, viewUrl, withQuery } from './place.js';
-import type { Filter, Group, Groups, Parked } from './shapes.js';
+import { itemUrl, viewUrl, withQuery, type Filter } from './routing.js';
 import { Cause, preview } from './values.js';
 
 // Without a ledger each of these routes scans the broker's queue, so nothing here is loaded on a timer.
 
-const PAGE = 50;
+const PAGE_SIZE = 50;
 
 /** Parked calls by method and cause, of one service or of all. */
 export function ParkedView({ service }: { service: string | undefined }): VNode {
@@ -119,7 +119,7 @@ const COLUMNS: Column<Parked>[] = [
 
 /** The calls of one group. */
 export function GroupView({ filter }: { filter: Filter }): VNode {
-  const pathOf = (after?: string): string => withQuery('v1/dead', { ...filter, limit: String(PAGE), after });
+  const pathOf = (after?: string): string => withQuery('v1/dead', { ...filter, limit: String(PAGE_SIZE), after });
   const pages = usePages<Parked[]>(pathOf());
   const groups = useLoad<Groups>('v1/dead/groups');
   const group = groups.data?.groups.find((one) => viewUrl('', one.filter) === viewUrl('', filter));
@@ -143,7 +143,7 @@ export function GroupView({ filter }: { filter: Filter }): VNode {
           ) : (
             <>
               <Table label="Parked calls" rows={calls} columns={COLUMNS} />
-              {all.at(-1)?.length === PAGE && (
+              {all.at(-1)?.length === PAGE_SIZE && (
                 <div class="more">
                   <Action run={() => pages.more(pathOf(calls.at(-1)?.id))}>Show more</Action>
                 </div>

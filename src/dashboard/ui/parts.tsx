@@ -1,9 +1,9 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect } from 'preact/hooks';
+import type { Call } from '../../http/describe/bodies.js';
 import { localTime, relative } from './format.js';
 import type { Loading } from './load.js';
 import { useSession } from './session.js';
-import type { Call } from './shapes.js';
 
 interface Titled {
   title: string;
@@ -144,7 +144,8 @@ export function Time({ at, full = false }: { at: string; full?: boolean }): VNod
   );
 }
 
-const TONES: Record<Call['status'], string> = {
+/** Every status, in the order in which a call passes them. */
+export const STATUS_TONES: Record<Call['status'], string> = {
   scheduled: '',
   queued: '',
   running: 'busy',
@@ -156,5 +157,5 @@ const TONES: Record<Call['status'], string> = {
 };
 
 export function Status({ call: { status, parked } }: { call: Call }): VNode {
-  return <span class={`badge ${TONES[status]}`}>{parked ? `${status}, parked` : status}</span>;
+  return <span class={`badge ${STATUS_TONES[status]}`}>{parked ? `${status}, parked` : status}</span>;
 }

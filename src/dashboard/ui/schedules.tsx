@@ -1,10 +1,10 @@
 import type { VNode } from 'preact';
+import type { Schedule } from '../../http/describe/bodies.js';
 import { localTime, methodName } from './format.js';
 import { useLoad } from './load.js';
 import { Empty, Heading, Loaded, NeedsLedger, Table, Time, type Column } from './parts.js';
-import { viewUrl } from './place.js';
+import { viewUrl } from './routing.js';
 import { useSession } from './session.js';
-import type { Schedule } from './shapes.js';
 
 const POLL_MS = 10_000;
 

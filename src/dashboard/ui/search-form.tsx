@@ -1,10 +1,9 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useState } from 'preact/hooks';
-import type { Service } from '../services.js';
+import type { Service } from '../../http/describe/bodies.js';
 import { localTime } from './format.js';
 import { useLoad } from './load.js';
-import { viewUrl } from './place.js';
-import type { Filter } from './shapes.js';
+import { viewUrl, type Filter } from './routing.js';
 
 const SHOWN = { arg: 'Argument value', id: 'Call id', correlationId: 'Correlation id' };
 const FOLDED = {

@@ -1,12 +1,13 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
+import type { Method, Service } from '../../http/describe/bodies.js';
 import { callForm } from '../call-form.js';
 import { fill } from '../dom.js';
 import { methodView } from '../method-view.js';
-import { nameOf, type Method, type Service } from '../services.js';
+import { nameOf } from '../services.js';
 import { useLoad } from './load.js';
 import { Empty, Heading, Loaded } from './parts.js';
-import { itemUrl } from './place.js';
+import { itemUrl } from './routing.js';
 import { useSession } from './session.js';
 
 export function ServicesView({ name }: { name: string | undefined }): VNode {

@@ -1,14 +1,14 @@
 import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
-import type { Overview } from './shapes.js';
+import type { Overview } from '../../http/describe/bodies.js';
 
 /** What every view can use. */
 export interface Session {
   readonly overview: Overview;
   /** The overviews seen since the page was opened, oldest first. */
-  readonly seen: readonly Overview[];
-  /** Tells how an action went. It outlasts the view. */
-  readonly say: (text: string, tone?: 'good' | 'bad') => void;
+  readonly recent: readonly Overview[];
+  /** Shows a toast that says how an action went. It stays when the view changes. */
+  readonly notify: (text: string, tone?: 'good' | 'bad') => void;
 }
 
 export const SessionContext = createContext<Session | undefined>(undefined);

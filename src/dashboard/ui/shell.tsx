@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useErrorBoundary, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import type { Me, Overview } from '../../http/describe/bodies.js';
 import { messageOf } from '../dom.js';
 import { CallView } from './call.js';
 import { CallsView } from './calls.js';
@@ -9,24 +10,23 @@ import { OverviewView } from './overview.js';
 import { ParkedCallView } from './parked-call.js';
 import { GroupView, ParkedView } from './parked.js';
 import { Empty, Loaded } from './parts.js';
-import { usePlace, viewUrl, type Place } from './place.js';
+import { useHashRoute, viewUrl, type HashRoute } from './routing.js';
 import { SchedulesView } from './schedules.js';
 import { ServicesView } from './services.js';
 import { SessionContext } from './session.js';
-import type { Me, Overview } from './shapes.js';
 
 const POLL_MS = 2000;
 /** Five minutes of polls. */
-const MOST_SEEN = 150;
+const MAX_RECENT_OVERVIEWS = 150;
 const TOAST_MS = 8000;
 const TABS = { '': 'Overview', calls: 'Calls', parked: 'Parked', services: 'Services', schedules: 'Schedules' };
 
 /** The frame around every view. It alone polls the overview. */
 export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => void; onRefused: () => void }): VNode {
-  const place = usePlace();
+  const route = useHashRoute();
   const polled = useLoad<Overview>('v1/overview', () => POLL_MS);
   const { data: overview, error } = polled;
-  const seen = useSeen(overview);
+  const recent = useRecentOverviews(overview);
   const [toast, setToast] = useState<{ text: string; tone: string }>();
   const main = useRef<HTMLElement>(null);
 
@@ -37,18 +37,18 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
   useLayoutEffect(() => {
     main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
-  }, [place.view, place.id]);
+  }, [route.view, route.id]);
   useEffect(() => {
     const timer = toast?.tone === 'good' ? setTimeout(() => setToast(undefined), TOAST_MS) : undefined;
     return () => clearTimeout(timer);
   }, [toast]);
 
-  function say(text: string, tone = 'good'): void {
+  function notify(text: string, tone = 'good'): void {
     setToast({ text, tone });
     polled.reload();
   }
 
-  const tab = place.view === 'group' ? 'parked' : place.view;
+  const tab = route.view === 'group' ? 'parked' : route.view;
   const [tone, state] = error ? ['bad', 'Offline'] : overview?.health.ok ? ['good', 'Live'] : ['warn', 'Degraded'];
   return (
     <>
@@ -72,13 +72,13 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
       <main ref={main} class="view stack" tabIndex={-1}>
         <Loaded from={polled}>
           {(overview) => (
-            <SessionContext.Provider value={{ overview, seen, say }}>
+            <SessionContext.Provider value={{ overview, recent, notify }}>
               {!overview.health.ok && (
                 <p class="notice bad" role="alert">
                   <strong>Calls cannot flow.</strong> {overview.health.reason}
                 </p>
               )}
-              <View key={place.view} place={place} />
+              <View key={route.view} route={route} />
             </SessionContext.Provider>
           )}
         </Loaded>
@@ -95,12 +95,15 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
   );
 }
 
-function useSeen(overview: Overview | undefined): readonly Overview[] {
-  const seen = useRef<Overview[]>([]);
-  return useMemo(() => (seen.current = overview ? [...seen.current, overview].slice(-MOST_SEEN) : []), [overview]);
+function useRecentOverviews(overview: Overview | undefined): readonly Overview[] {
+  const recent = useRef<Overview[]>([]);
+  return useMemo(
+    () => (recent.current = overview ? [...recent.current, overview].slice(-MAX_RECENT_OVERVIEWS) : []),
+    [overview],
+  );
 }
 
-function View({ place: { hash, view, id, query } }: { place: Place }): VNode {
+function View({ route: { hash, view, id, query } }: { route: HashRoute }): VNode {
   const failure: unknown = useErrorBoundary()[0];
   if (failure) return <Empty title="This view cannot be drawn">{messageOf(failure)}</Empty>;
   switch (view) {

@@ -21,7 +21,7 @@ export function SignIn({ onToken, problem = token() && UNKNOWN, onRetry }: SignI
     onToken(secret.current?.value.trim() ?? '');
   }
   return (
-    <main class="door">
+    <main class="sign-in">
       <form class="card stack" onSubmit={submit}>
         <h1 class="brand">
           <img src="ui/icon.svg" alt="" width="28" height="28" /> Sign in to callbus

@@ -1,6 +1,6 @@
+import type { Parked } from '../../http/describe/bodies.js';
 import { indentJson, LongNumber } from '../json-text.js';
 import { methodName } from './format.js';
-import type { Parked } from './shapes.js';
 
 export type Testable = Pick<Parked, 'id' | 'interface' | 'method' | 'args' | 'descriptor'> & {
   readonly argTypes?: unknown;
@@ -46,7 +46,7 @@ export function testCase(call: Testable): string {
   const comments = notes.map((note) => `  // ${note.replace(/[\s\p{Cc}]+/gu, ' ')}\n`).join('');
   return `import { test } from 'node:test';
 import { createHarness } from 'callbus/testing';
-import app from '../../http/pages/ui/app.js';
+import app from './app.js';
 
 void test(${JSON.stringify(`${methodName(call)} handles the call ${call.id}`)}, async (t) => {
   const harness = await createHarness(app);

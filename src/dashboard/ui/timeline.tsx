@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
+import type { Attempt, Call } from '../../http/describe/bodies.js';
 import { between, localTime, plural, reason } from './format.js';
 import { Card, Time } from './parts.js';
-import type { Attempt, Call } from './shapes.js';
 
 /** A call's life: accepted, each attempt, and what comes next. */
 export function Timeline({ call }: { call: Call }): VNode {

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
+import type { Failure, Thrown } from '../../http/describe/bodies.js';
 import { indentJson, stringifyExact } from '../json-text.js';
-import type { Failure, Thrown } from './shapes.js';
 
-const PREVIEW_LENGTH = 200;
+const MAX_PREVIEW_LENGTH = 200;
 
 export function jsonText(value: unknown): string {
   return indentJson(stringifyExact(value));
@@ -42,7 +42,7 @@ export function preview(args: object = {}): string {
     ([name, value]) => (Array.isArray(args) ? '' : `${name}: `) + stringifyExact(value),
   );
   const line = parts.join(', ');
-  return line.length > PREVIEW_LENGTH ? `${line.slice(0, PREVIEW_LENGTH)}…` : line;
+  return line.length > MAX_PREVIEW_LENGTH ? `${line.slice(0, MAX_PREVIEW_LENGTH)}…` : line;
 }
 
 /** A failure's code, and the name of what was thrown. */

@@ -1,8 +1,9 @@
 import { useEffect, useState } from 'preact/hooks';
-import type { Filter } from './shapes.js';
+
+export type Filter = Readonly<Record<string, string>>;
 
 /** What a URL such as `#/calls/ID?status=failed` asks for. */
-export interface Place {
+export interface HashRoute {
   readonly hash: string;
   readonly view: string;
   readonly id: string | undefined;
@@ -11,7 +12,7 @@ export interface Place {
 
 type Query = Readonly<Record<string, string | undefined>>;
 
-export function usePlace(): Place {
+export function useHashRoute(): HashRoute {
   const [hash, setHash] = useState(location.hash);
   useEffect(() => {
     const follow = (): void => setHash(location.hash);
@@ -38,7 +39,9 @@ export function withQuery(path: string, query: Query): string {
   return given.length === 0 ? path : `${path}?${new URLSearchParams(given).toString()}`;
 }
 
-/** The endpoint's path for one call. An id that a browser or another route would take for its own goes in the query. */
+/**
+ * The endpoint's path for one call. The ids "groups", "." and ".." go in the query, since a path would misroute them.
+ */
 export function callPath(list: 'calls' | 'dead', id: string, action?: 'cancel' | 'check' | 'replay'): string {
   const end = action === undefined ? '' : `/${action}`;
   if (['groups', '.', '..'].includes(id)) return withQuery(`v1/${list}/-${end}`, { callId: id });
