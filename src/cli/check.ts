@@ -11,7 +11,7 @@ import type { Contract } from '../contract/contract.js';
 import { plural } from '../util/text.js';
 import { decodeText } from '../wire/descriptor/encoding.js';
 import { loadApp } from './app/load.js';
-import { producerFor } from './config/bus.js';
+import { withProducer } from './config/bus.js';
 import type { BusFlags } from './config/flags.js';
 import { UsageError, withJsonFailure } from './failure.js';
 import { findingLines, queuedLines } from './render/check.js';
@@ -40,17 +40,17 @@ export async function check(file: string, flags: CheckFlags): Promise<void> {
     : undefined;
   const breaking = findings.filter(isBreak).length;
   const failing = queued?.refusals.reduce((sum, { count, alreadyParked }) => sum + (alreadyParked ? 0 : count), 0) ?? 0;
-  const harms = [
+  const failures = [
     ...(breaking > 0 ? [plural(breaking, 'breaking change')] : []),
     ...(failing > 0 ? [`${plural(failing, 'waiting call')} that would fail`] : []),
   ];
 
-  if (flags.json) printJson({ ok: harms.length === 0, changed, findings, queued });
+  if (flags.json) printJson({ ok: failures.length === 0, changed, findings, queued });
   else {
     const lines = deployed ? findingLines(findings, changed === true, flags.snapshot) : [];
     for (const line of [...lines, ...(queued ? queuedLines(queued) : [])]) print(printable(line));
   }
-  if (harms.length > 0) throw new Error(`The check found ${harms.join(' and ')}.`);
+  if (failures.length > 0) throw new Error(`The check found ${failures.join(' and ')}.`);
 }
 
 function update(current: Snapshot, { snapshot: path, json }: CheckFlags): void {
@@ -85,11 +85,8 @@ async function waiting(
   flags: CheckFlags,
 ): Promise<QueuedReport> {
   const { checkQueued } = await import('../compat/queued.js');
-  const producer = await producerFor(flags, 'stderr');
-  try {
+  return withProducer(flags, async (producer) => {
     await openProducer(producer, { patient: false });
-    return await checkQueued(producer, contracts, deployed?.interfaces ?? []);
-  } finally {
-    await producer.close();
-  }
+    return checkQueued(producer, contracts, deployed?.interfaces ?? []);
+  });
 }

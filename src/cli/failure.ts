@@ -25,21 +25,21 @@ export function reportFailure(error: unknown): number {
   if (error instanceof ChildFailed) return error.exitCode;
   const code = error instanceof CallError ? ` (${error.code})` : '';
   const stack = error instanceof AppError ? `\n${inspect(error.cause)}` : '';
-  process.stderr.write(fitToShow(`error${code}: ${messageOf(error)}${stack}\n`));
+  process.stderr.write(safeToPrint(`error${code}: ${messageOf(error)}${stack}\n`));
   return error instanceof UsageError ? 2 : 1;
 }
 
-/** Commander's complaint, without the value that it repeats: behind a mistyped or misplaced flag, that may be a secret. */
-export function withoutValue(complaint: string): string {
-  return fitToShow(
-    complaint
+/** Removes the value from Commander's error message, since behind a mistyped or misplaced flag it may be a secret. */
+export function withoutValue(message: string): string {
+  return safeToPrint(
+    message
       .replace(/^(error: unknown option '[^=]*)=.*'/s, "$1'")
       .replace(/^(error: option '[^']*' (?:argument|value)) '.*?'( (?:from env '\w+' )?is invalid\.)/s, '$1$2'),
   );
 }
 
-function fitToShow(text: string): string {
-  // A flag whose value was left out takes the next flag for it.
+function safeToPrint(text: string): string {
+  // A flag whose value was left out takes the next flag as its value, so an error may quote that one's secret.
   return printableLines(withoutPasswords(text).replace(/(--(?:tokens|signing-keys)=)\S+/g, '$1***'));
 }
 

@@ -44,7 +44,7 @@ function installs(folder: string): string[] {
     : [];
 }
 
-/** Someone who runs a clone wants that very code, which no registry has. */
+/** What to give `npm install`: the package's name, or the path of this clone if the command runs from one. */
 function origin(): string {
   const root = resolve(import.meta.dirname, '../..');
   if (root.split(sep).includes('node_modules')) return 'callbus';

@@ -19,7 +19,7 @@ function exit(code: number): void {
   process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
 }
 
-// A reader that has seen enough, such as `head`, is no reason to abandon calls.
+// EPIPE is ignored, so that a reader which closes the pipe early, such as `head`, does not abort running calls.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on('error', (error: NodeJS.ErrnoException) => {
     if (error.code !== 'EPIPE') throw error;

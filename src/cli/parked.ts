@@ -2,14 +2,14 @@ import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { openProducer } from '../client/connect.js';
 import { checkFilter } from '../client/parked/filter.js';
-import type { ParkedCalls, ParkedFilter, ReplayOptions } from '../client/parked/types.js';
+import type { ParkedFilter, ReplayOptions } from '../client/parked/types.js';
 import { parkedJson } from '../client/parked/views.js';
 import type { Producer } from '../client/producer.js';
 import { plural } from '../util/text.js';
 import { isRecord } from '../wire/codec/json.js';
 import { parseValues } from '../wire/codec/parse-json.js';
-import { learnApp } from './app/contracts.js';
-import { producerFor } from './config/bus.js';
+import { learnAppContracts } from './app/contracts.js';
+import { withProducer } from './config/bus.js';
 import { splitMethodName } from './config/call-flags.js';
 import type { BusFlags } from './config/flags.js';
 import { configuring, UsageError } from './failure.js';
@@ -19,7 +19,7 @@ import { ProgressBar } from './render/progress.js';
 import { screenOf } from './render/terminal.js';
 
 /** The flags of all of `callbus dead`. */
-export interface DeadFlags extends BusFlags, ParkedFilter {
+export interface ParkedFlags extends BusFlags, ParkedFilter {
   limit?: number;
   after?: string;
   args?: string;
@@ -28,11 +28,11 @@ export interface DeadFlags extends BusFlags, ParkedFilter {
   json?: boolean;
 }
 
-export function list(flags: DeadFlags): Promise<void> {
+export function list(flags: ParkedFlags): Promise<void> {
   const { limit, after } = flags;
   const filter = filterOf(flags);
-  return withParked(flags, async (dead, { contracts }) => {
-    const calls = await dead.list({ limit, after, filter });
+  return withParked(flags, async ({ parked, contracts }) => {
+    const calls = await parked.list({ limit, after, filter });
     const last = calls.at(-1);
     if (flags.json) printJson(calls.map((call) => parkedJson(call, contracts)));
     else if (!last) print(isEmpty(filter) && after === undefined ? 'No calls are parked.' : 'No parked calls match.');
@@ -43,41 +43,41 @@ export function list(flags: DeadFlags): Promise<void> {
   });
 }
 
-export function show(flags: DeadFlags, id = ''): Promise<void> {
-  return withParked(flags, async (dead, { contracts }) => {
-    const call = await dead.get(id);
+export function show(flags: ParkedFlags, id = ''): Promise<void> {
+  return withParked(flags, async ({ parked, contracts }) => {
+    const call = await parked.get(id);
     if (flags.json) printJson(parkedJson(call, contracts));
     else print(parkedDetails(call, contracts.get(call.interface), screenOf(process.stdout)));
   });
 }
 
-export async function replay(flags: DeadFlags, id?: string): Promise<void> {
+export async function replay(flags: ParkedFlags, id?: string): Promise<void> {
   checkChoice(flags, id);
   if (id === undefined) return bulk('replay', flags);
   const args = flags.args === undefined ? undefined : readArgs(flags.args);
-  await withParked(flags, (dead) => dead.replay(id, { args }));
+  await withParked(flags, ({ parked }) => parked.replay(id, { args }));
   if (flags.json) printJson({ id, status: 'queued' });
   else print(`Replayed ${printable(id)}.`);
 }
 
-export async function discard(flags: DeadFlags, id?: string): Promise<void> {
+export async function discard(flags: ParkedFlags, id?: string): Promise<void> {
   checkChoice(flags, id);
   if (id === undefined) return bulk('discard', flags);
-  await withParked(flags, (dead) => dead.discard(id));
+  await withParked(flags, ({ parked }) => parked.discard(id));
   if (flags.json) printJson({ id, status: 'discarded' });
   else print(`Discarded ${printable(id)}.`);
 }
 
-async function bulk(verb: 'replay' | 'discard', flags: DeadFlags): Promise<void> {
+async function bulk(verb: 'replay' | 'discard', flags: ParkedFlags): Promise<void> {
   let count = 0;
   const summary = (): string => `${verb === 'replay' ? 'Replayed' : 'Discarded'} ${plural(count, 'call')}`;
   const [filter, label, bar] = [filterOf(flags), verb === 'replay' ? 'Replaying' : 'Discarding', new ProgressBar()];
   try {
-    await withParked(flags, async (dead) => {
-      // Counting may take a scan of its own, which only a bar is worth.
-      const total = bar.isShown ? await dead.count(filter) : undefined;
+    await withParked(flags, async ({ parked }) => {
+      // Counting may scan the whole queue, so it is done only if a progress bar is shown.
+      const total = bar.isShown ? await parked.count(filter) : undefined;
       bar.show(label, 0, total);
-      await dead[verb]({ filter, onProgress: (done) => bar.show(label, (count = done), total) });
+      await parked[verb]({ filter, onProgress: (done) => bar.show(label, (count = done), total) });
     }).finally(() => bar.clear());
   } catch (error) {
     if (count > 0) process.stderr.write(`${summary()} before this failure.\n`);
@@ -87,14 +87,14 @@ async function bulk(verb: 'replay' | 'discard', flags: DeadFlags): Promise<void>
   else print(`${summary()}.`);
 }
 
-function checkChoice(flags: DeadFlags, id: string | undefined): void {
+function checkChoice(flags: ParkedFlags, id: string | undefined): void {
   const many = flags.all === true || !isEmpty(filterOf(flags));
   if (many && id !== undefined) throw new UsageError('Give an id, or a filter or --all, but not both.');
   if (!many && id === undefined) throw new UsageError('Give an id or a filter, or --all for every parked call.');
   if (many && flags.args !== undefined) throw new UsageError('--args corrects one call. Give its id.');
 }
 
-function filterOf({ interface: name, method, code, errorName, since, before }: DeadFlags): ParkedFilter {
+function filterOf({ interface: name, method, code, errorName, since, before }: ParkedFlags): ParkedFilter {
   const named = name === undefined && method?.includes('.') ? splitMethodName(method) : { interface: name, method };
   const filter = { ...named, code, errorName, since, before };
   try {
@@ -120,16 +120,13 @@ function readArgs(text: string): ReplayOptions['args'] {
   throw new UsageError(`--args must be an array or an object, such as '["o-1","1200"]'.`);
 }
 
-async function withParked<T>(
-  flags: DeadFlags,
-  work: (dead: ParkedCalls, producer: Producer) => Promise<T>,
+function withParked<T>(
+  flags: ParkedFlags,
+  work: (parts: Pick<Producer, 'parked' | 'contracts'>) => Promise<T>,
 ): Promise<T> {
-  const producer = await producerFor(flags, 'stderr');
-  try {
-    await learnApp(producer, flags.app);
+  return withProducer(flags, async (producer) => {
+    await learnAppContracts(producer, flags.app);
     await openProducer(producer, { patient: false });
-    return await configuring(() => work(producer.parked, producer));
-  } finally {
-    await producer.close();
-  }
+    return configuring(() => work(producer));
+  });
 }

@@ -38,7 +38,7 @@ export function createProgram(): Command {
     .description('Typed method calls over a message bus: RabbitMQ, or an embedded SQLite store.')
     .version(version)
     .exitOverride()
-    .configureOutput({ outputError: (complaint, write) => write(withoutValue(complaint)) })
+    .configureOutput({ outputError: (message, write) => write(withoutValue(message)) })
     .hook('preAction', (_program, command) => exportFlags(command))
     .addHelpText(
       'after',

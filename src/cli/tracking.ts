@@ -4,8 +4,8 @@ import type { Producer } from '../client/producer.js';
 import { statusJson } from '../http/routes/status-json.js';
 import { requireLedger } from '../ledger/required.js';
 import { quote } from '../util/text.js';
-import { learnApp } from './app/contracts.js';
-import { producerFor } from './config/bus.js';
+import { learnAppContracts } from './app/contracts.js';
+import { withProducer } from './config/bus.js';
 import type { BusFlags } from './config/flags.js';
 import { withJsonFailure } from './failure.js';
 import { print, printable, printJson } from './render/output.js';
@@ -46,16 +46,16 @@ export function cancel(id: string, flags: TrackingFlags): Promise<void> {
   });
 }
 
-function withLedger<T>(flags: TrackingFlags, work: (producer: Producer) => Promise<T>): Promise<T> {
-  return withJsonFailure(flags.json, async () => {
-    const producer = await producerFor(flags, 'stderr');
-    try {
+function withLedger<T>(
+  flags: TrackingFlags,
+  work: (parts: Pick<Producer, 'tracker' | 'contracts' | 'ledger'>) => Promise<T>,
+): Promise<T> {
+  return withJsonFailure(flags.json, () =>
+    withProducer(flags, async (producer) => {
       requireLedger(producer.ledger, 'This command');
-      await learnApp(producer, flags.app);
+      await learnAppContracts(producer, flags.app);
       await openProducer(producer, { patient: false });
-      return await work(producer);
-    } finally {
-      await producer.close();
-    }
-  });
+      return work(producer);
+    }),
+  );
 }

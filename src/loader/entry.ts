@@ -1,18 +1,18 @@
-import type { Contract } from '../contract/contract.js';
+import { namesOfContract, type Contract } from '../contract/contract.js';
 import { didYouMean, quote } from '../util/text.js';
 import { isRecord } from '../wire/codec/json.js';
 import { describeValue } from '../wire/codec/walk.js';
 import { implement, type Service } from '../worker/define/service.js';
 import { exportedValues, LoadError } from './modules.js';
-import { loadReference, mainExport } from './references.js';
-import { isContract, isService } from './registry.js';
-import { remoteTarget } from './remote.js';
+import { loadReference, mainExport, type MapContext } from './references.js';
+import { isContract, isService } from './collector.js';
+import { readRemoteTarget } from './remote.js';
 
 const TARGETS = ['module', 'soap', 'jsonRpc'] as const;
 const SECTIONS = ['retry', 'breaker', 'rateLimit', 'methods'];
 
 /** One entry of a map as a service. What is not its contract or its target is an option of `implement`. */
-export async function readEntry(name: string, entry: unknown, folder: string): Promise<Service> {
+export async function readEntry(name: string, entry: unknown, context: MapContext): Promise<Service> {
   if (!isRecord(entry)) {
     throw new TypeError(`it must be an object with "contract" and a target, but got ${describeValue(entry, true)}.`);
   }
@@ -23,24 +23,26 @@ export async function readEntry(name: string, entry: unknown, folder: string): P
   if (other) throw new TypeError(`it has both "${kind}" and "${other}". Keep one.`);
   const settings = readOptions(options, '');
 
-  const contract = await findContract(name, reference, folder);
+  const contract = await findContract(name, reference, context);
   const target =
-    kind === 'module' ? await localTarget(contract, module, folder) : await remoteTarget(kind, soap ?? jsonRpc, folder);
+    kind === 'module'
+      ? await localTarget(contract, module, context)
+      : await readRemoteTarget(kind, soap ?? jsonRpc, context);
   return implement(contract, target, settings);
 }
 
-async function findContract(name: string, reference: unknown, folder: string): Promise<Contract> {
-  const contracts = exportedValues(await loadReference('contract', reference, folder)).filter(isContract);
-  const found = contracts.find((contract) => contract.name === name || contract.aliases.includes(name));
+async function findContract(name: string, reference: unknown, context: MapContext): Promise<Contract> {
+  const contracts = exportedValues(await loadReference('contract', reference, context)).filter(isContract);
+  const found = contracts.find((contract) => namesOfContract(contract).includes(name));
   if (found) return found;
   const names = contracts.map((contract) => contract.name);
   const hint = didYouMean(name, names) || ` It exports ${names.join(', ') || 'no contract at all'}.`;
   throw new TypeError(`${String(reference)} exports no contract with that name or alias.${hint}`);
 }
 
-/** A class is made once, now, so that a method that it lacks is found at start. */
-async function localTarget(contract: Contract, reference: unknown, folder: string): Promise<unknown> {
-  const target = mainExport(await loadReference('module', reference, folder), Object.keys(contract.methods));
+/** A class is instantiated here, once, so that a missing method is reported at start-up. */
+async function localTarget(contract: Contract, reference: unknown, context: MapContext): Promise<unknown> {
+  const target = mainExport(await loadReference('module', reference, context), Object.keys(contract.methods));
   if (isService(target)) {
     throw new TypeError(`${String(reference)} exports implement(…). Export only its target: the entry sets the rest.`);
   }
@@ -58,8 +60,8 @@ async function localTarget(contract: Contract, reference: unknown, folder: strin
 }
 
 /**
- * The compiler holds a program to these shapes; in JSON, `"retry": 3` or `"timeout": null` would be ignored in silence.
- * A number may come as text, as it does from a variable.
+ * Checks the shapes that the compiler would check in a program, since `"retry": 3` or `"timeout": null` would be
+ * silently ignored. A number may come as text, as it does from a variable.
  */
 function readOptions(options: Record<string, unknown>, prefix: string): Record<string, unknown> {
   const read = (name: string, value: unknown): unknown => {
@@ -74,6 +76,6 @@ function readOptions(options: Record<string, unknown>, prefix: string): Record<s
 }
 
 function missing(what: string, options: object, fields: readonly string[]): TypeError {
-  const near = Object.keys(options).find((key) => didYouMean(key, fields));
+  const near = Object.keys(options).find((field) => didYouMean(field, fields));
   return new TypeError(`it needs ${what}.${near ? ` It has ${quote(near)}.${didYouMean(near, fields)}` : ''}`);
 }

@@ -7,33 +7,25 @@ import { parseJson } from '../wire/codec/parse-json.js';
 import { commentHint, decodeText, withLineNumber } from '../wire/descriptor/encoding.js';
 import type { Service } from '../worker/define/service.js';
 import { readEntry } from './entry.js';
-import { LoadError } from './modules.js';
-import { mustExist, pathOf, Registry } from './registry.js';
+import { LoadError, type LoadModule } from './modules.js';
+import { mustExist, pathOf, ServiceCollector } from './collector.js';
 import { Variables } from './variables.js';
 
-/**
- * The services of a JSON file that maps interfaces to local modules or remote targets. Paths in it are relative to the
- * file, and `${NAME}` reads the environment. A mistake is refused with a `TypeError` that names the file and the entry.
- *
- * ```json
- * { "shop.Billing": { "contract": "./contracts/billing.ts", "module": "./billing.ts", "concurrency": 8 } }
- * ```
- */
-export async function servicesFromFile(file: string | URL): Promise<Service[]> {
+export async function readServiceMap(file: string | URL, load: LoadModule): Promise<Service[]> {
   const name = pathOf(file);
-  const folder = dirname(mustExist('file', name));
-  const registry = new Registry();
-  for (const [key, entry] of entriesOf(await readFile(name), name)) {
-    await registry.add(`${name}, entry ${quote(key)}`, async () => {
+  const context = { folder: dirname(mustExist('file', name)), load };
+  const collector = new ServiceCollector();
+  for (const [interfaceName, entry] of entriesOf(await readFile(name), name)) {
+    await collector.add(`${name}, entry ${quote(interfaceName)}`, async () => {
       const variables = new Variables();
       try {
-        return [await readEntry(key, variables.expand(entry), folder)];
+        return [await readEntry(interfaceName, variables.expand(entry), context)];
       } catch (error) {
         throw error instanceof LoadError ? error : new TypeError(variables.conceal(messageOf(error)));
       }
     });
   }
-  return registry.services();
+  return collector.services();
 }
 
 function entriesOf(bytes: Buffer, name: string): [string, unknown][] {

@@ -5,8 +5,8 @@ import { checkOptions } from '../util/options.js';
 import { didYouMean, quote } from '../util/text.js';
 import { isApp } from '../worker/define/app.js';
 import type { Service } from '../worker/define/service.js';
-import { exportedValues, loadModule } from './modules.js';
-import { isContract, isService, mustExist, pathOf, Registry } from './registry.js';
+import { exportedValues, type Exports, type LoadModule } from './modules.js';
+import { isContract, isService, mustExist, pathOf, ServiceCollector } from './collector.js';
 
 /** The options of `servicesFromFolder`. */
 export interface FolderOptions {
@@ -17,30 +17,22 @@ export interface FolderOptions {
 const MODULE = /\.[cm]?[jt]s$/;
 const SKIPPED = /^[._]|^(node_modules|tests?)$|\.(test|spec|d)\.[cm]?[jt]s$/;
 
-/**
- * The services that the `.ts` and `.js` modules of a folder export, at any depth. Tests, declarations and names that
- * start with `_` or `.` are skipped. A mistake is refused with a `TypeError` that names its file.
- *
- * ```ts
- * export default defineApp({ services: await servicesFromFolder(new URL('services', import.meta.url)) });
- * ```
- */
-export async function servicesFromFolder(folder: string | URL, options: FolderOptions = {}): Promise<Service[]> {
+export async function readFolder(folder: string | URL, options: FolderOptions, load: LoadModule): Promise<Service[]> {
   checkOptions('servicesFromFolder', options, ['exclude']);
   const root = pathOf(folder);
   mustExist('folder', root);
-  const registry = new Registry();
+  const collector = new ServiceCollector();
   for (const file of modulesIn(root, options.exclude ?? [])) {
-    await registry.add(join(root, file), () => servicesOf(resolve(root, file)));
+    await collector.add(join(root, file), async () => servicesOf(await load(resolve(root, file))));
   }
-  const services = registry.services();
+  const services = collector.services();
   if (services.length > 0) return services;
   throw new TypeError(`${root} has no service. Add a .ts or .js module with: export default implement(…);`);
 }
 
 /** A module that is neither service nor contract is refused: a forgotten `export` would leave calls waiting for ever. */
-async function servicesOf(path: string): Promise<Service[]> {
-  const values = exportedValues(await loadModule(path));
+function servicesOf(exports: Exports): Service[] {
+  const values = exportedValues(exports);
   if (values.some(isApp)) throw new TypeError('it exports a whole app. Run that file, or exclude it.');
   const services = values.filter(isService);
   if (services.length > 0 || values.some(isContract)) return services;
@@ -70,7 +62,9 @@ function modulesIn(root: string, exclude: unknown): string[] {
   const modules = walk('');
 
   // A mistyped exclusion would run the very service that was meant to stay off.
-  const idle = patterns.find((pattern) => !pattern.includes('*') && !seen.has(pattern));
-  if (idle === undefined) return modules;
-  throw new TypeError(`${root} has no ${quote(idle)} to exclude.${didYouMean(idle, seen) || ' Check the name.'}`);
+  const unmatched = patterns.find((pattern) => !pattern.includes('*') && !seen.has(pattern));
+  if (unmatched === undefined) return modules;
+  throw new TypeError(
+    `${root} has no ${quote(unmatched)} to exclude.${didYouMean(unmatched, seen) || ' Check the name.'}`,
+  );
 }

@@ -1,10 +1,13 @@
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
+import { createJiti } from 'jiti';
 import { messageOf } from '../call/error-record.js';
 
 /** A module's exports by name. What a CommonJS module assigns to `module.exports` is also its `default`. */
 export type Exports = Readonly<Record<string, unknown>>;
+
+export type LoadModule = (path: string) => Promise<Exports>;
 
 /** The user's own module threw `cause`. */
 export class LoadError extends Error {
@@ -14,13 +17,11 @@ export class LoadError extends Error {
 }
 
 /**
- * Loads a TypeScript or JavaScript file, with no build. It must get the very modules that are running: with a second
- * instance of callbus, `currentCall()` would find no call and faults would lose their class.
+ * Loads a TypeScript or JavaScript file with no build, and resolves its imports of callbus to the given exports. With a
+ * second instance of callbus, `currentCall()` would find no call and faults would lose their class.
  */
-export async function loadModule(path: string): Promise<Exports> {
+export async function importModule(path: string, callbus: Exports): Promise<Exports> {
   refuseAnotherCopy(path);
-  // eslint-disable-next-line no-restricted-syntax -- The entry point is only handed on, to the user's module.
-  const [{ createJiti }, callbus] = await Promise.all([import('jiti'), import('../index.js')]);
   const jiti = createJiti(path, { virtualModules: { callbus }, nativeModules: ['callbus'] });
   try {
     return exportsOf(await jiti.import(path));
@@ -47,7 +48,7 @@ function isCompiled(value: unknown): boolean {
   return Object.hasOwn(Object(value) as object, '__esModule');
 }
 
-/** Node itself loads plain JavaScript, and would give it the project's copy. */
+/** Node itself loads plain JavaScript, and would give it the project's copy of callbus instead of the running one. */
 function refuseAnotherCopy(path: string): void {
   const theirs = packageSeenFrom(realpathSync(path));
   if (theirs === undefined || theirs === packageSeenFrom(import.meta.url)) return;

@@ -1,17 +1,23 @@
 import { resolve } from 'node:path';
 import { messageOf } from '../call/error-record.js';
 import { didYouMean, quote } from '../util/text.js';
-import { loadModule, type Exports } from './modules.js';
-import { mustExist } from './registry.js';
+import type { Exports, LoadModule } from './modules.js';
+import { mustExist } from './collector.js';
+
+export interface MapContext {
+  /** The folder of the service map, which its paths are relative to. */
+  readonly folder: string;
+  readonly load: LoadModule;
+}
 
 /** Loads what an entry's field names: `./file.ts`, or `./file.ts#Name`, which makes that export the only one. */
-export async function loadReference(field: string, reference: unknown, folder: string): Promise<Exports> {
+export async function loadReference(field: string, reference: unknown, { folder, load }: MapContext): Promise<Exports> {
   if (typeof reference !== 'string' || reference === '') {
     throw new TypeError(`"${field}" must be the path of a module, such as "./${field}.ts".`);
   }
   const [, file = reference, name] = /^(.*)#([^#/\\.]+)$/.exec(reference) ?? [];
   try {
-    const exports = await loadModule(mustExist('file', resolve(folder, file)));
+    const exports = await load(mustExist('file', resolve(folder, file)));
     if (name === undefined) return exports;
     if (Object.hasOwn(exports, name)) return { default: exports[name] };
     throw new TypeError(`it has no export ${quote(name)}.${didYouMean(name, Object.keys(exports))}`);

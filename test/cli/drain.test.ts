@@ -22,5 +22,5 @@ test('SIGTERM lets an upload in flight finish and stores its call, while new con
   expect((await exited).code).toBe(0);
 
   const worker = await app.start('worker', GATED);
-  expect((await logged(worker, { msg: 'echo' })).seen.amount).toBe('12');
+  expect((await logged(worker, { event: 'echo' })).seen.amount).toBe('12');
 });

@@ -24,7 +24,7 @@ export async function deployment(site) {
     /** A long-running command, once it is ready, with its `url`. */
     async start(...args) {
       const child = spawn(args, { LOG_LEVEL: 'debug' });
-      const { url } = await logged(child, { msg: 'ready' });
+      const { url } = await logged(child, { event: 'process_ready' });
       return Object.assign(child, { url });
     },
     async connect() {

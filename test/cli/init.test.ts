@@ -15,7 +15,8 @@ test('a new project runs at once, and dev follows its changes', { timeout: 180_0
   expect(await run(cli, 'init')).toContain('npx callbus dev app.ts');
   const starter = readFileSync(join(cwd, 'greeter.contract.ts'), 'utf8');
   const dev = spawnNode([cli, 'dev', 'app.ts', '--port', '0'], { cwd });
-  const ready = (times) => dev.waitUntil(() => logs(dev, { msg: 'ready' }).length === times, { timeout: 90_000 });
+  const ready = (times) =>
+    dev.waitUntil(() => logs(dev, { event: 'process_ready' }).length === times, { timeout: 90_000 });
 
   expect(await run(JITI, 'app.test.ts')).toMatch(/pass 1\b/);
   await ready(1);

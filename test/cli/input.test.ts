@@ -9,7 +9,7 @@ import { check } from '../../src/cli/check.js';
 import { readEnvFile } from '../../src/cli/config/env-file.js';
 import { mistypedVariables } from '../../src/cli/config/environment.js';
 import { sendFile } from '../../src/cli/calls/send-file.js';
-import { findSources } from '../../src/cli/calls/sources.js';
+import { findSources } from '../../src/cli/app/sources.js';
 import { splitDocument } from '../../src/cli/calls/split-calls.js';
 import { tempDir } from '../support/index.js';
 

@@ -6,7 +6,7 @@ import { Gated } from './apps/gated-contract.js';
 import { deployment, GATED, logged, logs } from './harness.js';
 
 const echo = (amount) => `{"interface":"cli.Gated","method":"echo","args":[${amount}]}`;
-const amounts = (worker) => logs(worker, { msg: 'echo' }).map(({ seen }) => seen.amount);
+const amounts = (worker) => logs(worker, { event: 'echo' }).map(({ seen }) => seen.amount);
 
 describeEachBroker('callbus send', (site) => {
   test('carries exact numbers and its flags, and streams more lines than may be in flight', async () => {
@@ -23,7 +23,7 @@ describeEachBroker('callbus send', (site) => {
     expect(many).toMatchObject({ code: 0, stdout: 'Sent 300 calls.\n' });
 
     const worker = await app.start('worker', GATED);
-    const { seen, deadline, at } = await logged(worker, { callId: 'mine', msg: 'echo' });
+    const { seen, deadline, at } = await logged(worker, { callId: 'mine', event: 'echo' });
     const amount = '12345678901234567891';
     expect(seen).toEqual({ id: 'mine', correlationId: 'run-7', headers: { a: '1', b: 'x=y' }, amount });
     expect(deadline).toBe('2099-01-01T00:00:00.000Z');

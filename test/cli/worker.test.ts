@@ -13,21 +13,21 @@ describeEachBroker('a worker process', (site) => {
     const bus = await app.connect();
     const { id } = await bus.send(Gated, (g) => g.closeSlowly());
     const first = await app.start('worker', GATED);
-    await logged(first, { callId: id, msg: 'at the gate close' });
+    await logged(first, { callId: id, event: 'gate_reached', gate: 'close' });
 
     let replied = false;
     const reply = bus.request(Gated, (g) => g.closeSlowly(), { id: 'asked' }).finally(() => (replied = true));
     reply.catch(() => {});
-    await logged(first, { callId: 'asked', msg: 'at the gate close' });
+    await logged(first, { callId: 'asked', event: 'gate_reached', gate: 'close' });
     // A whole later round trip: an early reply or acknowledgement would have gone out ahead of it.
     await bus.request(Gated, (g) => g.echo(1n));
     expect(replied).toBe(false);
 
     await first.kill('SIGKILL');
     const second = await app.start('worker', GATED);
-    await logged(second, { callId: id, msg: 'at the gate close' });
+    await logged(second, { callId: id, event: 'gate_reached', gate: 'close' });
     openGate(app, 'close');
-    await logged(second, { callId: id, msg: 'past the gate close' });
+    await logged(second, { callId: id, event: 'gate_passed', gate: 'close' });
     expect(await bus.request(Gated, (g) => g.closeSlowly())).toBe('closed');
   });
 
@@ -36,11 +36,11 @@ describeEachBroker('a worker process', (site) => {
     const worker = await app.start('worker', GATED);
     const gated = (await app.connect()).client(Gated);
     const outcomes = Promise.allSettled([gated.write('kept'), gated.write('dropped', true)]);
-    await worker.waitUntil(() => logs(worker, { msg: 'at the gate method' }).length === 2);
+    await worker.waitUntil(() => logs(worker, { event: 'gate_reached', gate: 'method' }).length === 2);
     expect([app.files('staging').length, app.files('rows')]).toEqual([2, []]);
 
     const exited = worker.kill('SIGTERM');
-    await logged(worker, { msg: 'stopping' });
+    await logged(worker, { event: 'process_stopping' });
     openGate(app, 'method');
     expect(await outcomes).toMatchObject([{ value: 'kept' }, { reason: { code: 'target_failed' } }]);
     expect((await exited).code).toBe(0);
@@ -52,14 +52,14 @@ test('a call that outlasts --grace is rolled back and runs again; a second signa
   const app = await deployment(embeddedSite);
   const { id } = await (await app.connect()).send(Gated, (g) => g.write('slow'));
   const first = await app.start('worker', GATED, '--grace', '50ms');
-  await logged(first, { callId: id, msg: 'at the gate method' });
+  await logged(first, { callId: id, event: 'gate_reached', gate: 'method' });
   expect((await first.kill('SIGTERM')).code).toBe(0);
   expect([app.files('staging'), app.files('rows')]).toEqual([[], []]);
 
   const second = await app.start('worker', GATED, '--grace', '1h');
-  await logged(second, { callId: id, msg: 'at the gate method' });
+  await logged(second, { callId: id, event: 'gate_reached', gate: 'method' });
   void second.kill('SIGTERM');
-  await logged(second, { msg: 'stopping' });
+  await logged(second, { event: 'process_stopping' });
   expect((await second.kill('SIGTERM')).code).toBe(143);
 });
 
@@ -71,7 +71,7 @@ test('SIGTERM answers an HTTP request that still waits', async () => {
     headers: { 'content-type': 'application/json', prefer: 'wait=50' },
     body: '["late"]',
   });
-  await logged(dev, { msg: 'at the gate method' });
+  await logged(dev, { event: 'gate_reached', gate: 'method' });
   const exited = dev.kill('SIGTERM');
   expect((await response).status).toBe(202);
   openGate(app, 'method');
@@ -97,7 +97,7 @@ describeRabbit('a worker whose broker is away', (site) => {
     expect((await impatient.child.stop()).code).toBe(0);
 
     proxy.restore();
-    await logged(patient.child, { msg: 'ready' });
+    await logged(patient.child, { event: 'process_ready' });
     expect(await patient.status('/readyz')).toBe(200);
   });
 });

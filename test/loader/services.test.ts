@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
+import * as callbus from 'callbus';
 import { servicesFromFile, servicesFromFolder } from 'callbus';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { curlLine, shell } from '../cli/harness.js';
@@ -54,6 +55,14 @@ function setVariable(name, value) {
   onTestFinished(() => vi.unstubAllEnvs());
 }
 
+test('a loaded module gets every export of the running callbus', async () => {
+  onTestFinished(() => delete globalThis.seenByModule);
+  const module = `import * as all from 'callbus';\nglobalThis.seenByModule = all;\n${exporting('reg.A')}`;
+  await servicesFromFolder(folderOf({ 'a.ts': module }));
+  expect(Object.keys(callbus)).toContain('servicesFromFolder');
+  for (const [name, value] of Object.entries(callbus)) expect(globalThis.seenByModule[name], name).toBe(value);
+});
+
 test("a folder's services are found at any depth, but for what is skipped or excluded", async () => {
   const skipped = [
     'a.test.ts',
@@ -69,7 +78,7 @@ test("a folder's services are found at any depth, but for what is skipped or exc
     'a.ts': exporting('reg.A'),
     'contracts.ts': CONTRACTS,
     'deep/b.ts': `${IMPORT}export const list = [${serviceOf('reg.B')}], c = ${serviceOf('reg.C')}, other: number = 1;`,
-    'index.ts': "export { default } from '../targets/a.ts';",
+    'index.ts': "export { default } from './a.ts';",
     ...Object.fromEntries(skipped.map((path) => [path, BROKEN])),
   });
   const services = await servicesFromFolder(pathToFileURL(folder), { exclude: ['./legacy/', '**/*.old.ts'] });

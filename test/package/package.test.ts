@@ -46,19 +46,47 @@ test.each(['descriptor.schema.json', 'contracts/descriptor.schema.json'])('callb
   expect(await run(['--print', `require('callbus/${path}').title`]).succeeded()).toContain('Descriptor');
 });
 
-test('importing callbus loads no Fastify, SOAP, compiler or database driver', async () => {
+const HEAVY = ['fastify', 'saxes', 'undici', 'typescript', 'jiti', 'pg', 'kysely', 'better-sqlite3'];
+/** The worker's definitions and `startWorker` are exports, as are the loader's two functions. The rest must wait. */
+const NOT_FOR_SENDING =
+  /^(worker\/(?!define\/|worker\.js)|loader\/(?!services\.js)|ledger\/ledger\.js|(targets|http|cli|generate|compat|testing)\/)/;
+
+/** The packages, and the files of callbus, that a program has loaded by its end. */
+async function loadedBy(program, env) {
   const script = `
-    import 'callbus';
     import { Session } from 'node:inspector';
+    ${program}
     const session = new Session();
     session.connect();
     session.on('Debugger.scriptParsed', ({ params }) => console.log(params.url));
     session.post('Debugger.enable');`;
-  const scripts = await run(['--input-type=module', '--eval', script]).succeeded();
-  const loaded = new Set(scripts.match(/(?<=node_modules\/)[^/]+/g));
-  const heavy = ['fastify', 'saxes', 'undici', 'typescript', 'jiti', 'pg', 'kysely', 'better-sqlite3', 'amqplib'];
-  expect(loaded).toContain('ajv');
-  expect(heavy.filter((name) => loaded.has(name))).toEqual([]);
+  const scripts = await run(['--input-type=module', '--eval', script], env).succeeded();
+  return {
+    packages: new Set(scripts.match(/(?<=node_modules\/)[^/]+/g)),
+    files: scripts.match(/(?<=node_modules\/callbus\/dist\/)\S+/g),
+  };
+}
+
+test('importing callbus loads no Fastify, SOAP, compiler or database driver', async () => {
+  const { packages } = await loadedBy("import 'callbus';");
+  expect(packages).toContain('ajv');
+  expect([...HEAVY, 'amqplib'].filter((name) => packages.has(name))).toEqual([]);
+});
+
+describeRabbit('a program that only sends, with no ledger', (site) => {
+  test("loads neither the worker's runtime, the loader, the targets nor their packages", async () => {
+    const { broker, namespace } = await site.fresh();
+    const program = `
+      import { connect, contract, method } from 'callbus';
+      const bus = await connect();
+      await bus.send(contract('package.Bell', { ring: method({}) }), (bell) => bell.ring());
+      await bus.close();`;
+    const env = { CALLBUS_BROKER: broker, CALLBUS_NAMESPACE: namespace, CALLBUS_STORE: '' };
+    const { packages, files } = await loadedBy(program, env);
+    expect(files).toContain('transport/rabbitmq/transport.js');
+    expect(files.filter((file) => NOT_FOR_SENDING.test(file))).toEqual([]);
+    expect(HEAVY.filter((name) => packages.has(name))).toEqual([]);
+  });
 });
 
 test('without better-sqlite3, the embedded store says what to install', async () => {

@@ -2,9 +2,8 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
-import { servicesFromFile } from '../../loader/file.js';
-import { servicesFromFolder } from '../../loader/folder.js';
-import { LoadError, loadModule } from '../../loader/modules.js';
+import { LoadError } from '../../loader/modules.js';
+import { loadModule, servicesFromFile, servicesFromFolder } from '../../loader/services.js';
 import { defineApp, isApp, type App } from '../../worker/define/app.js';
 import { AppError, UsageError } from '../failure.js';
 

@@ -5,12 +5,12 @@ import { dirname, join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../call/error-record.js';
 import { generate } from '../../generate/generate.js';
-import { findSources, isScript, type Sources } from '../calls/sources.js';
+import { findSources, isScript, type Sources } from './sources.js';
 import { printableLines } from '../render/output.js';
 import { stopSignal } from './signals.js';
 
-/** An editor's save is several events. */
-const SETTLING = 100;
+/** One save in an editor causes several file events, so a reload waits this long for the rest. */
+const DEBOUNCE_MS = 100;
 
 /**
  * Runs this command again in a child process, and replaces the child whenever a file of the app changes. Only a new
@@ -23,20 +23,20 @@ export async function runAndReload(app: string): Promise<number> {
     await regenerate(findSources(app));
     if (stop.aborted) return 0;
     const watching = watchFor(findSources(app), app);
-    // Its own process group, so that a Ctrl-C reaches it once, through us.
+    // The child gets its own process group, so that a Ctrl-C reaches it only once, through this process.
     const child = fork(process.argv[1] ?? '', [...process.argv.slice(2), '--no-watch'], { detached: true });
     const exited = exitCodeOf(child);
     const interrupted = Promise.race([watching.changed, stopped.then(() => undefined)]);
     const crashed = await Promise.race([exited.then(() => true), interrupted.then(() => false)]);
     // A first start that fails is the command's failure. After that, a mistake waits for the next save.
-    if (crashed && !first) say('Waiting for a change.');
+    if (crashed && !first) printNotice('Waiting for a change.');
     const change = crashed && first ? undefined : await interrupted;
     watching.close();
     child.kill('SIGTERM');
     const code = await exited;
     if (change === undefined) return crashed && !first ? 0 : code;
-    say(`${relative('.', change)} changed. Reloading.`);
-    await sleep(SETTLING);
+    printNotice(`${relative('.', change)} changed. Reloading.`);
+    await sleep(DEBOUNCE_MS);
   }
 }
 
@@ -52,16 +52,16 @@ async function regenerate({ files, generated }: Sources): Promise<void> {
     const inputs = [...findSources(source).files].filter((file) => files.has(file));
     if (inputs.every((file) => modified(file) <= modified(out))) continue;
     try {
-      if ((await generate(source, { out })).changed) say(`Wrote ${relative('.', out)}.`);
+      if ((await generate(source, { out })).changed) printNotice(`Wrote ${relative('.', out)}.`);
       else utimesSync(out, new Date(), new Date());
     } catch (error) {
-      say(messageOf(error));
+      printNotice(messageOf(error));
     }
   }
 }
 
 function watchFor({ files }: Sources, app: string): { changed: Promise<string>; close(): void } {
-  const observers: FSWatcher[] = [];
+  const watchers: FSWatcher[] = [];
   // In a folder of services, a new module is a change too.
   const isFolder = statSync(app, { throwIfNoEntry: false })?.isDirectory() === true;
   const changed = new Promise<string>((resolve) => {
@@ -72,12 +72,12 @@ function watchFor({ files }: Sources, app: string): { changed: Promise<string>; 
         const path = join(folder, name ?? '');
         if (files.has(path) || (isFolder && isScript(path))) resolve(path);
       });
-      observers.push(watcher.on('error', () => resolve(folder)));
+      watchers.push(watcher.on('error', () => resolve(folder)));
     }
   });
-  return { changed, close: () => observers.forEach((watcher) => watcher.close()) };
+  return { changed, close: () => watchers.forEach((watcher) => watcher.close()) };
 }
 
-function say(text: string): void {
+function printNotice(text: string): void {
   process.stderr.write(printableLines(`${text}\n`));
 }

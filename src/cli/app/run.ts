@@ -33,7 +33,7 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
   const producer = await producerFor(flags, 'stdout');
   const { logger, namespace } = producer.settings;
   const bus = new ProducerBus(producer);
-  // Nothing else holds the process up while a broker in memory is idle.
+  // An idle broker in memory has no open handle, so without this timer the process would exit.
   const keepAlive = setInterval(() => undefined, MAX_TIMER_MS);
   let http: HttpServer | undefined;
   let worker: Worker | undefined;
@@ -55,10 +55,13 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
     await openProducer(producer, { patient: true, signal });
     const { retention, ackTimeout } = flags;
     if (roles.worker) worker = await startWorker(app, { bus, logger, signal, retention, ackTimeout });
-    logger.info({ namespace, url: http?.url }, 'ready');
+    logger.info({ event: 'process_ready', namespace, url: http?.url }, 'ready');
     if (http) roles.onReady?.(app, http.url, flags);
     await stopped;
-    logger.info({ signal: signal.reason as string, grace: formatDuration(flags.grace) }, 'stopping');
+    logger.info(
+      { event: 'process_stopping', signal: signal.reason as string, grace: formatDuration(flags.grace) },
+      'stopping',
+    );
   } catch (error) {
     if (!signal.aborted) throw error;
   } finally {
@@ -67,5 +70,5 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
     await bus.close();
     clearInterval(keepAlive);
   }
-  logger.info('stopped');
+  logger.info({ event: 'process_stopped' }, 'stopped');
 }

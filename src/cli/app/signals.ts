@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 
 /** One Ctrl-C arrives twice under `npm run`: from the terminal, and passed on by npm. */
-const ECHO_MS = 300;
+const DUPLICATE_SIGINT_MS = 300;
 
 /** A signal that aborts at the first SIGTERM or SIGINT, with its name as the reason. A second one ends the process. */
 export function stopSignal(): AbortSignal {
@@ -13,8 +13,9 @@ export function stopSignal(): AbortSignal {
       controller.abort(name);
       return;
     }
-    const echo = name === 'SIGINT' && controller.signal.reason === name && performance.now() - firstAt < ECHO_MS;
-    if (!echo) process.exit(128 + constants.signals[name]);
+    const isDuplicate =
+      name === 'SIGINT' && controller.signal.reason === name && performance.now() - firstAt < DUPLICATE_SIGINT_MS;
+    if (!isDuplicate) process.exit(128 + constants.signals[name]);
   };
   process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
   return controller.signal;

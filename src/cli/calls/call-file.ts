@@ -13,10 +13,10 @@ import {
   withLineNumber,
 } from '../../wire/descriptor/encoding.js';
 import { UsageError } from '../failure.js';
-import { splitDocument, splitLines, type Chunks, type Piece } from './split-calls.js';
+import { splitDocument, splitLines, type Chunks, type RawCall } from './split-calls.js';
 
 /** One descriptor of a file. */
-export interface Entry {
+export interface FileCall {
   /** Its place among the file's descriptors, from 0. */
   readonly index: number;
   /** Where a person finds it: `line 7` or `item 3 on line 12`. */
@@ -25,29 +25,33 @@ export interface Entry {
   read(): unknown;
 }
 
-const CHUNK = 64 * 1024;
+const CHUNK_BYTES = 64 * 1024;
 
 /** A file of descriptors, as JSON or JSON Lines, that can be read more than once. */
 export class CallFile {
-  private constructor(
+  readonly #handle: FileHandle;
+
+  constructor(
     readonly name: string,
-    private readonly handle: FileHandle,
-  ) {}
+    handle: FileHandle,
+  ) {
+    this.#handle = handle;
+  }
 
   /** `-` is standard input. What can be read only once, or is in UTF-16, is copied to a temporary file. */
   static async open(path: string): Promise<CallFile> {
-    const file = await CallFile.openBytes(path);
-    const { buffer, bytesRead } = await file.handle.read({ buffer: Buffer.alloc(4), position: 0 });
+    const file = await CallFile.#openBytes(path);
+    const { buffer, bytesRead } = await file.#handle.read({ buffer: Buffer.alloc(4), position: 0 });
     const encoding = encodingOf(buffer.subarray(0, bytesRead));
     if (encoding === 'utf-8') return file;
     try {
-      return new CallFile(file.name, await spool(file.asUtf8(encoding)));
+      return new CallFile(file.name, await spool(file.#asUtf8(encoding)));
     } finally {
       await file.close();
     }
   }
 
-  private static async openBytes(path: string): Promise<CallFile> {
+  static async #openBytes(path: string): Promise<CallFile> {
     if (path === '-') return new CallFile('standard input', await spool(process.stdin));
     try {
       const handle = await open(path);
@@ -59,46 +63,46 @@ export class CallFile {
   }
 
   /** Streams the file, whatever its layout. */
-  async *entries(): AsyncGenerator<Entry> {
-    const layout = await this.layout();
-    const [text, isLines] = [this.text(), layout === 'lines'];
+  async *calls(): AsyncGenerator<FileCall> {
+    const layout = await this.#layout();
+    const [text, isLines] = [this.#text(), layout === 'lines'];
     let index = 0;
-    for await (const piece of isLines
+    for await (const raw of isLines
       ? splitLines(text, this.name)
       : splitDocument(text, this.name, layout === 'array')) {
-      const place = isLines ? `line ${piece.line}` : `item ${index + 1} on line ${piece.line}`;
-      yield { index: index++, place, read: () => parse(piece, isLines ? 'The line' : 'The item') };
+      const place = isLines ? `line ${raw.line}` : `item ${index + 1} on line ${raw.line}`;
+      yield { index: index++, place, read: () => parse(raw, isLines ? 'The line' : 'The item') };
     }
   }
 
   close(): Promise<void> {
-    return this.handle.close();
+    return this.#handle.close();
   }
 
-  /** It holds `objects` if the first one goes on past its line. */
-  private async layout(): Promise<'array' | 'objects' | 'lines'> {
-    for await (const chunk of this.text()) {
+  /** Detects the layout. `objects` means indented objects that follow each other, as jq prints them. */
+  async #layout(): Promise<'array' | 'objects' | 'lines'> {
+    for await (const chunk of this.#text()) {
       const start = /[^ \t\r\n]/.exec(chunk)?.[0];
       if (start === '[') return 'array';
       if (start !== undefined) break;
     }
     const starts: string[] = [];
-    for await (const { bytes } of splitLines(this.text(), this.name)) {
+    for await (const { bytes } of splitLines(this.#text(), this.name)) {
       if (starts.push(bytes.toString().trim()) === 2) break;
     }
     const [first = '', second = '{'] = starts;
     return first.startsWith('{') && !second.startsWith('{') && !isJson(first) ? 'objects' : 'lines';
   }
 
-  private async *text(): Chunks {
+  async *#text(): Chunks {
     let first = true;
-    for await (const chunk of this.chunks()) {
+    for await (const chunk of this.#chunks()) {
       yield chunk.toString('latin1', first && hasUtf8Mark(chunk) ? 3 : 0);
       first = false;
     }
   }
 
-  private async *asUtf8(encoding: string): AsyncGenerator<Buffer> {
+  async *#asUtf8(encoding: string): AsyncGenerator<Buffer> {
     const decoder = new TextDecoder(encoding, { fatal: true });
     const decode = (chunk?: Buffer): Buffer => {
       try {
@@ -107,13 +111,13 @@ export class CallFile {
         throw notText(this.name);
       }
     };
-    for await (const chunk of this.chunks()) yield decode(chunk);
+    for await (const chunk of this.#chunks()) yield decode(chunk);
     yield decode();
   }
 
-  private async *chunks(): AsyncGenerator<Buffer> {
+  async *#chunks(): AsyncGenerator<Buffer> {
     for (let position = 0; ;) {
-      const { buffer, bytesRead } = await this.handle.read({ buffer: Buffer.allocUnsafe(CHUNK), position });
+      const { buffer, bytesRead } = await this.#handle.read({ buffer: Buffer.allocUnsafe(CHUNK_BYTES), position });
       if (bytesRead === 0) return;
       position += bytesRead;
       yield buffer.subarray(0, bytesRead);
@@ -121,7 +125,7 @@ export class CallFile {
   }
 }
 
-/** The copy loses its name at once, so nothing is left behind however the process ends. */
+/** Copies a stream to a temporary file. It is unlinked at once, so nothing is left however the process ends. */
 async function spool(source: AsyncIterable<Buffer>): Promise<FileHandle> {
   const folder = await mkdtemp(join(tmpdir(), 'callbus-'));
   const handle = await open(join(folder, 'calls'), 'w+');
@@ -130,7 +134,7 @@ async function spool(source: AsyncIterable<Buffer>): Promise<FileHandle> {
   return handle;
 }
 
-function parse({ bytes, line }: Piece, what: string): unknown {
+function parse({ bytes, line }: RawCall, what: string): unknown {
   const text = decodeText(bytes, what, line);
   try {
     return parseValues(text, what);

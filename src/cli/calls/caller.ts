@@ -11,37 +11,40 @@ import { parseValues } from '../../wire/codec/parse-json.js';
 import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import { checkUnknownFields } from '../../wire/descriptor/near-miss.js';
 import { fromReplyError } from '../../wire/descriptor/reply.js';
-import { producerFor } from '../config/bus.js';
+import { withProducer } from '../config/bus.js';
 import { splitMethodName, type CallFlags } from '../config/call-flags.js';
 import { UsageError } from '../failure.js';
 
-/** Makes calls that are plain JSON. */
-export class Caller {
-  constructor(
-    private readonly producer: Producer,
-    private readonly catalog: Catalog | undefined,
-  ) {}
+/** Makes calls from descriptors, for the commands `send` and `call`. It needs no contract. */
+export class JsonCaller {
+  readonly #producer: Producer;
+  readonly #catalog: Catalog | undefined;
+
+  constructor(producer: Producer, catalog: Catalog | undefined) {
+    this.#producer = producer;
+    this.#catalog = catalog;
+  }
 
   /** Checks a call's fields, and holds it to the app's contracts if there are any. It needs no connection. */
   normalize(descriptor: Descriptor): Descriptor {
-    checkUnknownFields(descriptor, this.producer.settings.logger);
-    return this.catalog?.normalize(descriptor) ?? descriptor;
+    checkUnknownFields(descriptor, this.#producer.settings.logger);
+    return this.#catalog?.normalize(descriptor) ?? descriptor;
   }
 
   connect(): Promise<void> {
-    return openProducer(this.producer, { patient: false });
+    return openProducer(this.#producer, { patient: false });
   }
 
   /**
-   * Applies the remaining checks, once connected: a call names its ledger. A flag overrules the descriptor's field, and
-   * adds to its headers.
+   * Builds the call. It needs the connection, since a call carries the id of its ledger. A flag overrides the
+   * descriptor's field, and adds to its headers.
    */
   prepare(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): PreparedCall {
     const headers = options.headers && { ...descriptor.headers, ...options.headers };
-    return this.producer.builder.prepare(descriptor, mode, { ...options, headers });
+    return this.#producer.builder.prepare(descriptor, mode, { ...options, headers });
   }
 
-  /** Connects, unless the app's contracts refuse the call. */
+  /** Validates, connects and prepares, in that order, so that a bad call is reported without a broker. */
   async prepareOne(descriptor: Descriptor, mode: Mode, options: SendOptions & RequestOptions): Promise<PreparedCall> {
     const normal = this.normalize(descriptor);
     await this.connect();
@@ -49,31 +52,28 @@ export class Caller {
   }
 
   send(prepared: PreparedCall): Promise<Stored> {
-    return this.producer.sender.send(prepared);
+    return this.#producer.sender.send(prepared);
   }
 
   /** The status of a call that was just sent. One that repeats an earlier call has that one's. */
   async statusOf({ notBefore = 0 }: PreparedCall, { id, repeated }: Stored): Promise<Status> {
-    if (repeated) return (await this.producer.tracker.record(id)).status.status;
-    return notBefore > this.producer.settings.now() ? 'scheduled' : 'queued';
+    if (repeated) return (await this.#producer.tracker.record(id)).status.status;
+    return notBefore > this.#producer.settings.now() ? 'scheduled' : 'queued';
   }
 
   /** Resolves with the id of the call that ran and its result as JSON, or throws the call's failure. */
   async request(prepared: PreparedCall): Promise<{ id: string; result: unknown }> {
-    const reply = await this.producer.requester.request(prepared);
+    const reply = await this.#producer.requester.request(prepared);
     if (!reply.ok) throw fromReplyError(reply.id, reply.error);
     return { id: reply.id, result: reply.result };
   }
 }
 
-/** Lends a caller to `work`. */
-export async function withCaller<T>(flags: CallFlags, work: (caller: Caller) => Promise<T>): Promise<T> {
-  const producer = await producerFor(flags, 'stderr');
-  try {
-    return await work(new Caller(producer, flags.app === undefined ? undefined : await catalogOf(flags.app)));
-  } finally {
-    await producer.close();
-  }
+/** Runs `work` with a caller that has not connected yet, and closes it afterwards. */
+export function withCaller<T>(flags: CallFlags, work: (caller: JsonCaller) => Promise<T>): Promise<T> {
+  return withProducer(flags, async (producer) =>
+    work(new JsonCaller(producer, flags.app === undefined ? undefined : await catalogOf(flags.app))),
+  );
 }
 
 /** The call that was typed on the command line. */

@@ -6,19 +6,20 @@ import { plural } from '../../util/text.js';
 import { readDescriptor } from '../../wire/descriptor/descriptor.js';
 import { UsageError } from '../failure.js';
 import { ProgressBar } from '../render/progress.js';
-import { CallFile, type Entry } from './call-file.js';
-import type { Caller } from './caller.js';
+import { CallFile, type FileCall } from './call-file.js';
+import type { JsonCaller } from './caller.js';
 
 /** How much may wait for the broker's confirmation at a time. */
-const IN_FLIGHT = { calls: 256, bytes: 8 * 1024 * 1024 };
+const MAX_IN_FLIGHT = { calls: 256, bytes: 8 * 1024 * 1024 };
 
-/** A file to send. */
-export interface FileOrder {
+export interface SendFileOptions {
   readonly path: string;
   /** How many calls at its start an earlier run has stored. */
   readonly skip: number;
   readonly options: SendOptions;
-  /** Gives the signal that stops the run. It is not asked for while standard input may be waiting for a person. */
+  /**
+   * Installs the stop signal. It is called after standard input is read, so that Ctrl-C still ends a wait for input.
+   */
   readonly stopSignal: () => AbortSignal;
 }
 
@@ -27,24 +28,27 @@ interface Run {
   readonly file: CallFile;
   readonly skip: number;
   /** Throws if the call is bad, or if the run has been stopped. */
-  prepare(entry: Entry): PreparedCall;
+  prepare(call: FileCall): PreparedCall;
 }
 
 type OnProgress = (done: number) => void;
 
 /** Sends a file's calls, and counts them. A first pass checks them all, so that a bad one keeps any from being sent. */
-export async function sendFile(caller: Caller, { path, skip, options, stopSignal }: FileOrder): Promise<number> {
+export async function sendFile(
+  caller: JsonCaller,
+  { path, skip, options, stopSignal }: SendFileOptions,
+): Promise<number> {
   const file = await CallFile.open(path);
   const bar = new ProgressBar();
   try {
     await caller.connect();
     const stop = stopSignal();
-    const prepare = (entry: Entry): PreparedCall => {
+    const prepare = (call: FileCall): PreparedCall => {
       try {
         if (stop.aborted) throw new CallError('cancelled', `Stopped by ${String(stop.reason)}.`);
-        return caller.prepare(caller.normalize(readDescriptor(entry.read())), 'send', options);
+        return caller.prepare(caller.normalize(readDescriptor(call.read())), 'send', options);
       } catch (error) {
-        throw locate(error, file, entry);
+        throw locate(error, file, call);
       }
     };
     const run = { file, skip, prepare };
@@ -60,8 +64,8 @@ async function checkAll(run: Run, onProgress: OnProgress): Promise<number> {
   const { file, skip } = run;
   let total = 0;
   try {
-    for await (const entry of file.entries()) {
-      if (entry.index >= skip) run.prepare(entry);
+    for await (const call of file.calls()) {
+      if (call.index >= skip) run.prepare(call);
       onProgress(++total);
     }
   } catch (error) {
@@ -71,28 +75,28 @@ async function checkAll(run: Run, onProgress: OnProgress): Promise<number> {
   return total;
 }
 
-async function sendAll(run: Run, caller: Caller, onProgress: OnProgress): Promise<number> {
+async function sendAll(run: Run, caller: JsonCaller, onProgress: OnProgress): Promise<number> {
   const { file, skip } = run;
   /** Sends in flight, oldest first. None rejects. */
   const window: { done: Promise<unknown>; bytes: number }[] = [];
   const failures: { index: number; error: unknown }[] = [];
   let bytes = 0;
   let sent = 0;
-  let last: Entry | undefined;
+  let last: FileCall | undefined;
 
   try {
-    for await (const entry of file.entries()) {
+    for await (const call of file.calls()) {
       if (failures.length > 0) break;
-      if (entry.index < skip) continue;
-      const prepared = run.prepare(entry);
+      if (call.index < skip) continue;
+      const prepared = run.prepare(call);
       const done = caller.send(prepared).then(
         () => onProgress(++sent),
-        (error: unknown) => failures.push({ index: entry.index, error: locate(error, file, entry) }),
+        (error: unknown) => failures.push({ index: call.index, error: locate(error, file, call) }),
       );
       window.push({ done, bytes: prepared.body.length });
       bytes += prepared.body.length;
-      last = entry;
-      while (window.length >= IN_FLIGHT.calls || bytes > IN_FLIGHT.bytes) {
+      last = call;
+      while (window.length >= MAX_IN_FLIGHT.calls || bytes > MAX_IN_FLIGHT.bytes) {
         const oldest = window.shift();
         await oldest?.done;
         bytes -= oldest?.bytes ?? 0;
@@ -106,23 +110,23 @@ async function sendAll(run: Run, caller: Caller, onProgress: OnProgress): Promis
   const [first] = failures.sort((one, other) => one.index - other.index);
   if (!first) return sent;
   const inDoubt = skip + sent > first.index || failures.some(({ error }) => mayBeStored(error));
-  throw reworded(first.error, `${messageOf(first.error)} ${wayOn(first.index, inDoubt ? last : undefined)}`);
+  throw reworded(first.error, `${messageOf(first.error)} ${resumeAdvice(first.index, inDoubt ? last : undefined)}`);
 }
 
-/** `doubtful` is the last call that may have been stored, if any after the first `stored` may. */
-function wayOn(stored: number, doubtful: Entry | undefined): string {
+/** Says how to resume. `lastInDoubt` is the last call that may have been stored beyond the first `stored`, if any. */
+function resumeAdvice(stored: number, lastInDoubt: FileCall | undefined): string {
   const advice = `Stored before it: ${plural(stored, 'call')}. To go on, run it again with --skip ${stored}.`;
-  if (!doubtful) return advice;
+  if (!lastInDoubt) return advice;
   const twice = 'may be stored too, and would be sent twice unless they have an "idempotencyKey"';
-  return `${advice} Calls from there to ${doubtful.place} ${twice}.`;
+  return `${advice} Calls from there to ${lastInDoubt.place} ${twice}.`;
 }
 
 function mayBeStored(error: unknown): boolean {
   return !(error instanceof CallError) || error.code === 'outcome_unknown';
 }
 
-function locate(error: unknown, file: CallFile, entry: Entry): Error {
-  return reworded(error, `${file.name}, ${entry.place}: ${messageOf(error)}`);
+function locate(error: unknown, file: CallFile, call: FileCall): Error {
+  return reworded(error, `${file.name}, ${call.place}: ${messageOf(error)}`);
 }
 
 function reworded(error: unknown, message: string): Error {

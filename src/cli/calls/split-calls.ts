@@ -2,16 +2,16 @@ import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
 
 /** The bytes of one call of a file, not yet parsed, and the line on which they start. */
-export interface Piece {
+export interface RawCall {
   readonly line: number;
   readonly bytes: Buffer;
 }
 
-/** A file's UTF-8 bytes, one to a character, so that a chunk may end anywhere and bad bytes reach the decoder. */
+/** A file's bytes read as Latin-1, so that a chunk may end inside a UTF-8 character and bad bytes reach the decoder. */
 export type Chunks = AsyncIterable<string>;
 
 /** The lines that are not blank. `name` is the file's, for errors. */
-export async function* splitLines(chunks: Chunks, name: string): AsyncGenerator<Piece> {
+export async function* splitLines(chunks: Chunks, name: string): AsyncGenerator<RawCall> {
   let line = 1;
   let text = '';
   for await (const chunk of chunks) {
@@ -28,10 +28,10 @@ export async function* splitLines(chunks: Chunks, name: string): AsyncGenerator<
 }
 
 /**
- * The items of a JSON array, or else objects that follow each other, as jq prints them. Only the brackets and commas
- * between them are read here: any other mistake ends up in a piece, which then does not parse.
+ * Splits a JSON array into its items, or a series of objects as jq prints them. Only the brackets and commas between
+ * them are checked here. Any other mistake is found when the item is parsed.
  */
-export async function* splitDocument(chunks: Chunks, name: string, isArray: boolean): AsyncGenerator<Piece> {
+export async function* splitDocument(chunks: Chunks, name: string, isArray: boolean): AsyncGenerator<RawCall> {
   let [line, firstLine, depth] = [1, 1, 0];
   let [inString, escaped, closed] = [false, false, false];
   let text = '';
@@ -47,16 +47,17 @@ export async function* splitDocument(chunks: Chunks, name: string, isArray: bool
         escaped = !escaped && char === '\\';
       } else if (char === ' ' || char === '\n' || char === '\r' || char === '\t') {
         if (at === start && text === '') [start, firstLine] = [at + 1, line];
-      } else if (closed) throw flaw(name, line, 'Something follows the array. Put all calls in one array.');
+      } else if (closed) throw syntaxError(name, line, 'Something follows the array. Put all calls in one array.');
       else if (isArray && (after === '' || (depth === 0 && (char === ',' || char === ']')))) {
         text += chunk.slice(start, at);
-        if (text !== '') yield pieceOf(text, firstLine);
-        else if (after === ',' || char === ',') throw flaw(name, line, 'There is a comma too many. Take it out.');
+        if (text !== '') yield rawCallOf(text, firstLine);
+        else if (after === ',' || char === ',')
+          throw syntaxError(name, line, 'There is a comma too many. Take it out.');
         [text, start, firstLine, after, closed] = ['', at + 1, line, char, char === ']'];
       } else if (char === '"') inString = true;
       else if (char === '{' || char === '[') depth++;
       else if ((char === '}' || char === ']') && --depth < (isArray ? 0 : 1)) {
-        yield pieceOf(text + chunk.slice(start, at + 1), firstLine);
+        yield rawCallOf(text + chunk.slice(start, at + 1), firstLine);
         [text, start, firstLine, depth] = ['', at + 1, line, 0];
       }
     }
@@ -64,15 +65,16 @@ export async function* splitDocument(chunks: Chunks, name: string, isArray: bool
     checkLength(text, name, firstLine);
   }
   yield* unlessBlank(text, firstLine);
-  if (isArray && !closed) throw flaw(name, line, 'The array has no closing "]". Check that the file is complete.');
+  if (isArray && !closed)
+    throw syntaxError(name, line, 'The array has no closing "]". Check that the file is complete.');
 }
 
-function unlessBlank(text: string, line: number): Piece[] {
-  const piece = pieceOf(text, line);
-  return text.startsWith('{') || piece.bytes.toString().trim() !== '' ? [piece] : [];
+function unlessBlank(text: string, line: number): RawCall[] {
+  const raw = rawCallOf(text, line);
+  return text.startsWith('{') || raw.bytes.toString().trim() !== '' ? [raw] : [];
 }
 
-function pieceOf(text: string, line: number): Piece {
+function rawCallOf(text: string, line: number): RawCall {
   return { line, bytes: Buffer.from(text, 'latin1') };
 }
 
@@ -82,6 +84,6 @@ function checkLength(text: string, name: string, line: number): void {
   throw new CallError('too_large', `${name}, line ${line}: The call has more than ${LIMITS.maxBytes} bytes. ${remedy}`);
 }
 
-function flaw(name: string, line: number, message: string): CallError {
+function syntaxError(name: string, line: number, message: string): CallError {
   return new CallError('invalid_descriptor', `${name}, line ${line}: ${message}`);
 }

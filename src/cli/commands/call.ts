@@ -8,7 +8,6 @@ interface Flags extends CallFlags {
   timeout?: number;
 }
 
-/** `callbus call` */
 export function addCall(program: Command): void {
   const command = program
     .command('call')

@@ -2,7 +2,6 @@ import type { Command } from 'commander';
 import { addBusFlags, examples } from '../config/flags.js';
 import type { TrackingFlags } from '../tracking.js';
 
-/** `callbus cancel` */
 export function addCancel(program: Command): void {
   const command = program
     .command('cancel')

@@ -1,8 +1,7 @@
 import { Option, type Command } from 'commander';
 import type { CheckFlags } from '../check.js';
-import { addBusFlags, examples } from '../config/flags.js';
+import { addBusFlags, APP_HELP, examples } from '../config/flags.js';
 
-/** `callbus check` */
 export function addCheck(program: Command): void {
   const command = program
     .command('check')
@@ -11,10 +10,7 @@ export function addCheck(program: Command): void {
       "Compare an app's contracts with a snapshot of those that are deployed. Exit with 1 if a change would break " +
         'old producers, queued calls or waiting callers.',
     )
-    .argument(
-      '<app>',
-      'a .ts or .js file whose default export is defineApp({ … }), a folder of services, or a .json map',
-    )
+    .argument('<app>', APP_HELP)
     .option('--snapshot <file>', 'the snapshot', 'callbus.snapshot.json')
     .addOption(new Option('--update', 'write the snapshot instead').conflicts('queued'))
     .option('--queued', 'also run the calls that wait through the contracts, without invoking them')

@@ -3,7 +3,6 @@ import type * as Actions from '../parked.js';
 import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
 import { withJsonFailure } from '../failure.js';
 
-/** `callbus dead list`, `show`, `replay` and `discard` */
 export function addDead(program: Command): void {
   const dead = program
     .command('dead')
@@ -44,7 +43,7 @@ export function addDead(program: Command): void {
 
 async function run(command: Command): Promise<void> {
   const actions = await import('../parked.js');
-  const flags = command.opts<Actions.DeadFlags>();
+  const flags = command.opts<Actions.ParkedFlags>();
   await withJsonFailure(flags.json, () => actions[command.name() as keyof typeof Actions](flags, command.args[0]));
 }
 

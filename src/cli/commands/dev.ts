@@ -2,7 +2,6 @@ import type { Command } from 'commander';
 import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../config/flags.js';
 import { ChildFailed } from '../failure.js';
 
-/** `callbus dev` */
 export function addDev(program: Command): void {
   const command = program
     .command('dev')
@@ -18,7 +17,7 @@ export function addDev(program: Command): void {
         if (code !== 0) throw new ChildFailed(code);
         return;
       }
-      // The process that reloads this one may be killed outright.
+      // The parent that reloads this process may be killed outright, which must not leave this one running.
       if (process.connected) process.once('disconnect', () => process.exit(1));
       const [{ runApp }, { welcome }] = await Promise.all([import('../app/run.js'), import('../render/welcome.js')]);
       await runApp(file, flags, { worker: true, api: true, onReady: welcome });

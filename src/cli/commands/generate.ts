@@ -11,7 +11,6 @@ interface GenerateFlags {
   check?: boolean;
 }
 
-/** `callbus generate` */
 export function addGenerate(program: Command): void {
   program
     .command('generate')

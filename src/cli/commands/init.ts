@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import { examples } from '../config/flags.js';
 
-/** `callbus init` */
 export function addInit(program: Command): void {
   program
     .command('init')

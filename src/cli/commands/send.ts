@@ -14,7 +14,6 @@ interface Flags extends CallFlags {
   at?: Date;
 }
 
-/** `callbus send` */
 export function addSend(program: Command): void {
   const at = new Option('--at <instant>', 'start no earlier than this, such as 2027-03-04T09:30:00Z');
   const command = program

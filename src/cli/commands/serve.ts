@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../config/flags.js';
 
-/** `callbus serve` */
 export function addServe(program: Command): void {
   const command = program
     .command('serve')

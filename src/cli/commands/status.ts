@@ -2,7 +2,6 @@ import { Option, type Command } from 'commander';
 import { addBusFlags, examples, parseDuration } from '../config/flags.js';
 import type { TrackingFlags } from '../tracking.js';
 
-/** `callbus status` */
 export function addStatus(program: Command): void {
   const timeout = new Option('--timeout <duration>', 'wait at most this long');
   const command = program

@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import { addBusFlags, addProcessFlags, examples, type ProcessFlags } from '../config/flags.js';
 
-/** `callbus worker` */
 export function addWorker(program: Command): void {
   const command = program
     .command('worker')

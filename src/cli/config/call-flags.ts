@@ -14,7 +14,6 @@ export interface CallFlags extends BusFlags, Omit<CallOptions, 'headers' | 'sign
 export const METHOD_HELP = 'the interface and the method, such as shop.Billing.charge';
 export const ARGS_HELP = 'JSON: an array by position, or an object by parameter name';
 
-/** Declares what `CallFlags` add. */
 export function addCallFlags(command: Command): Command {
   return command
     .option('--deadline <when>', 'do not start after this duration or instant', parseDeadline)

@@ -12,8 +12,8 @@ export function readEnvFile(file: string): Record<string, string> {
   const lines = readIfPresent(file).split(/\r\n?|\n/);
   const variables = Object.fromEntries([...lines.join('\n').matchAll(ASSIGNMENT)].map(variableOf));
   for (const [index, line] of lines.entries()) {
-    const flaw = flawOf(line, variables);
-    if (flaw !== undefined) throw new UsageError(`${file}, line ${index + 1}: ${flaw}`);
+    const problem = problemOf(line, variables);
+    if (problem !== undefined) throw new UsageError(`${file}, line ${index + 1}: ${problem}`);
   }
   return variables;
 }
@@ -22,8 +22,8 @@ function variableOf([, name = '', double, single, backtick, bare = '']: RegExpEx
   return [name, double?.replaceAll('\\n', '\n') ?? single ?? backtick ?? bare.trim()];
 }
 
-/** A line that was passed over could send calls to the default broker. No value is quoted. */
-function flawOf(line: string, variables: Record<string, string>): string | undefined {
+/** Finds a line that would be skipped or misread, which could send calls to the default broker. No value is quoted. */
+function problemOf(line: string, variables: Record<string, string>): string | undefined {
   // Windows PowerShell's >> appends UTF-16 to any file.
   if (line.includes('\0')) return 'It is in UTF-16, and the lines before it are not. Save the file as UTF-8.';
   const [, name, rest = ''] = OWN_LINE.exec(line) ?? [];

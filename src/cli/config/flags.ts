@@ -5,6 +5,9 @@ import { VARIABLES } from './environment.js';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 
+export const APP_HELP =
+  'a .ts or .js file whose default export is defineApp({ … }), a folder of services, or a .json map';
+
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
 /** The flags of every command that reaches the bus. */
@@ -30,7 +33,6 @@ export interface ProcessFlags extends BusFlags {
   ackTimeout?: number;
 }
 
-/** Declares the `BusFlags`. */
 export function addBusFlags(command: Command, logLevel: LogLevel): Command {
   return (
     command
@@ -53,10 +55,7 @@ export function addProcessFlags(command: Command, { api, worker }: { api: boolea
     ? variable('port', '--port <port>', 'the port to listen on; 0 takes a free one').default(8080)
     : variable('port', '--port <port>', 'serve /healthz, /readyz and /metrics on this port');
   command
-    .argument(
-      '<app>',
-      'a .ts or .js file whose default export is defineApp({ … }), a folder of services, or a .json map',
-    )
+    .argument('<app>', APP_HELP)
     .addOption(port.argParser(parsePort))
     .addOption(variable('host', '--host <address>', 'the address to listen on').default('127.0.0.1'));
   const tokens = `name:secret:scopes, by commas; ${api ? 'needed off loopback' : 'they guard /metrics'}`;
@@ -96,7 +95,6 @@ export function parseInstant(text: string): Date {
   return new Date(instant);
 }
 
-/** Reads digits. */
 export function parseWholeNumber(text: string): number {
   if (/^\d+$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a whole number.');

@@ -10,10 +10,13 @@ export async function createLogger(level: string, { fd, isTTY }: { fd: number; i
   return jsonLogger(level, { write: (line) => void output.write(pretty(JSON.parse(line, asText))) });
 }
 
-/** Parsing undoes the escapes. Only a stack keeps its lines, which are indented, so that none can pass for a record. */
-function asText(key: string, value: unknown): unknown {
+/**
+ * Escapes control characters again after parsing, so that outside text cannot forge a log line or drive the terminal.
+ * Only a stack keeps its line breaks, since it is printed indented.
+ */
+function asText(field: string, value: unknown): unknown {
   if (typeof value === 'string')
-    return key === 'stack' ? value.split('\n').map(printable).join('\n') : printable(value);
+    return field === 'stack' ? value.split('\n').map(printable).join('\n') : printable(value);
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([name, member]) => [printable(name), member]));
 }

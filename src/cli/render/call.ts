@@ -14,7 +14,7 @@ export function codeOf({ code, name }: ErrorRecord): string {
 }
 
 /** A message on one line, without the call's name, which is beside it. */
-export function gistOf(message: string, call: { interface: string; method: string }): string {
+export function shortMessage(message: string, call: { interface: string; method: string }): string {
   return message.replace(`${nameOf(call)}: `, '').replace(/\s+/g, ' ');
 }
 
@@ -22,11 +22,11 @@ export function jsonOf(value: unknown): string | undefined {
   return value === undefined ? undefined : stringifyJson(value, 2);
 }
 
-/** `args` must be those that may be shown. */
+/** `args` must already be redacted. */
 export function argumentsSection(args: WireArgs, screen: Screen): string | undefined {
   const byPosition = Array.isArray(args);
-  const rows = Object.entries(args).map(([key, value]) => [
-    byPosition ? `${Number(key) + 1}` : key,
+  const rows = Object.entries(args).map(([name, value]) => [
+    byPosition ? `${Number(name) + 1}` : name,
     stringifyJson(value),
   ]);
   const columns = [{ title: byPosition ? '#' : 'NAME', tone: 'cyan' }, { title: 'VALUE' }] as const;

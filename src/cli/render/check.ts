@@ -26,10 +26,10 @@ export function findingLines(findings: readonly Finding[], changed: boolean, pat
 /** What would become of the waiting calls. */
 export function queuedLines({ checked, refusals, unchecked, foreign }: QueuedReport): string[] {
   const lines = refusals.map(({ subject, count, reason, alreadyParked }) => {
-    const fate = alreadyParked
+    const effect = alreadyParked
       ? `${plural(count, 'parked call')} would fail again`
       : `${plural(count, 'waiting call')} would fail`;
-    return `${subject}: ${fate}: ${reason}`;
+    return `${subject}: ${effect}: ${reason}`;
   });
   for (const { interface: name, count } of unchecked) {
     const where = name === undefined ? 'The delay ladder, for all interfaces' : name;

@@ -3,7 +3,6 @@ import { stringifyJson } from '../../wire/codec/json.js';
 
 export { printable };
 
-/** Writes a line to standard output. */
 export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
@@ -13,7 +12,7 @@ export function printJson(value: unknown, indent?: number): void {
   print(printableLines(stringifyJson(value, indent)));
 }
 
-/** Outside text that is safe for a terminal, with its line breaks. */
+/** Escapes untrusted text for a terminal, and keeps its line breaks. */
 export function printableLines(text: string): string {
   return text.split(/\r?\n/).map(printable).join('\n');
 }

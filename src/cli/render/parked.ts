@@ -3,7 +3,7 @@ import type { ParkedCall } from '../../client/parked/types.js';
 import type { Contract } from '../../contract/contract.js';
 import { plural } from '../../util/text.js';
 import { outlineOf, shownArgs, shownDescriptor } from '../../wire/redaction/sensitive.js';
-import { argumentsSection, codeOf, gistOf, jsonOf, nameOf } from './call.js';
+import { argumentsSection, codeOf, shortMessage, jsonOf, nameOf } from './call.js';
 import { facts, paragraphs, section, table, type Column } from './table.js';
 import type { Screen } from './terminal.js';
 
@@ -24,7 +24,7 @@ export function parkedTable(calls: readonly ParkedCall[], screen: Screen): strin
     nameOf(call),
     String(call.attempts),
     call.error.code,
-    gistOf(call.error.message, call),
+    shortMessage(call.error.message, call),
   ]);
   return table(COLUMNS, rows, screen);
 }

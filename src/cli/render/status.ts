@@ -2,7 +2,7 @@ import type { Contract } from '../../contract/contract.js';
 import type { AttemptRecord, CallRecord, CallStatus, Status } from '../../ledger/status.js';
 import type { WireArgs } from '../../wire/descriptor/descriptor.js';
 import { knowsSensitiveArgs, shownArgs } from '../../wire/redaction/sensitive.js';
-import { argumentsSection, codeOf, gistOf, jsonOf, nameOf } from './call.js';
+import { argumentsSection, codeOf, shortMessage, jsonOf, nameOf } from './call.js';
 import { facts, paragraphs, section, table, type Column } from './table.js';
 import type { Screen, Tone } from './terminal.js';
 
@@ -14,7 +14,7 @@ const ATTEMPTS: readonly Column[] = [
   { title: 'ERROR' },
 ];
 
-/** Nothing, unless the contract, the descriptor or a worker has said which arguments are sensitive. */
+/** The redacted arguments, or nothing if no contract, descriptor or worker has said which of them are sensitive. */
 export function vettedArgs({ descriptor, status }: CallRecord, contract: Contract | undefined): WireArgs | undefined {
   if (!descriptor || !knowsSensitiveArgs(descriptor, contract, status.error)) return undefined;
   return shownArgs(descriptor, contract, status.error);
@@ -26,7 +26,7 @@ export function statusDetails(call: CallStatus, args: WireArgs | undefined, scre
     String(attempt),
     startedAt.toISOString(),
     endedAt ? `${endedAt.getTime() - startedAt.getTime()} ms` : '',
-    gistOf(failure?.message ?? '', call),
+    shortMessage(failure?.message ?? '', call),
   ];
   return paragraphs(
     facts(

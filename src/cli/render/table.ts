@@ -13,9 +13,11 @@ export type Fact = readonly [name: string, value: string | undefined, tone?: Ton
 
 const GAP = '  ';
 /** With less room than this, the last column gets a line of its own. */
-const LEAST_ROOM = 24;
+const MIN_LAST_COLUMN_WIDTH = 24;
 
-/** Aligned rows under their titles. Every cell is outside text. The last column takes what room is left. */
+/**
+ * Aligned rows under their titles. Every cell is escaped for the terminal. The last column takes the remaining width.
+ */
 export function table(columns: readonly Column[], cells: readonly (readonly string[])[], screen: Screen): string {
   const rows = [columns.map(({ title }) => title), ...cells.map((row) => row.map(printable))];
   const fixed = columns
@@ -23,12 +25,10 @@ export function table(columns: readonly Column[], cells: readonly (readonly stri
     .map((column, at) => ({ ...column, at, width: widest(rows.map((row) => row[at])) }));
   const roomLeft = (): number => fixed.reduce((room, { width }) => room - width - GAP.length, screen.width);
   while (roomLeft() < -GAP.length && fixed.some(({ spare }) => spare)) {
-    fixed.splice(
-      fixed.findLastIndex(({ spare }) => spare),
-      1,
-    );
+    const rightmost = fixed.findLastIndex(({ spare }) => spare);
+    fixed.splice(rightmost, 1);
   }
-  const folded = roomLeft() < LEAST_ROOM;
+  const folded = roomLeft() < MIN_LAST_COLUMN_WIDTH;
 
   const lines = rows.flatMap((row, index) => {
     const piece = (text: string, tone: Tone | undefined, width: number): string =>
@@ -56,7 +56,9 @@ export function facts(all: readonly Fact[], screen: Screen): string {
   return given.map(line).join('\n');
 }
 
-/** A title over outside text, which is given whole, or over what `body` lays out in the room under the title. */
+/**
+ * A title over indented text. A string is escaped and never cut; a function lays out its own text in the width left.
+ */
 export function section(
   title: string,
   body: string | ((inner: Screen) => string) | undefined,

@@ -7,9 +7,9 @@ import { transaction } from '../../../worker/transaction.js';
 import { Gated } from './gated-contract.js';
 
 async function gate(name, { log, signal }) {
-  log.info(`at the gate ${name}`);
+  log.info({ event: 'gate_reached', gate: name }, `at the gate ${name}`);
   while (!existsSync(join(process.env.SHOP_DATA, name))) await sleep(10, undefined, { signal });
-  log.info(`past the gate ${name}`);
+  log.info({ event: 'gate_passed', gate: name }, `past the gate ${name}`);
 }
 
 const slowClose = resource({ open: () => ({}), close: (_value, { call }) => gate('close', call), abort: () => {} });
@@ -30,7 +30,7 @@ export default defineApp({
       echo(amount) {
         const { id, correlationId, headers, deadline } = currentCall();
         const seen = { id, correlationId, headers: { ...headers }, amount: String(amount) };
-        currentCall().log.info({ seen, deadline, at: Date.now() }, 'echo');
+        currentCall().log.info({ event: 'echo', seen, deadline, at: Date.now() }, 'echo');
         return seen;
       },
     })),

@@ -6,33 +6,33 @@ import type { Contract } from '../contract/contract.js';
 import type { Service } from '../worker/define/service.js';
 import { LoadError } from './modules.js';
 
-/** Gathers services, and every mistake on the way, so that one start reports them all. */
-export class Registry {
-  private readonly byName = new Map<string, { service: Service; place: string }>();
-  private readonly mistakes: string[] = [];
-  private cause: unknown;
+/** Collects services and the errors of loading them, so that one start reports every error. */
+export class ServiceCollector {
+  readonly #byName = new Map<string, { service: Service; source: string }>();
+  readonly #errors: string[] = [];
+  #cause: unknown;
 
-  /** Adds what `read` gives. `place` is the file, or the file and its entry. */
-  async add(place: string, read: () => Promise<Service[]>): Promise<void> {
+  /** Adds what `read` gives. `source` is the file, or the file and its entry. */
+  async add(source: string, read: () => Promise<Service[]>): Promise<void> {
     try {
       for (const service of await read()) {
         const { name } = service.contract;
-        const earlier = this.byName.get(name);
-        if (!earlier) this.byName.set(name, { service, place });
+        const earlier = this.#byName.get(name);
+        if (!earlier) this.#byName.set(name, { service, source });
         else if (earlier.service !== service) {
-          throw new TypeError(`${name} is already implemented by ${earlier.place}. Keep one.`);
+          throw new TypeError(`${name} is already implemented by ${earlier.source}. Keep one.`);
         }
       }
     } catch (error) {
-      if (error instanceof LoadError) this.cause ??= error.cause;
-      this.mistakes.push(`${place}: ${messageOf(error)}`);
+      if (error instanceof LoadError) this.#cause ??= error.cause;
+      this.#errors.push(`${source}: ${messageOf(error)}`);
     }
   }
 
   /** Throws a `TypeError` with a line for each mistake. Its cause is the first error that a module itself threw. */
   services(): Service[] {
-    if (this.mistakes.length === 0) return [...this.byName.values()].map(({ service }) => service);
-    throw new TypeError(this.mistakes.join('\n'), this.cause === undefined ? {} : { cause: this.cause });
+    if (this.#errors.length === 0) return [...this.#byName.values()].map(({ service }) => service);
+    throw new TypeError(this.#errors.join('\n'), this.#cause === undefined ? {} : { cause: this.#cause });
   }
 }
 
@@ -51,7 +51,9 @@ export function pathOf(location: string | URL): string {
   return typeof location === 'string' && !location.startsWith('file:') ? location : fileURLToPath(location);
 }
 
-/** The absolute path. Editors and file systems differ on whether an accent is a character of its own. */
+/**
+ * Returns the absolute path. Both Unicode forms are tried, since editors and file systems encode accents differently.
+ */
 export function mustExist(kind: 'file' | 'folder', path: string): string {
   const found = [path, path.normalize('NFC'), path.normalize('NFD')].find(
     (form) => statSync(form, { throwIfNoEntry: false })?.isDirectory() === (kind === 'folder'),
