@@ -3,7 +3,7 @@ import { AlreadyCharged, CardDeclined, NotFound, type Billing, type Invoice } fr
 import { serial } from './serial.js';
 import type { Transaction } from './transaction.js';
 
-const CARD_LIMIT = 100_000n;
+const MAX_CARD_CENTS = 100_000n;
 
 type Invoice = Infer<typeof Invoice>;
 
@@ -20,52 +20,56 @@ interface InvoiceRow {
 }
 
 export class BillingService implements Implementation<typeof Billing> {
-  constructor(private readonly tx: Transaction) {}
+  readonly #tx: Transaction;
+
+  constructor(tx: Transaction) {
+    this.#tx = tx;
+  }
 
   async charge(orderId: string, cents: bigint, at?: Date): Promise<{ receiptId: string }> {
     // A call is delivered at least once, so it may have run before.
-    const earlier = await this.tx.get<ChargeRow>('charges', orderId);
+    const earlier = await this.#tx.get<ChargeRow>('charges', orderId);
     if (earlier) {
       if (BigInt(earlier.cents) !== cents) throw new AlreadyCharged({ cents: BigInt(earlier.cents) });
       return { receiptId: earlier.receiptId };
     }
 
     const receiptId = `r-${serial(orderId)}`;
-    await this.tx.insert('charges', orderId, { receiptId, cents: String(cents), at });
+    await this.#tx.insert('charges', orderId, { receiptId, cents: String(cents), at });
     // A throw aborts the channel, which takes back the record above.
-    if (cents > CARD_LIMIT) throw new CardDeclined({ reason: `over the limit of ${CARD_LIMIT} cents` });
-    currentCall().log.info({ orderId, receiptId }, 'card accepted');
+    if (cents > MAX_CARD_CENTS) throw new CardDeclined({ reason: `over the limit of ${MAX_CARD_CENTS} cents` });
+    currentCall().log.info({ event: 'card_accepted', orderId, receiptId }, 'card accepted');
     return { receiptId };
   }
 
   async tag(orderId: string, ...tags: string[]): Promise<void> {
-    for (const tag of tags) await this.tx.insert(`tags/${orderId}`, tag, { orderId, tag });
+    for (const tag of tags) await this.#tx.insert(`tags/${orderId}`, tag, { orderId, tag });
   }
 
   async invoice(orderId: string, email: string): Promise<Invoice> {
-    const charge = await this.tx.get<ChargeRow>('charges', orderId);
+    const charge = await this.#tx.get<ChargeRow>('charges', orderId);
     if (!charge) throw new NotFound({ what: `a charge for the order ${orderId}` });
     const row = { id: serial(orderId, email), orderId, email, cents: charge.cents };
-    await this.tx.insert('invoices', String(row.id), row);
-    return this.toInvoice(row);
+    await this.#tx.insert('invoices', String(row.id), row);
+    return this.#toInvoice(row);
   }
 
   /** One function for each overload, in the contract's order. */
-  readonly find = [(id: number) => this.byId(id), (email: string) => this.byEmail(email)] as const;
+  readonly find = [(id: number) => this.#byId(id), (email: string) => this.#byEmail(email)] as const;
 
-  private async byId(id: number): Promise<Invoice> {
-    const row = await this.tx.get<InvoiceRow>('invoices', String(id));
+  async #byId(id: number): Promise<Invoice> {
+    const row = await this.#tx.get<InvoiceRow>('invoices', String(id));
     if (!row) throw new NotFound({ what: `the invoice ${id}` });
-    return this.toInvoice(row);
+    return this.#toInvoice(row);
   }
 
-  private async byEmail(email: string): Promise<Invoice[]> {
+  async #byEmail(email: string): Promise<Invoice[]> {
     const invoices = [];
-    for (const id of await this.tx.keys('invoices')) invoices.push(await this.byId(Number(id)));
+    for (const id of await this.#tx.ids('invoices')) invoices.push(await this.#byId(Number(id)));
     return invoices.filter((invoice) => invoice.email === email);
   }
 
-  private async toInvoice(row: InvoiceRow): Promise<Invoice> {
-    return { ...row, cents: BigInt(row.cents), tags: await this.tx.keys(`tags/${row.orderId}`) };
+  async #toInvoice(row: InvoiceRow): Promise<Invoice> {
+    return { ...row, cents: BigInt(row.cents), tags: await this.#tx.ids(`tags/${row.orderId}`) };
   }
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 
-/** A number that every worker derives alike from the same words, so that a call that is repeated gets the same id. */
+/** Derives a number from its inputs alone, so that a repeated call gets the same id on any worker. */
 export function serial(...words: string[]): number {
   return createHash('sha256').update(JSON.stringify(words)).digest().readUIntBE(0, 6);
 }

@@ -8,36 +8,38 @@ import { resource } from 'callbus';
  * the commit. Each record appears whole or not at all, and of two workers that write the same one, only one can win.
  */
 export class Transaction {
-  private readonly staging: string;
+  readonly #folder: string;
+  readonly #staging: string;
   /** Staged files, by the path that each will get. */
-  private readonly staged = new Map<string, string>();
+  readonly #staged = new Map<string, string>();
 
-  constructor(private readonly folder: string) {
-    this.staging = join(folder, 'staging', randomUUID());
+  constructor(folder: string) {
+    this.#folder = folder;
+    this.#staging = join(folder, 'staging', randomUUID());
   }
 
   /** A committed record. */
-  async get<Row>(table: string, key: string): Promise<Row | undefined> {
-    const text = await readFile(this.path(table, key), 'utf8').catch(unless('ENOENT'));
+  async get<Row>(table: string, id: string): Promise<Row | undefined> {
+    const text = await readFile(this.#path(table, id), 'utf8').catch(unless('ENOENT'));
     return text === undefined ? undefined : (JSON.parse(text) as Row);
   }
 
-  /** The keys of a table's committed records. */
-  async keys(table: string): Promise<string[]> {
-    const files = (await readdir(join(this.folder, table)).catch(unless('ENOENT'))) ?? [];
+  /** The ids of a table's committed records. */
+  async ids(table: string): Promise<string[]> {
+    const files = (await readdir(join(this.#folder, table)).catch(unless('ENOENT'))) ?? [];
     return files.map((file) => file.replace(/\.json$/, '')).sort();
   }
 
   /** Stages a record. To insert the same record again is harmless, so a call that is repeated changes nothing. */
-  async insert(table: string, key: string, row: object): Promise<void> {
-    const file = join(this.staging, randomUUID());
-    await mkdir(this.staging, { recursive: true });
+  async insert(table: string, id: string, row: object): Promise<void> {
+    const file = join(this.#staging, randomUUID());
+    await mkdir(this.#staging, { recursive: true });
     await writeFile(file, JSON.stringify(row), { flush: true });
-    this.staged.set(this.path(table, key), file);
+    this.#staged.set(this.#path(table, id), file);
   }
 
   async commit(): Promise<void> {
-    for (const [path, file] of this.staged) {
+    for (const [path, file] of this.#staged) {
       await mkdir(dirname(path), { recursive: true });
       // Unlike a rename, a link never replaces what another worker has committed.
       await link(file, path).catch(unless('EEXIST'));
@@ -50,11 +52,11 @@ export class Transaction {
 
   /** Drops whatever is staged. */
   async discard(): Promise<void> {
-    await rm(this.staging, { recursive: true, force: true });
+    await rm(this.#staging, { recursive: true, force: true });
   }
 
-  private path(table: string, key: string): string {
-    return join(this.folder, table, `${key}.json`);
+  #path(table: string, id: string): string {
+    return join(this.#folder, table, `${id}.json`);
   }
 }
 

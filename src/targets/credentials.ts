@@ -1,6 +1,8 @@
 import { checkOptions } from '../util/options.js';
 
-/** Who the worker is to a remote service, and whom it trusts. Keys and certificates are contents, not paths. */
+/**
+ * The worker's identity for a remote service, and the authorities that it trusts. PEM fields are contents, not paths.
+ */
 export interface Credentials {
   /** Sent by basic authentication, or as a WS-Security user name token. */
   username?: string | undefined;
@@ -22,7 +24,7 @@ const TEXTS = ['username', 'password', 'token', 'passphrase'];
 export const TLS_FIELDS = ['cert', 'key', 'pfx', 'ca'] as const;
 export const CREDENTIAL_FIELDS = [...TEXTS, ...TLS_FIELDS] as readonly (keyof Credentials)[];
 
-/** No message here quotes a value. */
+/** Validates credentials. Its errors never quote a value, since that may be a secret. */
 export function checkCredentials(where: string, given: unknown): asserts given is Credentials {
   const refuse = (reason: string): never => {
     throw new TypeError(`${where}: ${reason}.`);
@@ -56,7 +58,7 @@ export function authorization({ username, password = '', token }: Credentials): 
   return `Basic ${basic(username, password)}`;
 }
 
-/** What a server might echo of these credentials. */
+/** The secrets that a server might repeat in an answer, and that must be redacted from errors. */
 export function secretsOf({ username, password, token }: Credentials): string[] {
   const secrets = [password, token, username === undefined ? undefined : basic(username, password ?? '')];
   return secrets.filter((secret) => secret !== undefined);

@@ -22,38 +22,46 @@ export interface Request {
   readonly body?: string;
 }
 
-/** One attempt's dealings with a remote service. Every error that quotes the service is made here, without secrets. */
+/** One attempt's HTTP requests to a remote service. Every error that quotes the service is made and redacted here. */
 export class Exchange {
-  private readonly secrets: string[];
+  readonly #options: RemoteOptions;
+  readonly #pools: Pools;
+  readonly #call: CurrentCall;
+  readonly #secrets: string[];
 
   constructor(
-    private readonly options: RemoteOptions,
-    private readonly pools: Pools,
-    private readonly call: CurrentCall,
+    options: RemoteOptions,
+    pools: Pools,
+    call: CurrentCall,
     readonly codec: SignatureCodec,
     /** The arguments in their wire form, by position. */
     readonly args: readonly unknown[],
     readonly credentials: Credentials,
   ) {
-    this.secrets = secretsOf(credentials);
+    this.#options = options;
+    this.#pools = pools;
+    this.#call = call;
+    this.#secrets = secretsOf(credentials);
   }
 
-  /** Resolves with any answer at all. A redirect is not followed: it would take the credentials elsewhere. */
+  /** Resolves whatever the status is. A redirect is not followed, since it would take the credentials elsewhere. */
   async send({ url, credentials, userInBody, headers, body }: Request): Promise<Response> {
-    const { signal, correlationId } = this.call;
-    const { correlationHeader = 'x-correlation-id', maxResponseBytes = 4 * 1024 * 1024 } = this.options;
+    const { signal, correlationId } = this.#call;
+    const { correlationHeader = 'x-correlation-id', maxResponseBytes = 4 * 1024 * 1024 } = this.#options;
     signal.throwIfAborted();
-    this.secrets.push(...[...url.searchParams.values()].filter((value) => value.length >= 8));
-    const pool = this.orGiveUp(() => this.pools.for(url, credentials));
-    const proof = this.orGiveUp(() => authorization(userInBody ? { token: credentials.token } : credentials));
+    this.#secrets.push(...[...url.searchParams.values()].filter((value) => value.length >= 8));
+    const pool = this.orFailPermanently(() => this.#pools.for(url, credentials));
+    const authHeader = this.orFailPermanently(() =>
+      authorization(userInBody ? { token: credentials.token } : credentials),
+    );
     const request: Dispatcher.RequestOptions = {
       method: body === undefined ? 'GET' : 'POST',
       path: url.pathname + url.search,
       headers: {
-        ...this.options.headers,
+        ...this.#options.headers,
         ...headers,
         [correlationHeader]: headerSafe(correlationId),
-        authorization: proof,
+        authorization: authHeader,
       },
       body,
       signal,
@@ -71,7 +79,7 @@ export class Exchange {
       });
     } catch (error) {
       signal.throwIfAborted();
-      // The error itself is left behind: a parser's holds the bytes that it read.
+      // The error is not kept as the cause: an HTTP parser's error holds the bytes that it read, which may be secret.
       const failure = this.error(`The request to ${showUrl(url)} failed: ${messageOf(error).trim()}`);
       throw Object.assign(failure, { code: describeThrown(error).code });
     } finally {
@@ -79,8 +87,8 @@ export class Exchange {
     }
   }
 
-  /** Runs a step that would fail in the same way on every attempt. */
-  orGiveUp<T>(step: () => T): T {
+  /** Runs a step that would fail in the same way on every attempt, and marks its error as permanent. */
+  orFailPermanently<T>(step: () => T): T {
     try {
       return step();
     } catch (error) {
@@ -88,7 +96,7 @@ export class Exchange {
     }
   }
 
-  /** Parses a response's body. If that cannot be done, the status says what follows. */
+  /** Parses a response's body. An unreadable success fails permanently; otherwise the status decides about a retry. */
   parse<T>(response: Response, parser: (text: string) => T): T {
     try {
       return parser(response.text());
@@ -97,54 +105,55 @@ export class Exchange {
     }
   }
 
-  /** The result, revived. The service has done its work, so one that does not fit is not worth another attempt. */
+  /**
+   * Decodes the result. An invalid one fails permanently, since a retry would repeat work that the service has done.
+   */
   result(read: () => unknown): unknown {
-    const json = this.orGiveUp(read);
+    const json = this.orFailPermanently(read);
     try {
       return this.codec.decodeResult(json);
     } catch (error) {
-      // A refusal quotes only the start of a value, and part of a secret would not be recognised afterwards.
-      this.orGiveUp(() => this.codec.decodeResult(this.withoutSecrets(json)));
+      // The codec's error quotes only the start of a value, and a truncated secret could not be redacted afterwards. So
+      // the error is made again from a redacted copy.
+      this.orFailPermanently(() => this.codec.decodeResult(this.#withoutSecrets(json)));
       throw permanent(this.error(messageOf(error)));
     }
   }
 
   /** The declared fault of this name, if its data fits. */
   fault(name: string, data: unknown, message: string): Error {
-    const fault = this.codec.decodeFault(name, this.withoutSecrets(data), this.clean(message || name));
+    const fault = this.codec.decodeFault(name, this.#withoutSecrets(data), this.#redact(message || name));
     if (fault) return fault;
     return permanent(
       this.error(`The service raised ${name}, but with data that the contract does not allow: ${message}`),
     );
   }
 
-  /** The error for an answer that is neither a result nor a declared fault. `hopeless` is what its body implies. */
-  failure(response: Response, detail = '', hopeless = false): Error {
+  /** The error for an answer that is neither a result nor a declared fault. `isPermanent` is what its body implies. */
+  failure(response: Response, detail = '', isPermanent = false): Error {
     const { status, url } = response;
     const isRedirect = status >= 300 && status < 400;
     const more = detail || (isRedirect ? 'Redirects are not followed. Give the final address.' : '');
     const error = this.error(`${showUrl(url)} answered HTTP ${status}${more ? `: ${more}` : '.'}`);
     Object.assign(error, { status });
     const isBusy = status === 429 || status === 503;
-    if (!isBusy && (hopeless || (status >= 300 && status < 500))) return permanent(error);
+    if (!isBusy && (isPermanent || (status >= 300 && status < 500))) return permanent(error);
     const wait = retryDelay(response, Date.now());
     return wait === undefined ? error : retryAfter(wait, error);
   }
 
   error(message: string): Error {
-    return Object.assign(new Error(this.clean(message)), { name: 'RemoteError' });
+    return Object.assign(new Error(this.#redact(message)), { name: 'RemoteError' });
   }
 
-  /** A very short secret would match honest data by chance. */
-  private withoutSecrets(data: unknown): unknown {
-    return conceal(
-      data,
-      this.secrets.filter(({ length }) => length >= 6),
-    );
+  /** Redacts data. A very short secret is skipped, since it would match ordinary data by chance. */
+  #withoutSecrets(data: unknown): unknown {
+    const longEnough = this.#secrets.filter(({ length }) => length >= 6);
+    return conceal(data, longEnough);
   }
 
-  private clean(message: string): string {
-    const text = truncate(conceal(message, this.secrets) as string, 1000);
+  #redact(message: string): string {
+    const text = truncate(conceal(message, this.#secrets) as string, 1000);
     const sensitive = this.codec.secretsOf({ wire: this.args, values: [] }, hiddenParams(this.codec));
     return sensitive.scrub(text, '***');
   }

@@ -24,7 +24,7 @@ export interface JsonRpcOptions extends RemoteOptions {
 const WHERE = 'jsonRpcTarget';
 const HEADERS = { 'content-type': 'application/json', accept: 'application/json' };
 /** Parse error, invalid request, method not found, invalid params. */
-const REFUSALS: readonly unknown[] = [-32700, -32600, -32601, -32602];
+const PERMANENT_CODES: readonly unknown[] = [-32700, -32600, -32601, -32602];
 
 /**
  * A target that passes each call to a JSON-RPC 2.0 service over HTTP.
@@ -70,28 +70,17 @@ function paramsOf({ codec, args }: Exchange, options: JsonRpcOptions): unknown {
 function withLiterals(value: unknown, schemas: readonly (JsonSchema | undefined)[], root: JsonSchema): unknown {
   const branches = schemas.flatMap((schema) => (schema ? branchesOf(schema, root) : []));
   if (Array.isArray(value)) {
-    return value.map((part, at) =>
-      withLiterals(
-        part,
-        branches.map((one) => elementSchema(one, at)),
-        root,
-      ),
-    );
+    const schemasAt = (at: number): typeof schemas => branches.map((one) => elementSchema(one, at));
+    return value.map((part, at) => withLiterals(part, schemasAt(at), root));
   }
   if (isRecord(value)) {
     const possible = branches.filter(({ properties = {} }) =>
       Object.entries(properties).every(
-        ([key, one]) => !(key in value) || literalsOf(one)?.includes(value[key]) !== false,
+        ([field, one]) => !(field in value) || literalsOf(one)?.includes(value[field]) !== false,
       ),
     );
-    const fields = Object.entries(value).map(([key, part]) => [
-      key,
-      withLiterals(
-        part,
-        possible.map((one) => fieldSchema(one, key)),
-        root,
-      ),
-    ]);
+    const schemasOf = (field: string): typeof schemas => possible.map((one) => fieldSchema(one, field));
+    const fields = Object.entries(value).map(([field, part]) => [field, withLiterals(part, schemasOf(field), root)]);
     return Object.fromEntries(fields);
   }
   const isBig = branches.some((one) => one['x-type'] === 'bigint' || one['x-type'] === 'decimal');
@@ -124,10 +113,10 @@ function failureOf(
     if (!fault) continue;
     // The field that names the fault is part of its data only if the contract says so.
     const kept = Object.entries(fields).filter(
-      ([key, value]) => value !== name || !['name', 'type'].includes(key) || fault.schema?.properties?.[key],
+      ([field, value]) => value !== name || !['name', 'type'].includes(field) || fault.schema?.properties?.[field],
     );
     const isWrapped = kept.length === 1 && 'data' in fields && !fault.schema?.properties?.data;
     return exchange.fault(fault.name, isWrapped ? fields.data : isRecord(data) ? Object.fromEntries(kept) : data, text);
   }
-  return exchange.failure(response, `JSON-RPC error ${String(code)}: ${text}`, REFUSALS.includes(code));
+  return exchange.failure(response, `JSON-RPC error ${String(code)}: ${text}`, PERMANENT_CODES.includes(code));
 }

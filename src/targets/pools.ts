@@ -11,13 +11,13 @@ import type { RemoteOptions } from './options.js';
  * used it. An idle connection keeps no process alive and closes by itself, so there is nothing to shut down.
  */
 export class Pools {
-  private readonly kept: LRUCache<string, Pool>;
-  private readonly connections: number;
+  readonly #cached: LRUCache<string, Pool>;
+  readonly #connections: number;
 
   constructor({ pools = 100, connections = 32 }: RemoteOptions) {
-    this.connections = connections;
+    this.#connections = connections;
     // Closing lets the requests under way finish.
-    this.kept = new LRUCache({ max: pools, dispose: (pool) => void pool.close().catch(() => undefined) });
+    this.#cached = new LRUCache({ max: pools, dispose: (pool) => void pool.close().catch(() => undefined) });
   }
 
   for(url: URL, credentials: Credentials): Pool {
@@ -27,14 +27,14 @@ export class Pools {
       if (value !== undefined) hash.update(`\0${name} ${Buffer.byteLength(value)} `).update(value);
     }
     const id = hash.digest('base64');
-    let pool = this.kept.get(id);
-    if (!pool) this.kept.set(id, (pool = this.open(url, credentials)));
+    let pool = this.#cached.get(id);
+    if (!pool) this.#cached.set(id, (pool = this.#open(url, credentials)));
     return pool;
   }
 
-  private open(url: URL, credentials: Credentials): Pool {
+  #open(url: URL, credentials: Credentials): Pool {
     // The call's own timeout bounds a request.
-    const options = { connections: this.connections, headersTimeout: 0, bodyTimeout: 0 };
+    const options = { connections: this.#connections, headersTimeout: 0, bodyTimeout: 0 };
     const tls = TLS_FIELDS.find((name) => credentials[name] !== undefined);
     if (tls === undefined) return new Pool(url.origin, options);
     if (url.protocol !== 'https:') throw new TypeError(`The credential "${tls}" needs an https:// address.`);

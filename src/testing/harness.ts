@@ -6,9 +6,8 @@ import type { Interceptor } from '../call/interceptor.js';
 import type { Bus } from '../client/bus.js';
 import { connect } from '../client/connect.js';
 import type { ParkedCall } from '../client/parked/types.js';
-import type { Producer } from '../client/producer.js';
 import { ProducerBus } from '../client/producer-bus.js';
-import type { Contract } from '../contract/contract.js';
+import { namesOfContract, type Contract } from '../contract/contract.js';
 import { requireLedger } from '../ledger/required.js';
 import { SqlTransport } from '../transport/sql/transport.js';
 import type { Logger } from '../util/logger.js';
@@ -74,91 +73,87 @@ export async function createHarness(app: App, options: HarnessOptions = {}): Pro
     await scheduler.fire();
     const served = { ...app, services, schedules: [], queues: [] };
     const worker = services.length > 0 ? await startWorker(served, { bus }) : undefined;
-    return new MemoryHarness(bus, worker, scheduler, new Catalog(services.map(({ contract }) => contract)), clock);
+    return harnessOn(bus, worker, scheduler, new Catalog(services.map(({ contract }) => contract)), clock);
   } catch (error) {
     await bus.close();
     throw error;
   }
 }
 
-class MemoryHarness implements Harness {
-  private readonly producer: Producer;
-  private readonly transport: SqlTransport;
-  private readonly stored: Descriptor[] = [];
-  private readonly interfaces: readonly string[];
+function harnessOn(
+  bus: Bus,
+  worker: Worker | undefined,
+  scheduler: Scheduler,
+  served: Catalog,
+  clock: { ahead: number },
+): Harness {
+  const { settings, transport, ledger, observers, builder, requester } = ProducerBus.producerOf(bus);
+  assert(transport instanceof SqlTransport);
+  const interfaces = served.contracts.flatMap(namesOfContract);
+  const stored: Descriptor[] = [];
+  observers.add({ stored: (descriptor) => stored.push(descriptor) });
 
-  constructor(
-    readonly bus: Bus,
-    private readonly worker: Worker | undefined,
-    private readonly scheduler: Scheduler,
-    private readonly served: Catalog,
-    private readonly clock: { ahead: number },
-  ) {
-    this.producer = ProducerBus.producerOf(bus);
-    const { transport } = this.producer;
-    assert(transport instanceof SqlTransport);
-    this.transport = transport;
-    this.interfaces = served.contracts.flatMap(({ name, aliases }) => [name, ...aliases]);
-    this.producer.observers.add({ stored: (descriptor) => this.stored.push(descriptor) });
-  }
+  const harness: Harness = {
+    bus,
 
-  now(): Date {
-    return new Date(this.producer.settings.now());
-  }
+    now(): Date {
+      return new Date(settings.now());
+    },
 
-  sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[] {
-    const catalog = catalogOf(contract);
-    return this.stored
-      .filter((descriptor) => catalog.find(descriptor.interface) && (method ?? descriptor.method) === descriptor.method)
-      .map((descriptor) => ({
-        id: descriptor.id ?? '',
-        method: descriptor.method,
-        args: catalog.resolve(descriptor).values,
-        descriptor,
-      }));
-  }
+    sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[] {
+      const catalog = catalogOf(contract);
+      return stored
+        .filter(
+          (descriptor) => catalog.find(descriptor.interface) && (method ?? descriptor.method) === descriptor.method,
+        )
+        .map((descriptor) => ({
+          id: descriptor.id ?? '',
+          method: descriptor.method,
+          args: catalog.resolve(descriptor).values,
+          descriptor,
+        }));
+    },
 
-  async drain(): Promise<void> {
-    await this.scheduler.fire();
-    // A call that is between two steps shows in no queue, so quiet must last for a few turns.
-    for (let [quiet, turns] = [0, 0]; quiet < 4; turns++) {
-      await (turns < 100 || quiet > 0 ? nextTurn() : sleep(1));
-      const stats = await Promise.all(this.interfaces.map((name) => this.transport.stats(name)));
-      const empty = stats.every(({ waiting, running }) => waiting === 0 && running === 0);
-      quiet = empty && !this.producer.ledger?.busy ? quiet + 1 : 0;
-    }
-  }
+    async drain(): Promise<void> {
+      await scheduler.fire();
+      // A call that is between two steps shows in no queue, so the queues must stay empty for several event-loop turns.
+      for (let [quiet, turns] = [0, 0]; quiet < 4; turns++) {
+        await (turns < 100 || quiet > 0 ? nextTurn() : sleep(1));
+        const stats = await Promise.all(interfaces.map((name) => transport.stats(name)));
+        const empty = stats.every(({ waiting, running }) => waiting === 0 && running === 0);
+        quiet = empty && !ledger?.busy ? quiet + 1 : 0;
+      }
+    },
 
-  async advance(duration: Duration): Promise<void> {
-    let left = milliseconds(duration, 'advance: the duration');
-    await this.drain();
-    while (left > 0) {
-      const waits = await Promise.all(
-        this.interfaces.flatMap((name) => [
-          this.transport.nextDueIn(name, 'normal'),
-          this.transport.nextDueIn(name, 'high'),
-        ]),
-      );
-      const step = Math.min(left, this.scheduler.nextDueIn(), ...waits);
-      this.clock.ahead += step;
-      left -= step;
-      this.transport.wakeConsumers();
-      await this.drain();
-    }
-  }
+    async advance(duration: Duration): Promise<void> {
+      let left = milliseconds(duration, 'advance: the duration');
+      await harness.drain();
+      while (left > 0) {
+        const waits = await Promise.all(
+          interfaces.flatMap((name) => [transport.nextDueIn(name, 'normal'), transport.nextDueIn(name, 'high')]),
+        );
+        const step = Math.min(left, scheduler.nextDueIn(), ...waits);
+        clock.ahead += step;
+        left -= step;
+        transport.wakeConsumers();
+        await harness.drain();
+      }
+    },
 
-  async run(call: Descriptor | ParkedCall): Promise<unknown> {
-    const given = plainDescriptor('failedAt' in call && 'descriptor' in call ? call.descriptor : call);
-    const { codec } = this.served.resolve(given);
-    const { id, deadline, notBefore, key, idempotencyKey, ledger, ...timeless } = given;
-    const prepared = this.producer.builder.prepare(timeless, 'request');
-    const reply = await this.producer.requester.request(prepared);
-    if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);
-    return codec.decodeResult(reply.result);
-  }
+    async run(call: Descriptor | ParkedCall): Promise<unknown> {
+      const given = plainDescriptor('failedAt' in call && 'descriptor' in call ? call.descriptor : call);
+      const { codec } = served.resolve(given);
+      const { id, deadline, notBefore, key, idempotencyKey, ledger, ...fresh } = given;
+      const prepared = builder.prepare(fresh, 'request');
+      const reply = await requester.request(prepared);
+      if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);
+      return codec.decodeResult(reply.result);
+    },
 
-  async close(): Promise<void> {
-    await this.worker?.stop({ grace: 0 });
-    await this.bus.close();
-  }
+    async close(): Promise<void> {
+      await worker?.stop({ grace: 0 });
+      await bus.close();
+    },
+  };
+  return harness;
 }

@@ -29,7 +29,7 @@ describeEachBroker('the example shop', (site) => {
     const fields = { correlationId: 'checkout-o-7', interface: 'shop.Billing', method: 'charge', attempt: 1 };
     // One record is the service's, and one the worker's own.
     expect(logs(worker, { callId: calls[7].id })).toMatchObject([
-      { ...fields, msg: 'card accepted' },
+      { ...fields, event: 'card_accepted' },
       { ...fields, level: 20 },
     ]);
   });

@@ -1,7 +1,7 @@
 import type { Exchange } from '../exchange.js';
 import { isSuccess, type Response } from '../response.js';
 import { faultIn, headersFor, readEnvelope, writeEnvelope, type SoapFault } from './envelope.js';
-import { named, soleKind, type Operation } from './layout.js';
+import { findByName, soleKind, type Operation } from './layout.js';
 import { Reader } from './read.js';
 import { writeRequest } from './write.js';
 import { childOf } from './xml.js';
@@ -15,16 +15,23 @@ export interface CallOptions {
   assumeUtc?: boolean;
 }
 
-/** The codes that put the blame on the request. */
-const REFUSALS = ['Client', 'Sender', 'VersionMismatch', 'MustUnderstand', 'DataEncodingUnknown', 'ActionNotSupported'];
-const SECURITY_REFUSALS = ['FailedAuthentication', 'InvalidSecurity', 'InvalidSecurityToken'];
+/** The fault codes that blame the request, so that a retry would fail again. */
+const PERMANENT_CODES = [
+  'Client',
+  'Sender',
+  'VersionMismatch',
+  'MustUnderstand',
+  'DataEncodingUnknown',
+  'ActionNotSupported',
+];
+const SECURITY_CODES = ['FailedAuthentication', 'InvalidSecurity', 'InvalidSecurityToken'];
 
 /** @internal One SOAP call: write, send, and read the result or the fault. */
 export async function invoke(exchange: Exchange, operation: Operation, options: CallOptions): Promise<unknown> {
   const { codec, args, credentials } = exchange;
   const { security, timestamp = true, assumeUtc = false } = options;
   const inEnvelope = security === 'ws-security';
-  const body = exchange.orGiveUp(() =>
+  const body = exchange.orFailPermanently(() =>
     writeEnvelope(
       operation,
       writeRequest(operation.request, codec.byName(args)),
@@ -64,12 +71,14 @@ function failureOf(
     if (!schema) return exchange.fault(declared.name, undefined, reason);
     // Where only the code names the fault, the detail holds its fields, or one element around them.
     const fields = Object.keys(soleKind(schema, schema).properties ?? {});
-    const holder =
-      childOf(detail, name) ?? (fields.some((one) => named(details, one)) ? detail : (details[0] ?? detail));
-    const layout = holder && named(operation.faults ?? [], holder.name);
-    const data = exchange.orGiveUp(() => (holder ? new Reader(schema, assumeUtc).value(holder, layout) : {}));
+    const container =
+      childOf(detail, name) ?? (fields.some((one) => findByName(details, one)) ? detail : (details[0] ?? detail));
+    const layout = container && findByName(operation.faults ?? [], container.name);
+    const data = exchange.orFailPermanently(() =>
+      container ? new Reader(schema, assumeUtc).value(container, layout) : {},
+    );
     return exchange.fault(declared.name, data, reason);
   }
-  const hopeless = [...REFUSALS, ...SECURITY_REFUSALS].includes(codes[0] ?? '');
-  return exchange.failure(response, `SOAP fault ${codes.join('.')}: ${reason}`, hopeless);
+  const isPermanent = [...PERMANENT_CODES, ...SECURITY_CODES].includes(codes[0] ?? '');
+  return exchange.failure(response, `SOAP fault ${codes.join('.')}: ${reason}`, isPermanent);
 }

@@ -24,7 +24,7 @@ export async function loadDocuments(
     const document = await load(new URL(address), service ?? wsdl, exchange, userInBody);
     documents.push(document);
     for (const location of importsOf(document)) {
-      const next = exchange.orGiveUp(() => new URL(location, address));
+      const next = exchange.orFailPermanently(() => new URL(location, address));
       const isNear = [wsdl, service].some((near) => near?.protocol === next.protocol && near.host === next.host);
       if (!isNear || addresses.add(next.href).size > MAX_DOCUMENTS) {
         const why = isNear ? `more than ${MAX_DOCUMENTS} documents` : `${showUrl(next)}, from another origin`;
@@ -47,7 +47,7 @@ function importsOf(document: XmlElement): string[] {
 }
 
 async function load(url: URL, service: URL, exchange: Exchange, userInBody: boolean): Promise<XmlElement> {
-  // The service has not been called yet, so another attempt is harmless, and may find it up.
+  // This failure is retried: the service has not been called yet, and the WSDL may be readable later.
   const unreadable = (error: unknown): never => {
     throw exchange.error(`The WSDL ${showUrl(url)} cannot be read: ${messageOf(error)}`);
   };

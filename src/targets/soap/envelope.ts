@@ -9,7 +9,7 @@ const ENVELOPES = {
 };
 const ADDRESSING = 'http://www.w3.org/2005/08/addressing';
 const WSS = 'http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss';
-const TOKEN_LIFETIME = 300_000;
+const TOKEN_LIFETIME_MS = 300_000;
 
 export interface SoapFault {
   /** The code and its subcodes, without their prefixes, the most general first. */
@@ -55,7 +55,7 @@ function security({ username, password = '' }: Credentials, withTimestamp: boole
 function timestamp(now: number): string {
   return (
     `<u:Timestamp><u:Created>${new Date(now).toISOString()}</u:Created>` +
-    `<u:Expires>${new Date(now + TOKEN_LIFETIME).toISOString()}</u:Expires></u:Timestamp>`
+    `<u:Expires>${new Date(now + TOKEN_LIFETIME_MS).toISOString()}</u:Expires></u:Timestamp>`
   );
 }
 

@@ -28,7 +28,7 @@ export interface Operation {
 }
 
 /** The one with this name or, failing that, with this name in another case. */
-export function named<T extends { readonly name: string }>(list: readonly T[], name: string): T | undefined {
+export function findByName<T extends { readonly name: string }>(list: readonly T[], name: string): T | undefined {
   return list.find((one) => one.name === name) ?? list.find((one) => one.name.toLowerCase() === name.toLowerCase());
 }
 
@@ -70,10 +70,10 @@ export function valuesOf({
 }
 
 /** Throws for a schema with a part that XML cannot carry. */
-export function checkCarried(schema: JsonSchema, root = schema, seen = new Set<JsonSchema>()): void {
+export function checkXmlCompatible(schema: JsonSchema, root = schema, seen = new Set<JsonSchema>()): void {
   const kind = soleKind(schema, root);
   if (seen.has(kind)) return;
   seen.add(kind);
   const parts = kind.type === 'array' ? [itemsOf(kind)] : [valuesOf(kind), ...Object.values(kind.properties ?? {})];
-  for (const part of parts) if (part) checkCarried(part, root, seen);
+  for (const part of parts) if (part) checkXmlCompatible(part, root, seen);
 }

@@ -8,7 +8,7 @@ import { remoteTarget } from '../proxy.js';
 import { invoke, type CallOptions } from './call.js';
 import { requestByConvention, TEMPURI, type Conventions } from './conventions.js';
 import { loadDocuments } from './documents.js';
-import { checkCarried, type Operation } from './layout.js';
+import { checkXmlCompatible, type Operation } from './layout.js';
 import { Wsdl } from './wsdl.js';
 
 /** The options of `soapTarget`. Give `url` and `service`, or `wsdl`. */
@@ -25,7 +25,7 @@ export interface SoapOptions extends RemoteOptions, Conventions, CallOptions {
   addressing?: boolean;
 }
 
-/** Prepares a signature, and gives the way to its operation. */
+/** Prepares a signature, and returns a function that finds its operation for an attempt. */
 type Describe = (signature: Signature, name: string) => (exchange: Exchange) => Operation | Promise<Operation>;
 
 const WHERE = 'soapTarget';
@@ -61,7 +61,7 @@ export function soapTarget(options: SoapOptions): RemoteTarget {
   return remoteTarget(WHERE, options, ({ signature, name }, remoteName) => {
     try {
       for (const { schema } of [...signature.params, { schema: signature.returns }, ...signature.faults]) {
-        if (schema) checkCarried(schema);
+        if (schema) checkXmlCompatible(schema);
       }
       const operationFor = describe(signature, remoteName);
       return async (exchange) => invoke(exchange, await operationFor(exchange), options);
@@ -78,14 +78,8 @@ function byConvention(options: SoapOptions): Describe {
     throw new TypeError(`${WHERE}: give "service", the service contract's name such as IService1, or "wsdl".`);
   return (signature, name) => {
     const action = `${namespace.replace(/\/$/, '')}/${service}/${name}`;
-    const operation = {
-      name,
-      url,
-      version,
-      action,
-      addressing,
-      request: requestByConvention(signature, name, options),
-    };
+    const request = requestByConvention(signature, name, options);
+    const operation = { name, url, version, action, addressing, request };
     return () => operation;
   };
 }
@@ -98,18 +92,19 @@ function byWsdl(location: string, options: SoapOptions): Describe {
     : /^\w+:\/\//.test(location)
       ? httpUrl(`${WHERE}: "wsdl"`, location)
       : pathToFileURL(location);
-  let kept: Wsdl | undefined;
+  let cached: Wsdl | undefined;
 
-  // Until one has succeeded, each call loads it for itself: no call fails by another's credentials or cancellation.
+  // Until one load has succeeded, each call loads the WSDL itself, so that no call fails because of another's
+  // credentials or cancellation. A WSDL that lacks the operation is dropped, and read again by the next call.
   return (_signature, name) => async (exchange) => {
-    let description = kept;
+    let description = cached;
     if (!description) {
       const documents = await loadDocuments(wsdl, url, exchange, options.security === 'ws-security');
-      description = exchange.orGiveUp(() => new Wsdl(documents, { wsdl, url, service, version, addressing }));
+      description = exchange.orFailPermanently(() => new Wsdl(documents, { wsdl, url, service, version, addressing }));
     }
-    kept = undefined;
-    const operation = exchange.orGiveUp(() => description.operation(name));
-    kept = description;
+    cached = undefined;
+    const operation = exchange.orFailPermanently(() => description.operation(name));
+    cached = description;
     return operation;
   };
 }

@@ -1,13 +1,14 @@
 import { quote } from '../../util/text.js';
 import { isRecord } from '../../wire/codec/json.js';
-import { named, type Member } from './layout.js';
+import { findByName, type Member } from './layout.js';
 import { escapeAttribute, escapeText } from './xml.js';
 
 /** The body of a request, from arguments in their wire form. The envelope declares the prefix `i`. */
 export function writeRequest(request: Member, args: Readonly<Record<string, unknown>>): string {
   const [only, ...others] = Object.entries(args);
   // In a bare operation, the one argument is the body's element.
-  const isBare = only && others.length === 0 && !named(request.members(), only[0]) && named([request], only[0]);
+  const isBare =
+    only && others.length === 0 && !findByName(request.members(), only[0]) && findByName([request], only[0]);
   return writeElement(request, isBare ? only[1] : args, '', '');
 }
 
@@ -61,11 +62,11 @@ function fieldsOf(members: readonly Member[], value: object, path: string): Map<
     return new Map([[item, Object.entries(value).map(([Key, Value]) => ({ Key, Value }))]]);
   }
   const fields = new Map<Member, unknown>();
-  for (const [key, field] of Object.entries(value)) {
-    const member = named(members, key);
+  for (const [name, field] of Object.entries(value)) {
+    const member = findByName(members, name);
     if (!member || fields.has(member)) {
       const known = members.map(({ name }) => name).join(', ') || 'none';
-      throw new Error(`${describe(path)} has ${quote(key)}, for which the service has no element. It has: ${known}.`);
+      throw new Error(`${describe(path)} has ${quote(name)}, for which the service has no element. It has: ${known}.`);
     }
     fields.set(member, field);
   }

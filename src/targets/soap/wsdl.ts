@@ -1,7 +1,7 @@
 import { didYouMean, quote } from '../../util/text.js';
 import { httpUrl } from '../options.js';
 import { schemasIn } from './documents.js';
-import { named, type Member, type Operation } from './layout.js';
+import { findByName, type Member, type Operation } from './layout.js';
 import { childOf, childrenOf, nameIn, type XmlElement } from './xml.js';
 import { Schemas } from './xsd.js';
 
@@ -35,46 +35,45 @@ interface Port {
 
 /** A WSDL 1.1 description, with literal operations in the document or the RPC style. */
 export class Wsdl {
-  private readonly schemas: Schemas;
-  private readonly ports: readonly Port[];
-  private readonly operations = new Map<string, Operation>();
+  readonly #documents: readonly XmlElement[];
+  readonly #choice: PortChoice;
+  readonly #schemas: Schemas;
+  readonly #ports: readonly Port[];
+  readonly #operations = new Map<string, Operation>();
 
-  constructor(
-    private readonly documents: readonly XmlElement[],
-    private readonly choice: PortChoice,
-  ) {
-    this.schemas = new Schemas(documents.flatMap(schemasIn));
+  constructor(documents: readonly XmlElement[], choice: PortChoice) {
+    this.#documents = documents;
+    this.#choice = choice;
+    this.#schemas = new Schemas(documents.flatMap(schemasIn));
     const { service, url, version } = choice;
-    const all = this.all('binding').flatMap((binding) => this.portsOf(binding));
+    const all = this.#all('binding').flatMap((binding) => this.#portsOf(binding));
     if (all.length === 0) throw new Error('The document is not a WSDL 1.1 with a SOAP binding. Check "wsdl".');
     const rank = (port: Port): number => 2 * Number(port.version === version) + Number(port.address === url?.href);
-    this.ports = all.filter(({ names }) => !service || names.includes(service)).sort((a, b) => rank(b) - rank(a));
-    if (this.ports.length === 0) {
+    this.#ports = all.filter(({ names }) => !service || names.includes(service)).sort((a, b) => rank(b) - rank(a));
+    if (this.#ports.length === 0) {
       const names = new Set(all.flatMap((port) => port.names.filter(Boolean)));
       throw new Error(`The WSDL has no service ${quote(service ?? '')}. It has: ${[...names].join(', ')}.`);
     }
   }
 
   operation(name: string): Operation {
-    let operation = this.operations.get(name);
-    if (!operation) this.operations.set(name, (operation = this.describe(name)));
+    let operation = this.#operations.get(name);
+    if (!operation) this.#operations.set(name, (operation = this.#describe(name)));
     return operation;
   }
 
-  private describe(wanted: string): Operation {
-    const offered = this.ports.flatMap((port) =>
+  #describe(wanted: string): Operation {
+    const offered = this.#ports.flatMap((port) =>
       childrenOf(port.binding, 'operation').map((bound) => ({ name: nameOf(bound), bound, port })),
     );
-    const found = named(offered, wanted);
+    const found = findByName(offered, wanted);
     if (!found) {
-      const hint = didYouMean(
-        wanted,
-        offered.map(({ name }) => name),
-      );
+      const names = offered.map(({ name }) => name);
+      const hint = didYouMean(wanted, names);
       throw new Error(`The WSDL has no operation ${quote(wanted)}.${hint} Give its name in "operations".`);
     }
     const { name, bound, port } = found;
-    const portType = this.find('portType', port.binding, 'type');
+    const portType = this.#find('portType', port.binding, 'type');
     const declared = childrenOf(portType, 'operation').find((one) => nameOf(one) === name);
     const soap = childOf(bound, 'operation')?.attributes;
     const style = soap?.get('style') ?? childOf(port.binding, 'binding')?.attributes.get('style');
@@ -82,7 +81,7 @@ export class Wsdl {
     const message = (direction: string, wrapper: string): Member | undefined => {
       const body = childOf(childOf(bound, direction), 'body')?.attributes;
       if (body?.get('use') === 'encoded') throw new Error(`${name} uses SOAP encoding. Only literal bindings work.`);
-      const parts = this.partsOf(childOf(declared, direction), body?.get('parts')?.split(' '));
+      const parts = this.#partsOf(childOf(declared, direction), body?.get('parts')?.split(' '));
       if (style === 'rpc') return { ns: body?.get('namespace') ?? '', name: wrapper, members: () => parts };
       if (parts.length > 1) throw new Error(`The ${direction} of ${name} has several parts. Only one can be its body.`);
       return parts[0];
@@ -90,29 +89,29 @@ export class Wsdl {
     const request = message('input', name);
     if (!request) throw new Error(`The WSDL gives ${name} no input element.`);
     const soapAction = soap?.get('soapAction') ?? '';
-    const addressing = this.choice.addressing ?? this.usesAddressing(port.binding);
+    const addressing = this.#choice.addressing ?? this.#usesAddressing(port.binding);
     return {
       name,
-      url: this.choice.url ?? this.addressOf(port),
-      version: this.choice.version ?? port.version,
+      url: this.#choice.url ?? this.#addressOf(port),
+      version: this.#choice.version ?? port.version,
       action: addressing ? addressingAction(declared, soapAction) : soapAction,
       addressing,
       request,
       response: message('output', `${name}Response`),
-      faults: childrenOf(declared, 'fault').flatMap((fault) => this.partsOf(fault)),
+      faults: childrenOf(declared, 'fault').flatMap((fault) => this.#partsOf(fault)),
     };
   }
 
-  private partsOf(use: XmlElement | undefined, only?: readonly string[]): Member[] {
-    return childrenOf(this.find('message', use, 'message'), 'part')
+  #partsOf(use: XmlElement | undefined, only?: readonly string[]): Member[] {
+    return childrenOf(this.#find('message', use, 'message'), 'part')
       .filter((part) => only?.includes(nameOf(part)) ?? true)
-      .map((part) => this.schemas.part(part));
+      .map((part) => this.#schemas.part(part));
   }
 
-  private portsOf(binding: XmlElement): Port[] {
+  #portsOf(binding: XmlElement): Port[] {
     const version = VERSIONS.get(childOf(binding, 'binding')?.ns);
     if (!version) return [];
-    const ports = this.all('service')
+    const ports = this.#all('service')
       .flatMap((service) => childrenOf(service, 'port'))
       .filter((port) => nameIn(port, 'binding')?.name === nameOf(binding));
     return (ports.length > 0 ? ports : [undefined]).map((port) => ({
@@ -123,28 +122,30 @@ export class Wsdl {
     }));
   }
 
-  /** A server may not send the credentials on to another, or down from HTTPS to HTTP. */
-  private addressOf({ address }: Port): URL {
+  /**
+   * A fetched WSDL may name only its own origin, so that it cannot divert the credentials to another host or to HTTP.
+   */
+  #addressOf({ address }: Port): URL {
     const url = httpUrl('Without "url", the address in the WSDL', address);
-    const { wsdl } = this.choice;
+    const { wsdl } = this.#choice;
     if (wsdl.protocol === 'file:' || wsdl.origin === url.origin) return url;
     throw new Error(`The WSDL puts the service at ${url.origin}, another origin than its own. Give "url".`);
   }
 
-  private usesAddressing(binding: XmlElement): boolean {
+  #usesAddressing(binding: XmlElement): boolean {
     const id = childOf(binding, 'PolicyReference')?.attributes.get('URI')?.slice(1);
-    const policies = this.all('Policy').filter(({ attributes }) => id && [...attributes.values()].includes(id));
+    const policies = this.#all('Policy').filter(({ attributes }) => id && [...attributes.values()].includes(id));
     const asks = ({ name, children }: XmlElement): boolean => /^(Using)?Addressing$/.test(name) || children.some(asks);
     return [binding, ...policies].some(asks);
   }
 
-  private all(kind: string): XmlElement[] {
-    return this.documents.flatMap((document) => childrenOf(document, kind));
+  #all(kind: string): XmlElement[] {
+    return this.#documents.flatMap((document) => childrenOf(document, kind));
   }
 
-  private find(kind: string, from: XmlElement | undefined, attribute: string): XmlElement | undefined {
+  #find(kind: string, from: XmlElement | undefined, attribute: string): XmlElement | undefined {
     const wanted = nameIn(from, attribute);
-    const found = this.all(kind).filter((one) => nameOf(one) === wanted?.name);
+    const found = this.#all(kind).filter((one) => nameOf(one) === wanted?.name);
     return found.find(({ parent }) => parent?.attributes.get('targetNamespace') === wanted?.ns) ?? found[0];
   }
 }

@@ -69,9 +69,9 @@ export function nameIn(element: XmlElement | undefined, attribute: string): XmlN
   if (text === undefined) return undefined;
   const colon = text.indexOf(':');
   const prefix = text.slice(0, Math.max(colon, 0));
-  let holder = element;
-  while (holder && holder.prefixes[prefix] === undefined) holder = holder.parent;
-  return { ns: holder?.prefixes[prefix] ?? '', name: text.slice(colon + 1) };
+  let container = element;
+  while (container && container.prefixes[prefix] === undefined) container = container.parent;
+  return { ns: container?.prefixes[prefix] ?? '', name: text.slice(colon + 1) };
 }
 
 export function isXmlName(name: string): boolean {
