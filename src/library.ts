@@ -16,7 +16,8 @@ export {
 } from './contract/contract.js';
 export { fault, type Fault, type FaultClass, type FaultOptions } from './contract/fault.js';
 export type { GenericMethodDefinition, TypeParam } from './contract/generic.js';
-export { method, param, type MethodDefinition, type ParamDefinition } from './contract/method.js';
+export type { MethodDefinition, ParamDefinition } from './contract/definition.js';
+export { method, param } from './contract/method.js';
 export type { Infer, Schema } from './contract/schema.js';
 export { t } from './contract/t.js';
 

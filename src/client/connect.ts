@@ -25,7 +25,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Bus> {
 /** @internal A producer that has not connected yet. */
 export async function createProducer(settings: Settings): Promise<Producer> {
   const onReconnect = (): void => {
-    for (const watcher of producer.observers) watcher.reconnected?.();
+    for (const observer of producer.observers) observer.reconnected?.();
   };
   const onConsumersBack = (since: number): void => {
     for (const listener of producer.outageListeners) listener(since);
