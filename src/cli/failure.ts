@@ -44,7 +44,7 @@ function safeToPrint(text: string): string {
 }
 
 /** Runs a step that takes the user's settings. The library refuses a wrong setting with a `TypeError`. */
-export async function configuring<T>(step: () => Promise<T>): Promise<T> {
+export async function configuring<T>(step: () => T | Promise<T>): Promise<T> {
   try {
     return await step();
   } catch (error) {

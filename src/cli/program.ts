@@ -8,6 +8,7 @@ import { addDead } from './commands/dead.js';
 import { addDev } from './commands/dev.js';
 import { addGenerate } from './commands/generate.js';
 import { addInit } from './commands/init.js';
+import { addMigrate } from './commands/migrate.js';
 import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
@@ -27,6 +28,7 @@ const COMMANDS = [
   addStatus,
   addCancel,
   addDead,
+  addMigrate,
   addGenerate,
   addCheck,
 ];
@@ -35,7 +37,7 @@ const COMMANDS = [
 export function createProgram(): Command {
   const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
   const program = new Command('callbus')
-    .description('Typed method calls over a message bus: RabbitMQ, or an embedded SQLite store.')
+    .description('Typed method calls over a message bus: PostgreSQL, RabbitMQ, or an embedded SQLite store.')
     .version(version)
     .exitOverride()
     .configureOutput({ outputError: (message, write) => write(withoutValue(message)) })

@@ -1,6 +1,7 @@
 import { milliseconds, type Duration } from '../call/duration.js';
 import { Interceptors, type Interceptor } from '../call/interceptor.js';
 import { LIMITS } from '../call/limits.js';
+import type { PgPool, PgPoolClient, PostgresSource } from '../storage/postgres/pool.js';
 import type { TlsOptions, TransportOptions } from '../transport/transport.js';
 import { defaultLogger, type Logger } from '../util/logger.js';
 import { wholeNumber } from '../util/options.js';
@@ -9,10 +10,19 @@ import { Signer } from '../wire/descriptor/signing.js';
 
 /** Where the bus is, and how to reach it. */
 export interface BusOptions {
-  /** `amqp://…` (several, by commas), `file:…` or `:memory:`. Default: `CALLBUS_BROKER`, else `file:.callbus/bus.db`. */
-  broker?: string | undefined;
-  /** The ledger: `postgres://…` or `file:…`. Default: `CALLBUS_STORE`, else the embedded store's own, else none. */
-  store?: string | undefined;
+  /**
+   * `postgres://…` or a `pg` pool, `amqp://…` (several, by commas), `file:…` or `:memory:`. Default: `CALLBUS_BROKER`,
+   * else `file:.callbus/bus.db`.
+   */
+  broker?: string | PgPool<PgPoolClient> | undefined;
+  /** The ledger: `postgres://…`, a `pg` pool or `file:…`. Default: `CALLBUS_STORE`, else the broker's database, else none. */
+  store?: string | PgPool<PgPoolClient> | undefined;
+  /** The PostgreSQL schema for the tables. Default: `CALLBUS_SCHEMA`, else the first in the connection's `search_path`. */
+  schema?: string | undefined;
+  /** False for a PostgreSQL account that may not create tables. `callbus migrate` then creates them. */
+  migrate?: boolean | undefined;
+  /** Where `broker` is a pooler: a direct connection to PostgreSQL, for `LISTEN`. Default: `CALLBUS_LISTEN_URL`. */
+  listenUrl?: string | undefined;
   /** Keeps applications on one broker apart. Default: `CALLBUS_NAMESPACE`, else `callbus`. */
   namespace?: string | undefined;
   /** How long a send waits for a broker that is away or blocked. Default: 10 s. */
@@ -39,6 +49,9 @@ export interface BusOptions {
 export const BUS_OPTIONS = [
   'broker',
   'store',
+  'schema',
+  'migrate',
+  'listenUrl',
   'namespace',
   'sendTimeout',
   'maxBytes',
@@ -51,7 +64,7 @@ export const BUS_OPTIONS = [
 ];
 
 export interface Settings extends TransportOptions {
-  readonly store: string | undefined;
+  readonly store: PostgresSource | undefined;
   readonly maxBytes: number;
   readonly interceptors: Interceptors;
   readonly signer: Signer | undefined;
@@ -70,9 +83,13 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
   // A bus in memory belongs to a test, which must not use the ledger or the keys that the environment names.
   const shared = broker !== ':memory:';
   const signingKeys = options.signingKeys ?? (shared ? variable('CALLBUS_SIGNING_KEYS') : undefined);
+  const store = options.store ?? (shared ? variable('CALLBUS_STORE') : undefined);
   return {
-    broker,
-    store: options.store ?? (shared ? variable('CALLBUS_STORE') : undefined),
+    broker: checkSource('broker', broker),
+    store: store === undefined ? undefined : checkSource('store', store),
+    schema: checkSchema(options.schema ?? variable('CALLBUS_SCHEMA')),
+    migrate: options.migrate ?? true,
+    listenUrl: options.listenUrl ?? variable('CALLBUS_LISTEN_URL'),
     namespace,
     sendTimeout: milliseconds(options.sendTimeout ?? '10s', '"sendTimeout"'),
     maxBytes: wholeNumber('"maxBytes"', options.maxBytes ?? LIMITS.defaultBytes, 1, LIMITS.maxBytes),
@@ -83,6 +100,20 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     logger: options.logger ?? defaultLogger(logLevel),
     now: options.now ?? ((): number => Date.now()),
   };
+}
+
+function checkSource(option: string, source: PostgresSource): PostgresSource {
+  if (typeof source === 'string' || 'totalCount' in Object(source)) return source;
+  throw new TypeError(`"${option}" must be an address as text, or a pg.Pool.`);
+}
+
+/** The name is written into SQL, so it is kept to what needs no escaping. */
+function checkSchema(schema: string | undefined): string | undefined {
+  if (schema === undefined || /^(?!pg_)[a-z_][a-z0-9_]{0,62}$/.test(schema)) return schema;
+  throw new TypeError(
+    'The schema (CALLBUS_SCHEMA) must be at most 63 of a-z, 0-9 and "_", and begin with neither a digit nor "pg_", ' +
+      `but got ${quote(schema)}.`,
+  );
 }
 
 function variable(name: string): string | undefined {

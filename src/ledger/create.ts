@@ -1,14 +1,12 @@
 import type { Database } from '../storage/database.js';
+import { isPostgres, type PostgresSource } from '../storage/postgres/pool.js';
 import { pathOf } from '../storage/sqlite/file.js';
 import type { Transport, TransportOptions } from '../transport/transport.js';
 import type { Ledger } from './ledger.js';
 
-/** What node-postgres reads: a URL, or a socket's folder and a database. A path with an extension is meant as a file. */
-const POSTGRES_ADDRESS = /^(postgres(ql)?:|pg:|socket:|\/(?!.*\.(db|sqlite3?)$))/i;
-
 /** The ledger that `store` names, else one in the transport's own database, else none. It loads only what it needs. */
 export async function createLedger(
-  store: string | undefined,
+  store: PostgresSource | undefined,
   transport: Transport,
   options: TransportOptions,
 ): Promise<Ledger | undefined> {
@@ -17,12 +15,12 @@ export async function createLedger(
   return database && new (await import('./ledger.js')).Ledger(database, transport, options);
 }
 
-async function databaseAt(store: string, options: TransportOptions): Promise<Database> {
-  if (POSTGRES_ADDRESS.test(store)) {
+async function databaseAt(store: PostgresSource, options: TransportOptions): Promise<Database> {
+  if (isPostgres(store)) {
     const { PostgresDatabase } = await import('../storage/postgres/database.js');
-    return new PostgresDatabase(store, ['callbus_calls', 'callbus_errands']);
+    return new PostgresDatabase(store, 'store', options);
   }
-  if (store.startsWith('file:')) {
+  if (typeof store === 'string' && store.startsWith('file:')) {
     const { SqliteDatabase } = await import('../storage/sqlite/database.js');
     return new SqliteDatabase(pathOf(store), options);
   }

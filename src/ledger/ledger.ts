@@ -45,10 +45,10 @@ export class Ledger {
 
   constructor(database: Database, transport: Transport, options: LedgerOptions) {
     const shared = transport.sharedDatabase?.database === database ? transport.sharedDatabase : undefined;
-    const session = (this.#session = new LedgerSession(database, shared !== undefined, options));
-    this.outbox = new OutboxRelay(session, transport, shared, (entry, failure) => this.calls.park(entry, failure));
+    const session = (this.#session = new LedgerSession(database, shared, options));
+    this.outbox = new OutboxRelay(session, transport, (entry, failure) => this.calls.park(entry, failure));
     this.calls = new CallWriter(session, this.outbox);
-    this.recorder = new Recorder(session, this.outbox);
+    this.recorder = new Recorder(session, this.outbox, transport);
     this.results = new ResultPoller((ids) => this.statesOf(ids), session.closing);
     this.parked = new ParkedStore(session, this.calls, transport);
     this.lostMessages = new LostMessages(session, (message) => this.outbox.publishOrPark(message));
@@ -65,9 +65,14 @@ export class Ledger {
     return this.#session.closing;
   }
 
-  /** The queues are in the same database, and so cannot lose a message that the ledger knows of. */
+  /** The queues are in the same database, so a call and its message are committed together. */
   get sharesQueues(): boolean {
-    return this.#session.sharesQueues;
+    return this.#session.queues !== undefined;
+  }
+
+  /** The queues are in the same file, which has never been the ledger of another broker. So no message can be missing. */
+  get isEmbedded(): boolean {
+    return this.#session.isEmbedded;
   }
 
   /** Whether a call may be on its way to a queue. */

@@ -2,14 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { CallError } from '../call/errors.js';
 import { Batcher } from '../storage/batcher.js';
 import { isOutage, type Access, type Database, type QueryProgram, type RunLimits } from '../storage/database.js';
-import type { Health, TransportOptions } from '../transport/transport.js';
+import type { Health, SharedDatabase, TransportOptions } from '../transport/transport.js';
 import { lockMark } from './marks.js';
 import { POSTGRES, SQLITE, type QueryContext } from './sql/dialect.js';
-import { idIfUpToDate, migrateLedger } from './sql/schema.js';
+import { LEDGER_SCHEMA, readLedgerId } from './sql/schema.js';
 
 const REOPEN_MS = 500;
+const BATCHED_TABLES = ['callbus_calls', 'callbus_errands'];
 
-export type LedgerOptions = Pick<TransportOptions, 'namespace' | 'sendTimeout' | 'logger' | 'now'>;
+export type LedgerOptions = Pick<TransportOptions, 'namespace' | 'schema' | 'sendTimeout' | 'logger' | 'now'>;
 
 /** The ledger's connection to its database: it opens it, runs programs on it, and knows whether it is healthy. */
 export class LedgerSession {
@@ -17,19 +18,22 @@ export class LedgerSession {
   readonly options: LedgerOptions;
   /** Aborted once nothing should wait for the database any more. */
   readonly closing: AbortSignal;
-  /** The queues are in the same database. */
-  readonly sharesQueues: boolean;
+  /** The queues, if they are in the same database. */
+  readonly queues: SharedDatabase | undefined;
+  /** The queues are in the same SQLite file. */
+  readonly isEmbedded: boolean;
   readonly #database: Database;
   readonly #closing = new AbortController();
   #id: string | undefined;
   #trouble: string | undefined = 'The ledger is not open yet.';
   #probing = false;
 
-  constructor(database: Database, sharesQueues: boolean, options: LedgerOptions) {
+  constructor(database: Database, queues: SharedDatabase | undefined, options: LedgerOptions) {
     this.context = { dialect: database.dialect === 'sqlite' ? SQLITE : POSTGRES, namespace: options.namespace };
     this.options = options;
     this.closing = this.#closing.signal;
-    this.sharesQueues = sharesQueues;
+    this.queues = queues;
+    this.isEmbedded = queues !== undefined && database.dialect === 'sqlite';
     this.#database = database;
   }
 
@@ -43,7 +47,9 @@ export class LedgerSession {
     while (this.#id === undefined) {
       try {
         await this.#database.open(patient);
-        this.#id = (await this.run(idIfUpToDate, 'read')) ?? (await this.run(migrateLedger, 'durable'));
+        await this.#database.upgrade(LEDGER_SCHEMA);
+        this.#id = await this.run(readLedgerId, 'read');
+        if (this.#id === undefined) throw LEDGER_SCHEMA.refusal('has no row in callbus_ledger. Restore it.');
         this.#trouble = undefined;
         // A standby answers every read, so only a write shows whether calls can be recorded.
         if (this.#database.dialect === 'postgres') await this.#probe();
@@ -56,13 +62,16 @@ export class LedgerSession {
   }
 
   /**
-   * A plain `write` skips the sync only where the queues are in the same database. A power cut then also loses the
+   * A plain `write` skips the sync only in the embedded store's own file. A power cut then also loses the
    * acknowledgement that followed it, so the call is delivered again and the write is made again.
    */
   async run<T>(program: (context: QueryContext) => QueryProgram<T>, access: Access, limits?: RunLimits): Promise<T> {
-    const needed = access === 'write' && !this.sharesQueues ? 'durable' : access;
+    const needed = access === 'write' && !this.isEmbedded ? 'durable' : access;
     try {
-      const value = await this.#database.run(() => program(this.context), needed, limits);
+      const value = await this.#database.run(() => program(this.context), needed, {
+        ...limits,
+        tables: BATCHED_TABLES,
+      });
       if (access === 'read' || this.#trouble === undefined) return value;
       if (this.#id !== undefined) this.options.logger.info({ event: 'ledger_back' }, 'The ledger is back.');
       this.#trouble = undefined;
@@ -96,7 +105,7 @@ export class LedgerSession {
 
   /** A database that holds the queues too is the transport's to close. */
   async close(): Promise<void> {
-    if (!this.sharesQueues) await this.#database.close();
+    if (!this.queues) await this.#database.close();
   }
 
   async #probe(): Promise<void> {

@@ -5,6 +5,8 @@ export interface Query {
   readonly parameters: readonly unknown[];
   /** For SQLite: the query is run once with each of these, and its rows say for each whether that changed anything. */
   readonly each?: readonly (readonly unknown[])[];
+  /** For PostgreSQL: a hint to give once the transaction has committed. It may be called never, or several times. */
+  readonly afterCommit?: () => void;
 }
 
 /**
@@ -25,6 +27,18 @@ export interface RunLimits {
   readonly timeout?: number | undefined;
   /** For a row that another transaction has locked. Past it the transaction fails with `Blocked`. */
   readonly lockTimeout?: number | undefined;
+  /** The tables that a transaction with a `lockTimeout` writes to. A lock on a whole one of them is not `Blocked`. */
+  readonly tables?: readonly string[] | undefined;
+}
+
+/** A set of tables that has one version number. */
+export interface VersionedSchema {
+  /** The table whose one row has the `version`. The first migration creates both. */
+  readonly versionTable: string;
+  /** Migration n gives the statements that take version n to n + 1. One that has been released is never edited. */
+  readonly migrations: readonly ((dialect: DialectName) => string)[];
+  /** The error for tables that this release must not touch. `reason` continues a sentence that names them. */
+  refusal(reason: string): Error;
 }
 
 /** A connection to SQLite or PostgreSQL. */
@@ -32,6 +46,8 @@ export interface Database {
   readonly dialect: DialectName;
   /** Rejects with `unavailable` if the database may answer later, and with any other error if waiting cannot help. */
   open(patient: boolean): Promise<void>;
+  /** Brings a set of tables up to date, or rejects if that is needed and this process may not do it. */
+  upgrade(tables: VersionedSchema): Promise<void>;
   /**
    * Runs a program as one transaction, perhaps more than once. It rejects with `unavailable` if nothing was committed,
    * and with `outcome_unknown` if that is not known.

@@ -1,14 +1,4 @@
-import type { DialectName, QueryProgram } from './database.js';
-
-/** A set of tables that has one version number. */
-export interface VersionedSchema {
-  /** The table whose one row has the `version`. The first migration creates both. */
-  readonly versionTable: string;
-  /** Migration n gives the statements that take version n to n + 1. One that has been released is never edited. */
-  readonly migrations: readonly ((dialect: DialectName) => string)[];
-  /** The error for tables that this release must not touch. `reason` continues a sentence that names them. */
-  refusal(reason: string): Error;
-}
+import type { DialectName, QueryProgram, VersionedSchema } from './database.js';
 
 /** Any number will do, as long as every process of every release uses the same. */
 const MIGRATION_LOCK = 0x63616c6c;
@@ -28,18 +18,32 @@ export function* isUpToDate(schema: VersionedSchema, dialect: DialectName): Quer
   return (yield* readVersion(schema, dialect)) === schema.migrations.length;
 }
 
-/** Brings the tables up to date. Any number of processes may try at once, since each reads the version under a lock. */
-export function* migrate(schema: VersionedSchema, dialect: DialectName): QueryProgram<void> {
+/**
+ * Brings the tables up to date, and creates their PostgreSQL schema if one is named. Any number of processes may try at
+ * once, since each reads the version under a lock.
+ */
+export function* migrate(schema: VersionedSchema, dialect: DialectName, schemaName?: string): QueryProgram<void> {
   // SQLite has one writer at a time, which is lock enough.
   if (dialect === 'postgres') yield { sql: `select pg_advisory_xact_lock(${MIGRATION_LOCK})`, parameters: [] };
-  const missing = schema.migrations.slice(yield* readVersion(schema, dialect));
-  if (missing.length === 0) return;
-  const statements = missing.flatMap((migration) => migration(dialect).split(';'));
-  statements.push(`update ${schema.versionTable} set version = ${schema.migrations.length}`);
-  for (const sql of statements) if (sql.trim() !== '') yield { sql, parameters: [] };
+  // Even "if not exists" needs the right to create schemas, which the owner of just this one lacks.
+  if (schemaName !== undefined && !(yield* schemaExists(schemaName)))
+    yield { sql: `create schema "${schemaName}"`, parameters: [] };
+  for (const sql of statementsFrom(schema, dialect, yield* readVersion(schema, dialect))) yield { sql, parameters: [] };
 }
 
-function* readVersion(schema: VersionedSchema, dialect: DialectName): QueryProgram<number> {
+/** The statements that take the tables from this version to the present one. */
+export function statementsFrom(schema: VersionedSchema, dialect: DialectName, version: number): string[] {
+  const statements = schema.migrations.slice(version).flatMap((migration) => migration(dialect).split(';'));
+  if (statements.length > 0) statements.push(`update ${schema.versionTable} set version = ${schema.migrations.length}`);
+  return statements.filter((sql) => sql.trim() !== '');
+}
+
+export function* schemaExists(name: string): QueryProgram<boolean> {
+  return (yield { sql: 'select 1 from pg_namespace where nspname = $1', parameters: [name] }).length > 0;
+}
+
+/** The version that the tables have, which is 0 if they are missing. It throws if a later release has written them. */
+export function* readVersion(schema: VersionedSchema, dialect: DialectName): QueryProgram<number> {
   const { versionTable, migrations } = schema;
   if (!(yield* tableExists(dialect, versionTable))) return 0;
   const [row] = (yield { sql: `select version from ${versionTable}`, parameters: [] }) as { version: number }[];

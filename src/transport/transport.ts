@@ -1,5 +1,6 @@
 import type { ErrorRecord } from '../call/error-record.js';
 import type { Database, QueryProgram } from '../storage/database.js';
+import type { PostgresOptions, PostgresSource } from '../storage/postgres/pool.js';
 import type { Logger } from '../util/logger.js';
 
 /** Each interface has three queues: for ordinary calls, for calls that pass a backlog, and for suspected poison calls. */
@@ -151,6 +152,8 @@ export interface SharedDatabase {
   readonly database: Database;
   /** Publishes as part of a transaction on that database, so the messages exist if and only if it commits. */
   publishInside(messages: readonly Outgoing[]): QueryProgram<void>;
+  /** What a message that is published that way needs as `replyTo`, for its reply to come to the `ReplyListener`. */
+  replyAddress(token: string): Promise<ReplyAddress>;
 }
 
 /**
@@ -159,7 +162,7 @@ export interface SharedDatabase {
  */
 export interface Transport {
   /** What operators and traces are told. Code asks for the capabilities below, and never for the kind. */
-  readonly kind: 'embedded' | 'rabbitmq';
+  readonly kind: 'embedded' | 'postgres' | 'rabbitmq';
   /** Whether `stats` counts delayed messages. If not, only `countDelayed` does, for all interfaces together. */
   readonly countsDelayed: boolean;
   /** Present if its queues are in a database that a ledger can live in too. */
@@ -207,9 +210,11 @@ export interface TlsOptions {
   servername?: string;
 }
 
-export interface TransportOptions {
-  /** `file:…` or `:memory:`, or AMQP URLs separated by commas. */
-  readonly broker: string;
+export interface TransportOptions extends PostgresOptions {
+  /** `file:…` or `:memory:`, PostgreSQL, or AMQP URLs separated by commas. */
+  readonly broker: PostgresSource;
+  /** A direct connection to PostgreSQL, for `LISTEN`. */
+  readonly listenUrl?: string | undefined;
   readonly namespace: string;
   /** Milliseconds that a publish may wait. */
   readonly sendTimeout: number;
@@ -224,3 +229,6 @@ export interface TransportOptions {
   /** Told that consumers are back after an outage, which may have begun at this time in epoch milliseconds. */
   readonly onConsumersBack?: ((since: number) => void) | undefined;
 }
+
+/** The options of a transport whose broker is given as text. */
+export type AddressedOptions = TransportOptions & { readonly broker: string };

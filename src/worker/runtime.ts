@@ -101,7 +101,7 @@ export class WorkerRuntime {
         attempts,
         workerId: claims.workerId,
         report: (): WorkerReport => reportOf(gates, app.schedules),
-        rescuer: ledger.sharesQueues ? undefined : new Rescuer(ledger, transport, settings, interfaces, held),
+        rescuer: ledger.isEmbedded ? undefined : new Rescuer(ledger, transport, settings, interfaces, held),
         scheduler:
           app.schedules.length > 0 ? new Scheduler(app.schedules, producer, ledger, settings.logger) : undefined,
       });

@@ -110,7 +110,11 @@ describeEachLedger('monitoring', (site) => {
     onTestFinished(() => other.stop());
 
     // RabbitMQ does not count a call that a worker has fetched ahead.
-    const [broker, waiting] = site.kind === 'sqlite' ? ['embedded', 1] : ['rabbitmq', expect.any(Number)];
+    const [broker, waiting] = {
+      sqlite: ['embedded', 1],
+      'postgres-alone': ['postgres', 1],
+      postgres: ['rabbitmq', expect.any(Number)],
+    }[site.kind];
     await overview().toEqual({
       namespace: bus.namespace,
       broker,

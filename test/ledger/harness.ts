@@ -3,7 +3,14 @@ import { contract, currentCall, fault, implement, method, param, t } from 'callb
 import { describe } from 'vitest';
 import { ProducerBus } from '../../src/client/producer-bus.js';
 import { latch, serve } from '../worker/harness.js';
-import { describePostgres, describeRabbit, embeddedSite, freshDatabase, query } from '../support/index.js';
+import {
+  describePostgres,
+  describeRabbit,
+  embeddedSite,
+  freshDatabase,
+  postgresSite,
+  query,
+} from '../support/index.js';
 
 export const Declined = fault('Declined', t.Object({ cents: t.BigInt() }));
 
@@ -31,15 +38,16 @@ export function describePostgresLedger(name, suite) {
   });
 }
 
-/** Runs a suite on both databases. */
+/** Runs a suite on each set-up that has a ledger. */
 export function describeEachLedger(name, suite) {
   describe(`${name} (SQLite)`, () => suite({ ...embeddedSite, kind: 'sqlite' }));
+  describePostgres(`${name} (PostgreSQL alone)`, () => suite({ ...postgresSite, kind: 'postgres-alone' }));
   describePostgresLedger(name, suite);
 }
 
 /** Runs a statement in a place's ledger, behind its back. */
 export async function sqlIn({ broker, store }, text) {
-  if (store) return query(store, text);
+  if (!broker.startsWith('file:')) return query(store ?? broker, text);
   const db = new Database(broker.slice('file:'.length));
   try {
     const statement = db.prepare(text);

@@ -26,9 +26,25 @@ export const rabbitSite = {
   },
 };
 
-/** Runs a suite on the embedded store and on RabbitMQ. */
+/** The shared PostgreSQL as the whole bus. `fresh()` gives a new schema, which is quicker than a new database. */
+export const postgresSite = {
+  kind: 'postgres',
+  async fresh() {
+    const schema = freshNamespace('callbus').replaceAll('-', '_');
+    await query(servers.postgres, `create schema ${schema}`);
+    onTestFinished(async () => {
+      await query(servers.postgres, `drop schema ${schema} cascade`);
+    });
+    const broker = new URL(servers.postgres);
+    broker.searchParams.set('options', `-csearch_path=${schema}`);
+    return { broker: broker.href, namespace: freshNamespace() };
+  },
+};
+
+/** Runs a suite on the embedded store, on PostgreSQL and on RabbitMQ. */
 export function describeEachBroker(name, suite) {
   describe(`${name} (embedded)`, () => suite(embeddedSite));
+  describePostgres(`${name} (PostgreSQL alone)`, () => suite(postgresSite));
   describeRabbit(`${name} (RabbitMQ)`, suite);
 }
 

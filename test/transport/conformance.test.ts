@@ -168,7 +168,7 @@ describeEachBroker('a transport', (site) => {
 
     test('reads a queue that exists by its name', async () => {
       await transport.publish(message('named'));
-      const queue = site.kind === 'embedded' ? NAME : `${place.namespace}.${NAME}`;
+      const queue = site.kind === 'rabbitmq' ? `${place.namespace}.${NAME}` : NAME;
       expect(texts(await (await collect(transport, { source: { queue } })).until(1))).toEqual(['named']);
     });
 

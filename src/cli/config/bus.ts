@@ -1,6 +1,6 @@
 import { createProducer } from '../../client/connect.js';
 import type { Producer } from '../../client/producer.js';
-import { readSettings } from '../../client/settings.js';
+import { readSettings, type Settings } from '../../client/settings.js';
 import { configuring } from '../failure.js';
 import type { BusFlags } from './flags.js';
 import { createLogger } from './logger.js';
@@ -17,11 +17,13 @@ export async function withProducer<T>(flags: BusFlags, work: (producer: Producer
 
 /** A producer as the flags describe it. It has not connected yet, and it logs to `output`. */
 export async function producerFor(flags: BusFlags, output: 'stdout' | 'stderr'): Promise<Producer> {
-  const { broker, store, namespace, signingKeys, maxBytes, sendTimeout, declare } = flags;
+  const settings = await busSettingsOf(flags, output);
+  return configuring(() => createProducer(settings));
+}
+
+export async function busSettingsOf(flags: BusFlags, output: 'stdout' | 'stderr'): Promise<Settings> {
+  const { broker, store, schema, listenUrl, namespace, signingKeys, maxBytes, sendTimeout, declare, migrate } = flags;
   const logger = await createLogger(flags.logLevel, process[output]);
-  return configuring(() =>
-    createProducer(
-      readSettings({ broker, store, namespace, signingKeys, maxBytes, sendTimeout, declare, logger }, 'warn'),
-    ),
-  );
+  const options = { broker, store, schema, listenUrl, namespace, signingKeys, maxBytes, sendTimeout, declare, migrate };
+  return configuring(() => readSettings({ ...options, logger }, 'warn'));
 }

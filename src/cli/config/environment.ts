@@ -6,6 +6,8 @@ import { readEnvFile } from './env-file.js';
 export const VARIABLES = {
   broker: 'CALLBUS_BROKER',
   store: 'CALLBUS_STORE',
+  schema: 'CALLBUS_SCHEMA',
+  listenUrl: 'CALLBUS_LISTEN_URL',
   namespace: 'CALLBUS_NAMESPACE',
   tokens: 'CALLBUS_TOKENS',
   signingKeys: 'CALLBUS_SIGNING_KEYS',

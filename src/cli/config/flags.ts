@@ -14,11 +14,14 @@ export type LogLevel = (typeof LOG_LEVELS)[number];
 export interface BusFlags {
   broker?: string;
   store?: string;
+  schema?: string;
+  listenUrl?: string;
   namespace?: string;
   signingKeys?: string;
   maxBytes?: number;
   sendTimeout?: number;
   declare: boolean;
+  migrate: boolean;
   logLevel: LogLevel;
 }
 
@@ -37,14 +40,23 @@ export function addBusFlags(command: Command, logLevel: LogLevel): Command {
   return (
     command
       .optionsGroup('Bus:')
-      .addOption(variable('broker', '--broker <url>', 'amqp://…, amqps://… or file:…; by default file:.callbus/bus.db'))
+      .addOption(
+        variable(
+          'broker',
+          '--broker <url>',
+          'postgres://…, amqp://…, amqps://… or file:…; by default file:.callbus/bus.db',
+        ),
+      )
       // The library reads this variable itself, since it does not apply to a broker in memory.
       .option('--store <url>', `the ledger: postgres://… or file:… (env: ${VARIABLES.store})`)
+      .addOption(variable('schema', '--schema <name>', 'the PostgreSQL schema for the tables'))
+      .addOption(variable('listenUrl', '--listen-url <url>', 'beside a pooler: a direct connection, for LISTEN'))
       .addOption(variable('namespace', '--namespace <name>', 'keeps applications apart; by default callbus'))
       .addOption(variable('signingKeys', '--signing-keys <list>', 'name:secret, by commas; the first signs each call'))
       .option('--max-bytes <bytes>', 'the largest descriptor or result; by default 1 MiB', parseWholeNumber)
       .option('--send-timeout <duration>', 'how long a send waits for the broker; by default 10s', parseDuration)
       .option('--no-declare', 'for a broker account that may not declare queues')
+      .option('--no-migrate', 'for a PostgreSQL account that may not create tables')
       .addOption(variable('logLevel', '--log-level <level>', 'what to log').choices(LOG_LEVELS).default(logLevel))
   );
 }

@@ -54,7 +54,7 @@ export class Sender {
       const recorder = descriptor.ledger === undefined ? undefined : ledger?.recorder;
       if (!recorder) await transport.publish(call, signal);
       else if (transaction !== undefined) stored = await recorder.recordInside(transaction, call);
-      else stored = await recorder.record(call, () => transport.publish(call, signal));
+      else stored = await recorder.record(call, signal);
     } catch (error) {
       if (!(error instanceof CallError)) throw error;
       throw callFailure(error.code, descriptor, error.message, error.cause);

@@ -4,7 +4,11 @@ import type { Transport } from '../../transport/transport.js';
 import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 
 /** OpenTelemetry has a name for RabbitMQ. Queues in a database are callbus's own. */
-const MESSAGING_SYSTEMS: Record<Transport['kind'], string> = { rabbitmq: 'rabbitmq', embedded: 'callbus' };
+const MESSAGING_SYSTEMS: Record<Transport['kind'], string> = {
+  rabbitmq: 'rabbitmq',
+  embedded: 'callbus',
+  postgres: 'callbus',
+};
 
 /** Which bus a span is about. */
 export interface SpanBus {

@@ -117,7 +117,7 @@ export const HTTP_SCHEMAS: Fields = {
 export const OVERVIEW = object(
   {
     namespace: TEXT,
-    broker: enumOf(['embedded', 'rabbitmq']),
+    broker: enumOf(['embedded', 'postgres', 'rabbitmq']),
     ledger: BOOLEAN,
     now: INSTANT,
     health: object({ ok: BOOLEAN }, { reason: TEXT }),

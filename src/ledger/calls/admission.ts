@@ -112,3 +112,8 @@ export function* withdraw(context: QueryContext, ids: readonly string[]): QueryP
   const gone = new Set((yield* runQuery(context, query)).map(({ id }) => id));
   return columns.map((id) => gone.has(id));
 }
+
+/** Whether a call that was just admitted goes straight into its queue, as against repeating another or awaiting its key. */
+export function hasOwnMessage({ descriptor }: Entry, { kind }: Admission): boolean {
+  return kind === 'new' && descriptor?.key === undefined;
+}

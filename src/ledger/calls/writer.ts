@@ -1,7 +1,7 @@
 import { Batcher } from '../../storage/batcher.js';
 import { drive, type RunLimits } from '../../storage/database.js';
+import type { PgClient } from '../../storage/postgres/pool.js';
 import { executorOf } from '../../storage/postgres/user-queries.js';
-import type { PgClient } from '../../storage/postgres/user-transaction.js';
 import type { Claim, Complete, Fail, Overruled, Requeue } from '../disposition.js';
 import type { Entry } from '../entry.js';
 import { newFollowUp } from '../outbox/entries.js';
@@ -109,7 +109,7 @@ export class CallWriter {
   async completeAndCommit(client: PgClient, call: ReceivedCall, success: Complete): Promise<boolean> {
     const { context, options } = this.#session;
     const command = { ...this.#endCommand(call, success), beforeCommit: true };
-    const [execute, followUp] = [executorOf(client), newFollowUp()];
+    const [execute, followUp] = [executorOf(client, options.schema), newFollowUp()];
     const [result] = await drive(applyCommands(context, [command], options.now(), followUp), execute);
     if (result?.kind !== 'done') return false;
     const entry = await drive(this.#outbox.add(followUp), execute);

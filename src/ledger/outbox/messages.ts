@@ -16,9 +16,10 @@ import { markReady, READY_SLACK_MS } from './lost-messages.js';
  * rows. Whatever adds a call to a key or ends its holder names the key in its follow-up, and the follow-up gives a free
  * key to its oldest call.
  *
- * On PostgreSQL, a transaction that adds a call and one that ends the holder cannot see each other, so neither could hand
- * the key over safely. That is why it happens after their commits, under a lock on the key: whichever follow-up runs
- * last sees both changes. SQLite has one writer at a time, so there it can happen in the same transaction.
+ * On PostgreSQL, a transaction that adds a call and one that ends the holder cannot see each other's changes before the
+ * commit. So a follow-up runs after its changes, in their transaction or a later one, and locks the key until it commits:
+ * whichever runs last sees both. It reads the key's first call without a lock, since whoever has that row locked may be
+ * waiting for the key, and will have a follow-up of its own. SQLite has one writer at a time, and needs no lock.
  */
 
 /** For each key: the call that holds it, or else the oldest that waits for it. */
@@ -29,7 +30,7 @@ const selectHeads = statement(
         select seq from callbus_calls where namespace = ${namespace} and key = k.value and turn is not null
         order by turn, seq limit 1
       ) from ${dialect.list(keys)} as k
-    ) order by id ${dialect.lock('wait')}`,
+    )`,
 );
 
 /** The locks are taken in one order, so that two transactions cannot deadlock over them. */
@@ -45,7 +46,9 @@ const grantKeys = statement((dialect, namespace, ids: string) =>
     .updateTable('callbus_calls')
     .set({ turn: HOLDS_KEY, exposed: 1 })
     .where('namespace', '=', namespace)
-    .where(dialect.among('id', ids)),
+    .where(dialect.among('id', ids))
+    .where(sql<boolean>`coalesce(turn, 0) = ${sql.lit(AWAITS_KEY)}`)
+    .returningAll(),
 );
 
 /** Hands free keys over, and gives the messages that each follow-up must publish. */
@@ -88,8 +91,12 @@ export function* messagesFor(
 function* handOverKeys(context: QueryContext, keys: readonly string[]): QueryProgram<Map<string | null, CallRow>> {
   if (keys.length === 0) return new Map();
   if (context.dialect.name === 'postgres') yield* lockKeys(context, JSON.stringify(keys));
-  const heads = (yield* selectHeads(context, JSON.stringify(keys))).filter(({ turn }) => turn !== null);
-  const granted = heads.filter(({ turn }) => turn === AWAITS_KEY).map(({ id }) => id);
-  if (granted.length > 0) yield* grantKeys(context, JSON.stringify(granted));
-  return new Map(heads.map((row) => [row.key, row]));
+  const heads = yield* selectHeads(context, JSON.stringify(keys));
+  const waiting = heads.filter(({ turn }) => turn === AWAITS_KEY).map(({ id }) => id);
+  // A call that was cancelled since it was read is not granted its key.
+  const granted = waiting.length > 0 ? yield* grantKeys(context, JSON.stringify(waiting)) : [];
+  return new Map([
+    ...heads.filter(({ turn }) => turn === HOLDS_KEY).map((row) => [row.key, row] as const),
+    ...granted.map((row) => [row.key, { ...row, turn: AWAITS_KEY }] as const),
+  ]);
 }

@@ -2,7 +2,7 @@ import { recordError } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import type { Batcher } from '../../storage/batcher.js';
 import type { Access, QueryProgram, RunLimits } from '../../storage/database.js';
-import type { Outgoing, SharedDatabase, Transport } from '../../transport/transport.js';
+import type { Outgoing, Transport } from '../../transport/transport.js';
 import { InFlightMap } from '../../util/in-flight-map.js';
 import type { Fail } from '../disposition.js';
 import { readableDescriptor, type Entry } from '../entry.js';
@@ -29,7 +29,6 @@ const OWNER_SLACK_MS = 2000;
 export class OutboxRelay {
   readonly #session: LedgerSession;
   readonly #transport: Pick<Transport, 'publish' | 'health'>;
-  readonly #shared: SharedDatabase | undefined;
   readonly #park: (call: Entry, failure: Fail) => Promise<unknown>;
   readonly #dispatching = new InFlightMap<Promise<void>>();
   readonly #preparing: Batcher<OutboxEntry, Outgoing[]>;
@@ -40,12 +39,10 @@ export class OutboxRelay {
   constructor(
     session: LedgerSession,
     transport: Pick<Transport, 'publish' | 'health'>,
-    shared: SharedDatabase | undefined,
     park: (call: Entry, failure: Fail) => Promise<unknown>,
   ) {
     this.#session = session;
     this.#transport = transport;
-    this.#shared = shared;
     this.#park = park;
     this.#preparing = session.batcher(
       (context, entries) => messagesFor(context, entries, session.options.now()),
@@ -130,10 +127,11 @@ export class OutboxRelay {
   }
 
   *#stage(followUp: FollowUp): QueryProgram<OutboxEntry | undefined> {
-    if (!this.#shared) return yield* this.add(followUp);
+    const { queues } = this.#session;
+    if (!queues) return yield* this.add(followUp);
     if (followUp.ids.length + followUp.keys.length === 0) return undefined;
     const messages = yield* messagesFor(this.#session.context, [followUp], this.#session.options.now());
-    yield* this.#shared.publishInside(messages.flat());
+    yield* queues.publishInside(messages.flat());
     return undefined;
   }
 

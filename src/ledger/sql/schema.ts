@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { CallError } from '../../call/errors.js';
-import type { DialectName, QueryProgram } from '../../storage/database.js';
-import { isUpToDate, migrate, tableExists, type VersionedSchema } from '../../storage/migrator.js';
+import type { DialectName, QueryProgram, VersionedSchema } from '../../storage/database.js';
+import { tableExists } from '../../storage/migrator.js';
 import type { QueryContext } from './dialect.js';
 import { runQuery } from './statement.js';
 
-const LEDGER_SCHEMA: VersionedSchema = {
+export const LEDGER_SCHEMA: VersionedSchema = {
   versionTable: 'callbus_ledger',
   migrations: [createTables],
   refusal: (reason) => new CallError('conflict', `The ledger ${reason}`),
@@ -15,16 +15,6 @@ const LEDGER_SCHEMA: VersionedSchema = {
 export function* readLedgerId(context: QueryContext): QueryProgram<string | undefined> {
   if (!(yield* tableExists(context.dialect.name, LEDGER_SCHEMA.versionTable))) return undefined;
   return (yield* runQuery(context, context.dialect.db.selectFrom('callbus_ledger').select('id')))[0]?.id;
-}
-
-export function* idIfUpToDate(context: QueryContext): QueryProgram<string | undefined> {
-  return (yield* isUpToDate(LEDGER_SCHEMA, context.dialect.name)) ? yield* readLedgerId(context) : undefined;
-}
-
-/** Brings the ledger up to date, and returns its id. */
-export function* migrateLedger(context: QueryContext): QueryProgram<string> {
-  yield* migrate(LEDGER_SCHEMA, context.dialect.name);
-  return (yield* readLedgerId(context)) as string;
 }
 
 function createTables(dialect: DialectName): string {

@@ -1,5 +1,6 @@
 import { sql, type Compilable, type RawBuilder } from 'kysely';
 import type { Query, QueryProgram } from '../../storage/database.js';
+import { binaryArray } from '../../storage/postgres/arrays.js';
 import { SQLITE, type Dialect, type QueryContext } from './dialect.js';
 import type { ColumnType } from './tables.js';
 
@@ -43,16 +44,20 @@ export function perRow<Columns extends Readonly<Record<string, ColumnType>>>(
   columns: Columns,
   build: (values: Values<Columns>, from: RawBuilder<unknown>) => RawBuilder<unknown>,
 ): (context: QueryContext, rows: readonly Partial<Record<keyof Columns, unknown>>[]) => QueryProgram<Set<string>> {
-  const names = Object.keys(columns);
+  const [names, types] = [Object.keys(columns), Object.values(columns)];
   const valuesOf = (namespace: unknown, value: (name: string, index: number) => RawBuilder<unknown>): Values<Columns> =>
     ({
       ...Object.fromEntries(names.map((name, index) => [name, value(name, index)])),
       namespace: sql.val(namespace),
     }) as Values<Columns>;
 
-  const together = statement((dialect, namespace, rows: string) => {
+  const together = statement((_dialect, namespace, ...arrays: (Buffer | null)[]) => {
     const values = valuesOf(namespace, (name) => sql.ref(`v.${name}`));
-    const write = build(values, sql`from ${dialect.records(rows, columns)} as v`);
+    const typed = types.map((type, index) => sql`${arrays[index]}::${sql.raw(type)}[]`);
+    const write = build(
+      values,
+      sql`from unnest(${sql.join(typed)}) as v (${sql.join(names.map((name) => sql.id(name)))})`,
+    );
     return sql<{ key: string }>`${write} returning ${sql.ref(`callbus_calls.${key}`)}::text as key`;
   });
   const single = build(
@@ -63,8 +68,15 @@ export function perRow<Columns extends Readonly<Record<string, ColumnType>>>(
 
   return function* (context, rows) {
     if (rows.length === 0) return new Set();
-    if (context.dialect !== SQLITE)
-      return new Set((yield* together(context, JSON.stringify(rows))).map((row) => row.key));
+    if (context.dialect !== SQLITE) {
+      const arrays = Object.entries(columns).map(([name, type]) =>
+        binaryArray(
+          type,
+          rows.map((row) => row[name]),
+        ),
+      );
+      return new Set((yield* together(context, ...arrays)).map((row) => row.key));
+    }
     const each = rows.map((row) => order.map((name) => (name === undefined ? context.namespace : (row[name] ?? null))));
     const changed = yield { sql: single.sql, parameters: [], each };
     return new Set(rows.filter((_row, index) => changed[index]).map((row) => String(row[key])));

@@ -63,7 +63,7 @@ export interface Identity {
 
 type Given = Identity & Pick<State, 'status' | 'turn' | 'exposed' | 'due_at'>;
 
-/** What is written of a call that has not started. A null is left undefined, which keeps a batch's JSON short. */
+/** What is written of a call that has not started. A null is left undefined. */
 export type NewRow = {
   [Name in keyof Given]: null extends Given[Name] ? NonNullable<Given[Name]> | undefined : Given[Name];
 };

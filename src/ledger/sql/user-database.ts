@@ -1,5 +1,6 @@
 import { CallError } from '../../call/errors.js';
 import { drive } from '../../storage/database.js';
+import type { PostgresOptions } from '../../storage/postgres/pool.js';
 import { executorOf } from '../../storage/postgres/user-queries.js';
 import type { Transaction } from '../../storage/postgres/user-transaction.js';
 import type { QueryContext } from './dialect.js';
@@ -11,9 +12,9 @@ const checked = new WeakMap<object, string>();
 /** Throws `needs_store` unless the user's connection reaches the ledger with this id. */
 export async function checkUserDatabase(
   transaction: Transaction,
-  { context, id }: { context: QueryContext; id: string },
+  { context, id, options }: { context: QueryContext; id: string; options: Pick<PostgresOptions, 'schema'> },
 ): Promise<void> {
-  const execute = executorOf(transaction);
+  const execute = executorOf(transaction, options.schema);
   if (checked.get(transaction) === id) return;
   if (context.dialect.name !== 'postgres' || (await drive(readLedgerId(context), execute)) !== id) {
     const remedy = 'Set CALLBUS_STORE to the PostgreSQL database that the transaction is in.';

@@ -1,4 +1,3 @@
-import pg from 'pg';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 
@@ -15,7 +14,9 @@ const TLS_CODE = /CERT|^ERR_O?SSL_|^ERR_TLS_|^UNABLE_TO_/;
 
 /** The SQLSTATE of an error that the server sent. */
 export function sqlStateOf(error: unknown): string | undefined {
-  return error instanceof pg.DatabaseError ? error.code : undefined;
+  // The application's pool may come from another copy of node-postgres, so the error's class cannot tell.
+  const { severity, code } = Object(error) as { severity?: unknown; code?: string };
+  return severity === undefined ? undefined : code;
 }
 
 /**

@@ -2,15 +2,21 @@ import { CompiledQuery, type Kysely } from 'kysely';
 import type pg from 'pg';
 import { CallError } from '../../call/errors.js';
 import type { Query } from '../database.js';
+import { qualify } from './schema-name.js';
 import { NO_TRANSACTION, type Transaction } from './user-transaction.js';
+
+/** Nothing says when the application commits, so the hints that follow a commit are given after each of these. */
+const LIKELY_COMMIT_MS = [5, 40, 250];
 
 /**
  * Runs queries on the application's connection, whose type parsers may turn any column into anything. So each row comes
  * back as JSON text, in a type that no application has a reason to parse.
  */
-export function executorOf(transaction: Transaction): (query: Query) => Promise<unknown[]> {
+export function executorOf(transaction: Transaction, schema: string | undefined): (query: Query) => Promise<unknown[]> {
   const ask = askerOf(transaction);
-  return async ({ sql, parameters }) => {
+  return async ({ sql: unqualified, parameters, afterCommit }) => {
+    const sql = qualify(unqualified, schema);
+    if (afterCommit) for (const delay of LIKELY_COMMIT_MS) setTimeout(afterCommit, delay).unref();
     if (!/^\s*select\b|\breturning\b/i.test(sql)) return ask(sql, [...parameters]).then(() => []);
     const rows = await ask(`with r as (${sql}) select textout(to_json(r)::text) as json from r`, [...parameters]);
     return rows.map((row) => JSON.parse((row as { json: string }).json) as unknown);

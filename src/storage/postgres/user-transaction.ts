@@ -1,7 +1,4 @@
-/** The part of a `pg` client that callbus uses. */
-export interface PgClient {
-  query(text: string, values?: unknown[]): Promise<{ rows: unknown[]; command?: string }>;
-}
+import type { PgClient } from './pool.js';
 
 /** The part of a Kysely transaction by which callbus knows one. */
 export interface KyselyTransaction {

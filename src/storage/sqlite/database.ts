@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type Sqlite from 'better-sqlite3';
 import type { CallError } from '../../call/errors.js';
 import type { Logger } from '../../util/logger.js';
-import type { Access, Database, QueryProgram } from '../database.js';
-import type { VersionedSchema } from '../migrator.js';
+import type { Access, Database, QueryProgram, VersionedSchema } from '../database.js';
+import { isUpToDate, migrate } from '../migrator.js';
 import { closedError, fileFailure, nameFailure, unavailable } from './failures.js';
 import { driveSync, loadDriver, MEMORY, openFile } from './file.js';
 import { GroupCommit, type WriteOptions } from './group-commit.js';
@@ -72,6 +72,11 @@ export class SqliteDatabase implements Database {
       this.#commits.fail(this.#ended);
       throw this.#ended;
     }));
+  }
+
+  async upgrade(tables: VersionedSchema): Promise<void> {
+    if (await this.run(() => isUpToDate(tables, this.dialect), 'read')) return;
+    await this.run(() => migrate(tables, this.dialect), 'durable');
   }
 
   run<T>(program: () => QueryProgram<T>, access: Access): Promise<T> {

@@ -5,8 +5,8 @@ import type Sqlite from 'better-sqlite3';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import { quote } from '../../util/text.js';
-import type { QueryProgram } from '../database.js';
-import { isUpToDate, migrate, type VersionedSchema } from '../migrator.js';
+import type { QueryProgram, VersionedSchema } from '../database.js';
+import { isUpToDate, migrate } from '../migrator.js';
 import { unavailable } from './failures.js';
 
 export const MEMORY = ':memory:';

@@ -13,7 +13,7 @@ import {
   type ReplyListener,
   type Source,
   type Transport,
-  type TransportOptions,
+  type AddressedOptions,
 } from '../transport.js';
 import { closedError, failedTo } from './connection/errors.js';
 import { ManagedConnection } from './connection/managed-connection.js';
@@ -34,7 +34,7 @@ import { Topology } from './topology/topology.js';
 export class RabbitTransport implements Transport {
   readonly kind = 'rabbitmq';
   readonly countsDelayed = false;
-  readonly #options: TransportOptions;
+  readonly #options: AddressedOptions;
   readonly #topology: Topology;
   readonly #publishing: ManagedConnection;
   readonly #consuming: ManagedConnection;
@@ -46,7 +46,7 @@ export class RabbitTransport implements Transport {
   #opened = false;
   #closing: Promise<void> | undefined;
 
-  constructor(options: TransportOptions) {
+  constructor(options: AddressedOptions) {
     const { broker, namespace, logger, declare } = options;
     const nodes = parseNodes(broker);
     for (const warning of nodes.flatMap(warningsAbout)) logger.warn({ event: 'broker_url_warning' }, warning);

@@ -101,10 +101,10 @@ export class SqlConsumer implements Consumer {
     await this.#store.leases.renew(RETRY_MS).catch(() => undefined);
   }
 
-  /** Reading takes no lock, so an idle consumer that is woken for nothing holds up no writer. */
+  /** Asking takes no lock, so an idle consumer that is woken for nothing holds up no writer. */
   async #claimIfDue(): Promise<void> {
     // If the read fails, so will the claim, which then names the failure.
-    const wait = await this.#store.nextDueIn(this.#options.queue).catch(() => 0);
+    const wait = await this.#store.nextClaimIn(this.#lease).catch(() => 0);
     if (wait === 0) void this.#claim();
     else if (wait < Infinity) this.#wakeIn(Math.min(wait, MAX_SLEEP_MS));
   }

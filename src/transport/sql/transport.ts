@@ -1,4 +1,5 @@
 import { CallError } from '../../call/errors.js';
+import type { QueryProgram } from '../../storage/database.js';
 import type {
   Consumer,
   Delivery,
@@ -8,6 +9,7 @@ import type {
   ParkedEntry,
   ParkedQuery,
   QueueStats,
+  ReplyAddress,
   ReplyListener,
   SharedDatabase,
   Source,
@@ -16,7 +18,8 @@ import type {
 } from '../transport.js';
 import { SqlConsumer } from './consumer.js';
 import { Inbox } from './inbox.js';
-import type { QueueStore } from './queue-store.js';
+import { scanParked } from './parked-scan.js';
+import { inboxAddress, queueName, type QueueStore } from './queue-store.js';
 
 /** Queues in a database that the processes share. All that depends on the kind of database is in its `QueueStore`. */
 export class SqlTransport implements Transport {
@@ -32,19 +35,25 @@ export class SqlTransport implements Transport {
 
   constructor(store: QueueStore, options: TransportOptions) {
     this.kind = store.kind;
-    this.sharedDatabase = store;
+    this.sharedDatabase = {
+      database: store.database,
+      publishInside: (messages): QueryProgram<void> => store.publishInside(messages),
+      replyAddress: (token): Promise<ReplyAddress> => this.#replyAddress(token),
+    };
     this.#store = store;
     this.#options = options;
   }
 
   open({ patient }: { patient: boolean }): Promise<void> {
-    return this.#store.database.open(patient);
+    return this.#store.open(patient);
   }
 
   async publish(message: Outgoing, signal?: AbortSignal): Promise<void> {
     try {
       this.#checkOpen();
-      await (message.replyToken === undefined ? this.#store.publish(message, signal) : this.#request(message, signal));
+      const token = message.replyToken;
+      const addressed = token === undefined ? message : { ...message, replyTo: await this.#replyAddress(token) };
+      await this.#store.publish(addressed, signal);
     } catch (error) {
       // One failure is shared by many writes, and each publish needs an error with its own id.
       const { code, message: text, cause } = this.#store.nameFailure(error);
@@ -60,7 +69,7 @@ export class SqlTransport implements Transport {
     const store = this.#store;
     this.#checkOpen();
     const queue =
-      'queue' in source ? store.queueOf(source.queue, 'normal') : store.queueOf(source.interface, source.lane);
+      'queue' in source ? this.#queueOf(source.queue, 'normal') : this.#queueOf(source.interface, source.lane);
     const onClosed = (): boolean => this.#consumers.delete(consumer);
     const consumer: SqlConsumer = new SqlConsumer(store, {
       queue,
@@ -80,11 +89,11 @@ export class SqlTransport implements Transport {
   }
 
   scanParked(query: ParkedQuery): AsyncIterable<ParkedEntry> {
-    return this.#store.scanParked(query);
+    return scanParked(this.#store.parked, query);
   }
 
   countParked(): Promise<number> {
-    return this.#store.countParked();
+    return this.#store.parked.count();
   }
 
   stats(interfaceName: string): Promise<QueueStats> {
@@ -107,7 +116,7 @@ export class SqlTransport implements Transport {
 
   /** Milliseconds until a lane's next message is due: 0 if one is, Infinity if it has none. */
   nextDueIn(interfaceName: string, lane: Lane): Promise<number> {
-    return this.#store.nextDueIn(this.#store.queueOf(interfaceName, lane));
+    return this.#store.nextDueIn(this.#queueOf(interfaceName, lane));
   }
 
   /** Looks for messages that have fallen due. Call it when `now` has jumped, as a test's clock does. */
@@ -120,23 +129,22 @@ export class SqlTransport implements Transport {
   }
 
   async #close(): Promise<void> {
-    // Each part asks for its last write at once, and the database then waits for all writes before it closes.
+    // Each part asks for its last write at once, and the store then waits for all writes before it closes.
     const closings = [...this.#consumers, this.#inbox].map(async (part) => part?.close());
-    await Promise.all([...closings, this.#store.database.close()]);
+    await Promise.all([...closings, this.#store.close()]);
   }
 
   /** If the inbox's lease has been taken away, nobody could read the reply, so the request goes with a new inbox. */
-  async #request(message: Outgoing, signal: AbortSignal | undefined): Promise<void> {
-    const deadline = performance.now() + this.#options.sendTimeout;
+  async #replyAddress(token: string): Promise<ReplyAddress> {
     for (;;) {
-      const { lease } = this.#openInbox();
-      if (await this.#store.publishRequest(message, lease, signal, deadline - performance.now())) {
-        lease.stored = true;
-        return;
-      }
-      this.#store.leases.lose(lease);
       this.#checkOpen();
+      const inbox = this.#openInbox();
+      if (await inbox.confirm(this.#options.sendTimeout)) return { queue: inboxAddress(inbox.lease), token };
     }
+  }
+
+  #queueOf(interfaceName: string, lane: Lane): string {
+    return queueName(this.#options.namespace, interfaceName, lane);
   }
 
   #openInbox(): Inbox {

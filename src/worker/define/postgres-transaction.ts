@@ -1,22 +1,10 @@
 import type { CurrentCall } from '../../call/current-call.js';
 import { CallError } from '../../call/errors.js';
+import type { PgClient, PgPool, PgPoolClient } from '../../storage/postgres/pool.js';
 import { SYNC_COMMIT } from '../../storage/postgres/sync-commit.js';
-import { NO_TRANSACTION, type PgClient } from '../../storage/postgres/user-transaction.js';
+import { NO_TRANSACTION } from '../../storage/postgres/user-transaction.js';
 import type { Resource } from './resource.js';
 import { permanent } from './retry.js';
-
-/** The part of a `pg` pool's client that callbus uses. */
-export interface PgPoolClient extends PgClient {
-  release(destroy?: boolean): void;
-  on(event: 'error', listener: () => void): unknown;
-  off(event: 'error', listener: () => void): unknown;
-}
-
-/** The part of a `pg` pool that callbus uses. The second signature is there so that the client's type is inferred. */
-export interface PgPool<Client extends PgPoolClient> {
-  connect(): Promise<Client>;
-  connect(callback: never): void;
-}
 
 /** @internal A resource with this key records the call's success in its own commit. A scope gives the means under it. */
 export const COMMITS = Symbol('commits');

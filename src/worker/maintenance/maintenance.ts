@@ -12,6 +12,8 @@ import { VOUCH_INTERVAL_MS, type Rescuer } from './rescuer.js';
 import type { Scheduler } from './scheduler.js';
 
 const POLL_MS = 250;
+/** Where the queues share the ledger's database, few calls go through the outbox. */
+const SHARED_RELAY_MS = 500;
 const STOP_TIMEOUT_MS = 1000;
 const MAX_PRUNED = 1000;
 
@@ -47,7 +49,7 @@ export class Maintenance {
     this.#leave = await ledger.workers.join(workerId, report);
     this.#every(HEARTBEAT_MS, () => activity.save());
     this.#every(POLL_MS, () => this.#interruptCancelled());
-    this.#every(POLL_MS, () => ledger.outbox.relayDue(this.#stopping.signal));
+    this.#every(ledger.sharesQueues ? SHARED_RELAY_MS : POLL_MS, () => ledger.outbox.relayDue(this.#stopping.signal));
   }
 
   /** Starts the other tasks, once the worker consumes. Schedules that are due have been sent when it resolves. */

@@ -4,7 +4,7 @@ import { CallError } from '../../call/errors.js';
 import type { Settings } from '../../client/settings.js';
 import type { Complete, Disposition, Fail, Overruled, Requeue } from '../../ledger/disposition.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { PgClient } from '../../storage/postgres/user-transaction.js';
+import type { PgClient } from '../../storage/postgres/pool.js';
 import { newId } from '../../util/id.js';
 import { InFlightMap } from '../../util/in-flight-map.js';
 import type { HeldCall } from '../policy/held-call.js';

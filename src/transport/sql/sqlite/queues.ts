@@ -3,12 +3,11 @@ import {
   FRESH_METADATA,
   LANES,
   type DeliveryMetadata,
-  type Lane,
   type Outgoing,
   type QueueStats,
   type TransportOptions,
 } from '../../transport.js';
-import type { ClaimedMessage } from '../queue-store.js';
+import { queueName, type ClaimedMessage } from '../queue-store.js';
 
 type Place = [seq: number, due: number, redelivered: number];
 type Content = [
@@ -35,13 +34,9 @@ export class QueueRows {
     this.#now = now;
   }
 
-  nameOf(interfaceName: string, lane: Lane): string {
-    return `${this.#namespace}:${lane}:${interfaceName}`;
-  }
-
-  add(message: Outgoing, replyTo = message.replyTo): void {
-    const { notBefore, metadata, body } = message;
-    const queue = this.nameOf(message.interface, message.lane);
+  add(message: Outgoing): void {
+    const { notBefore, metadata, replyTo, body } = message;
+    const queue = queueName(this.#namespace, message.interface, message.lane);
     const now = this.#now();
     const due = notBefore !== undefined && notBefore > now ? Math.ceil(notBefore) : 0;
     const { lastInsertRowid: seq } = this.#database
@@ -136,7 +131,7 @@ export class QueueRows {
          FROM counts`,
       )
       .get({
-        ...Object.fromEntries(LANES.map((lane) => [lane, this.nameOf(interfaceName, lane)])),
+        ...Object.fromEntries(LANES.map((lane) => [lane, queueName(this.#namespace, interfaceName, lane)])),
         now: this.#now(),
         realNow: Date.now(),
       }) as QueueStats;

@@ -1,4 +1,4 @@
-import type { VersionedSchema } from '../../../storage/migrator.js';
+import type { VersionedSchema } from '../../../storage/database.js';
 import { unavailable } from '../../../storage/sqlite/failures.js';
 
 /**

@@ -4,26 +4,10 @@ import type { LeaseKeeper } from '../../../storage/leases.js';
 import { SqliteDatabase } from '../../../storage/sqlite/database.js';
 import { closedError, nameFailure } from '../../../storage/sqlite/failures.js';
 import { pathOf } from '../../../storage/sqlite/file.js';
-import type {
-  Lane,
-  Outgoing,
-  ParkedEntry,
-  ParkedQuery,
-  QueueStats,
-  ReplyAddress,
-  Settlement,
-  TransportOptions,
-} from '../../transport.js';
-import {
-  inboxAddress,
-  inboxAt,
-  type ClaimedMessage,
-  type QueueLease,
-  type QueueStore,
-  type StoredReply,
-} from '../queue-store.js';
+import type { AddressedOptions, Outgoing, QueueStats, ReplyAddress, Settlement } from '../../transport.js';
+import { inboxAt, type ClaimedMessage, type QueueLease, type QueueStore, type StoredReply } from '../queue-store.js';
 import { LeaseRows } from './leases.js';
-import { ParkedMessageRows } from './parked.js';
+import { SqliteParkedTable } from './parked.js';
 import { QueueRows } from './queues.js';
 import { queueSchema } from './schema.js';
 
@@ -35,17 +19,25 @@ export class SqliteQueueStore implements QueueStore {
   readonly kind = 'embedded';
   readonly database: SqliteDatabase;
   readonly leases: LeaseKeeper<QueueLease>;
+  readonly parked: SqliteParkedTable;
   readonly #queues: QueueRows;
   readonly #leaseRows: LeaseRows;
-  readonly #parked: ParkedMessageRows;
 
-  constructor(options: TransportOptions) {
+  constructor(options: AddressedOptions) {
     const path = pathOf(options.broker);
     this.database = new SqliteDatabase(path, options, queueSchema(path));
     this.#queues = new QueueRows(this.database, options);
     this.#leaseRows = new LeaseRows(this.database, this.#queues, options.logger);
-    this.#parked = new ParkedMessageRows(this.database, this.#queues, options.namespace);
+    this.parked = new SqliteParkedTable(this.database, this.#queues, options.namespace);
     this.leases = this.#leaseRows.keeper;
+  }
+
+  open(patient: boolean): Promise<void> {
+    return this.database.open(patient);
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
   }
 
   trouble(): CallError | undefined {
@@ -62,10 +54,6 @@ export class SqliteQueueStore implements QueueStore {
     return closedError(this.database.path);
   }
 
-  queueOf(interfaceName: string, lane: Lane): string {
-    return this.#queues.nameOf(interfaceName, lane);
-  }
-
   subscribe(topic: string, listener: () => void): () => void {
     return this.database.notifier.subscribe(topic, listener);
   }
@@ -80,23 +68,8 @@ export class SqliteQueueStore implements QueueStore {
     for (const message of messages) this.#queues.add(message);
   }
 
-  publishRequest(
-    message: Outgoing,
-    inbox: QueueLease,
-    signal: AbortSignal | undefined,
-    timeout: number,
-  ): Promise<boolean> {
-    this.#checkRoom();
-    const add = (): boolean => {
-      if (!this.#leaseRows.hold(inbox)) return false;
-      this.#queues.add(message, { queue: inboxAddress(inbox), token: message.replyToken });
-      return true;
-    };
-    return this.database.write(add, { durable: true, signal, timeout });
-  }
-
   async acquire(lease: QueueLease): Promise<void> {
-    await this.database.opening;
+    if (lease.queue !== undefined) await this.database.opening;
     await this.database.write(() => this.#leaseRows.hold(lease), { durable: false });
   }
 
@@ -106,6 +79,10 @@ export class SqliteQueueStore implements QueueStore {
 
   nextDueIn(queue: string): Promise<number> {
     return this.database.read(() => this.#queues.nextDueIn(queue));
+  }
+
+  nextClaimIn({ queue = '' }: QueueLease): Promise<number> {
+    return this.nextDueIn(queue);
   }
 
   claim(lease: QueueLease, prefetch: number): Promise<ClaimedMessage[] | 'lost'> {
@@ -123,29 +100,27 @@ export class SqliteQueueStore implements QueueStore {
       const settled = seqs();
       if (lease.ended || !this.#queues.remove(lease.id, settled)) return false;
       for (const message of publish) this.#queues.add(message);
-      for (const call of park) this.#parked.add(call);
+      for (const call of park) this.parked.add(call);
       for (const { to, body } of replies) this.#addReply(to, body);
       return true;
     };
     return this.database.write(settle, { durable: publish.length + park.length > 0 });
   }
 
-  readReplies({ id }: QueueLease, after: number): Promise<StoredReply[]> {
+  readReplies({ id }: QueueLease, except: readonly number[]): Promise<StoredReply[]> {
+    // With one writer, replies are committed in the order of their numbers.
     const text = 'SELECT seq, token, body FROM callbus_replies WHERE lease = ? AND seq > +? ORDER BY seq';
-    return this.database.read(() => this.database.sql<StoredReply>(text).raw().all(id, after));
+    return this.database.read(() =>
+      this.database
+        .sql<StoredReply>(text)
+        .raw()
+        .all(id, except.at(-1) ?? 0),
+    );
   }
 
-  async deleteReplies({ id }: QueueLease, upTo: number): Promise<void> {
+  async deleteReplies({ id }: QueueLease, seqs: readonly number[]): Promise<void> {
     const text = 'DELETE FROM callbus_replies WHERE lease = ? AND seq <= ?';
-    await this.database.write(() => this.database.sql(text).run(id, upTo), { durable: false });
-  }
-
-  scanParked(query: ParkedQuery): AsyncIterable<ParkedEntry> {
-    return this.#parked.scan(query);
-  }
-
-  countParked(): Promise<number> {
-    return this.#parked.count();
+    await this.database.write(() => this.database.sql(text).run(id, seqs.at(-1) ?? 0), { durable: false });
   }
 
   stats(interfaceName: string): Promise<QueueStats> {

@@ -1,0 +1,12 @@
+/** Every table of callbus. Index names begin with a table's, and do not match. */
+const TABLE =
+  /"?\bcallbus_(ledger|calls|errands|workers|marks|activity|transport_version|messages|leases|replies|parked)\b"?/g;
+
+/**
+ * Rewrites a statement so that it names the tables in `schema`. Setting `search_path` instead would change the meaning of
+ * the application's own queries, where callbus writes inside the application's transaction.
+ */
+export function qualify(sql: string, schema: string | undefined): string {
+  if (schema === undefined) return sql;
+  return sql.replace(TABLE, `"${schema}".$&`).replace('current_schemas(false)', `array['${schema}']::name[]`);
+}
