@@ -4,6 +4,7 @@ import { CallError } from '../../../call/errors.js';
 import { isOutage, type Access, type QueryProgram } from '../../../storage/database.js';
 import { LEASE_MS } from '../../../storage/leases.js';
 import { PostgresDatabase } from '../../../storage/postgres/database.js';
+import { settlesWithin } from '../../../util/timers.js';
 import type { TransportOptions } from '../../transport.js';
 import { QUEUE_SCHEMA } from './schema.js';
 
@@ -36,8 +37,9 @@ export class QueueConnection {
     return (this.opening ??= this.#connect(patient));
   }
 
-  /** Runs a program as one transaction. Until the database is open, that fails like an outage. */
+  /** Runs a program as one transaction. It waits a while for a database that is being opened. */
   async run<T>(program: () => QueryProgram<T>, access: Access, timeout?: number): Promise<T> {
+    if (!this.#open && this.opening) await settlesWithin(this.opening, timeout ?? this.#options.sendTimeout);
     if (!this.#open) throw this.closing.aborted ? this.closedError() : (this.#trouble as CallError);
     try {
       const value = await this.database.run(program, access, { timeout });
