@@ -7,6 +7,7 @@ import pg from 'pg';
 import { ProducerBus } from '../dist/client/producer-bus.js';
 import { connect } from '../dist/index.js';
 import { searchCalls } from '../dist/ledger/calls/search.js';
+import { POSTGRES, SQLITE } from '../dist/ledger/sql/dialect.js';
 import { startPostgres } from '../test/support/postgres-server.js';
 import { percentile } from './statistics.js';
 

@@ -5,7 +5,7 @@ import { CallError } from './errors.js';
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 /** The W3C lets a `tracestate` be dropped above this length. */
-const LONGEST_STATE = 512;
+const MAX_STATE_LENGTH = 512;
 
 /** Whether an SDK is registered. Until one is, no span, context or attribute is made. */
 export function isTracing(): boolean {
@@ -19,7 +19,7 @@ export function inheritTrace(
 ): void {
   if (typeof traceparent !== 'string' || call.headers?.traceparent !== undefined) return;
   if (!TRACEPARENT.test(traceparent)) return;
-  const state = typeof tracestate === 'string' && tracestate.length <= LONGEST_STATE ? { tracestate } : undefined;
+  const state = typeof tracestate === 'string' && tracestate.length <= MAX_STATE_LENGTH ? { tracestate } : undefined;
   call.headers = { ...call.headers, traceparent, ...state };
 }
 

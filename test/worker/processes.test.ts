@@ -80,10 +80,10 @@ describeEachBroker('worker processes', (site) => {
     const { bus, env, send, noted, spawn } = await mortals(site);
     await Promise.all(names('gated', 1020).map((name) => send(name)));
     const worker = spawn(['worker', 'test/worker/apps/mortal.js'], env);
-    await logged(worker, { msg: 'ready' });
+    await logged(worker, { event: 'process_ready' });
     await waitFor(() => noted('start').length === 20);
     const exited = worker.kill('SIGTERM');
-    await logged(worker, { msg: 'stopping' });
+    await logged(worker, { event: 'process_stopping' });
     writeFileSync(`${env.JOURNAL}.gate`, '');
     expect((await exited).code).toBe(0);
     expect([noted('start').length, noted('done').length]).toEqual([20, 20]);

@@ -68,7 +68,7 @@ export class Maintenance {
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    const last = [this.#try(() => this.#parts.activity.save()), this.#leave?.(), ...this.#tasks];
+    const last = [this.#try(() => this.#parts.activity.save()), this.#leave?.() ?? Promise.resolve(), ...this.#tasks];
     await settlesWithin(Promise.all(last), STOP_TIMEOUT_MS);
   }
 
