@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../call/error-record.js';
 import { CallError } from '../call/errors.js';
 import { Blocked, isOutage, type RunLimits } from './database.js';
 
@@ -164,7 +165,9 @@ export class Batcher<Item, Answer> {
         this.#putBack(batch.splice(batch.length >> 1));
         return this.#try(batch, limits);
       }
-      batch[0]?.reject(error);
+      // An earlier try may have been committed, so the caller must not take this refusal for "it was not stored".
+      const doubt = `${messageOf(error)} An earlier try may have been stored.`;
+      batch[0]?.reject(batch[0].doubtful ? new CallError('outcome_unknown', doubt, { cause: error }) : error);
     }
     return undefined;
   }

@@ -18,8 +18,8 @@ import { markReady, READY_SLACK_MS } from './lost-messages.js';
  *
  * On PostgreSQL, a transaction that adds a call and one that ends the holder cannot see each other's changes before the
  * commit. So a follow-up runs after its changes, in their transaction or a later one, and locks the key until it commits:
- * whichever runs last sees both. It reads the key's first call without a lock, since whoever has that row locked may be
- * waiting for the key, and will have a follow-up of its own. SQLite has one writer at a time, and needs no lock.
+ * whichever runs last sees both. One that shares the transaction of its changes has rows locked, and so never waits for a
+ * key: it leaves a key that is in use to a later transaction. SQLite has one writer at a time, and needs no lock.
  */
 
 /** For each key: the call that holds it, or else the oldest that waits for it. */
@@ -41,6 +41,12 @@ const lockKeys = statement(
     ) as locks`,
 );
 
+const tryKeys = statement(
+  (dialect, namespace, keys: string) => sql<{ value: string }>`
+    select value from ${dialect.list(keys)} as k
+    where not pg_try_advisory_xact_lock(hashtextextended(${namespace} || ':' || value, 0))`,
+);
+
 const grantKeys = statement((dialect, namespace, ids: string) =>
   dialect.db
     .updateTable('callbus_calls')
@@ -50,6 +56,12 @@ const grantKeys = statement((dialect, namespace, ids: string) =>
     .where(sql<boolean>`coalesce(turn, 0) = ${sql.lit(AWAITS_KEY)}`)
     .returningAll(),
 );
+
+/** Locks those of the keys that it can lock at once, and gives the others. */
+export function* keysInUse(context: QueryContext, keys: readonly string[]): QueryProgram<Set<string>> {
+  if (keys.length === 0 || context.dialect.name !== 'postgres') return new Set();
+  return new Set((yield* tryKeys(context, JSON.stringify([...new Set(keys)]))).map(({ value }) => value));
+}
 
 /** Hands free keys over, and gives the messages that each follow-up must publish. */
 export function* messagesFor(

@@ -17,7 +17,7 @@ import {
   type FollowUp,
   type OutboxEntry,
 } from './entries.js';
-import { messagesFor } from './messages.js';
+import { keysInUse, messagesFor } from './messages.js';
 
 /** Entries that are done are deleted together and a little later, so that this delays no call. */
 const DELETE_AFTER_MS = 100;
@@ -127,12 +127,13 @@ export class OutboxRelay {
   }
 
   *#stage(followUp: FollowUp): QueryProgram<OutboxEntry | undefined> {
-    const { queues } = this.#session;
+    const { context, options, queues } = this.#session;
     if (!queues) return yield* this.add(followUp);
     if (followUp.ids.length + followUp.keys.length === 0) return undefined;
-    const messages = yield* messagesFor(this.#session.context, [followUp], this.#session.options.now());
-    yield* queues.publishInside(messages.flat());
-    return undefined;
+    const inUse = yield* keysInUse(context, followUp.keys);
+    const atOnce = { ids: followUp.ids, keys: followUp.keys.filter((key) => !inUse.has(key)) };
+    yield* queues.publishInside((yield* messagesFor(context, [atOnce], options.now())).flat());
+    return yield* this.add({ ids: [], keys: [...inUse] });
   }
 
   async #publish(entry: OutboxEntry): Promise<void> {

@@ -37,7 +37,9 @@ export function namePostgresFailure(database: string, error: unknown, phase: Pha
     return new CallError('unauthenticated', `${database} could not be verified over TLS: ${reason}. ${remedy}`);
   }
   const temporary = state === undefined || TEMPORARY.test(state) || POOL_IS_FULL.test(reason);
-  if (!temporary) return new Error(`${database} failed: ${reason}.`);
+  // A pooler that loses its server reports an internal error, which at a commit leaves the outcome open.
+  if (!temporary && !(phase === 'committing' && state.startsWith('XX')))
+    return new Error(`${database} failed: ${reason}.`);
   return new CallError(phase === 'committing' ? 'outcome_unknown' : 'unavailable', `${database} is away: ${reason}.`);
 }
 

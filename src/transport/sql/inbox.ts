@@ -61,7 +61,7 @@ export class Inbox {
       this.#read.add(seq);
       this.#listener.onReply(token, body);
     }
-    if (replies.length > 0) this.#deleting ??= setTimeout(() => this.#deleteRead(), DELETE_AFTER_MS).unref();
+    if (this.#read.size > 0) this.#deleting ??= setTimeout(() => this.#deleteRead(), DELETE_AFTER_MS).unref();
   }
 
   /** If this fails, the next deletion or the end of the lease makes up for it. */

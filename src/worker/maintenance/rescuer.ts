@@ -109,13 +109,12 @@ export class Rescuer {
 
   async #look(name: string, liveWorkers: number): Promise<Position> {
     const now = this.#settings.now();
-    const { waiting, consumers } = await this.#transport.stats(name);
-    let readUpTo = now;
-    for (const lane of waiting > 0 ? LANES : []) {
-      if (!(await this.#transport.hasWaiting(name, lane))) continue;
-      readUpTo = Math.min(readUpTo, this.#lastDelivered.get(name)?.[lane] ?? 0);
-    }
-    return { readUpTo, idle: waiting === 0 && consumers <= liveWorkers, seenAt: performance.now() };
+    const lanes: Lane[] = [];
+    for (const lane of LANES) if (await this.#transport.hasWaiting(name, lane)) lanes.push(lane);
+    const readUpTo = Math.min(now, ...lanes.map((lane) => this.#lastDelivered.get(name)?.[lane] ?? 0));
+    // The counts are asked for only if no lane has a backlog, which a database would have to read in order to count it.
+    const stats = lanes.length === 0 ? await this.#transport.stats(name) : undefined;
+    return { readUpTo, idle: stats?.waiting === 0 && stats.consumers <= liveWorkers, seenAt: performance.now() };
   }
 
   async #republish(interfaceName: string, before: number, live: readonly string[] | undefined): Promise<void> {

@@ -30,6 +30,7 @@ interface LeaseWork {
   readonly position: QueuePosition;
   readonly settled: number[];
   readonly settlements: Settlement[];
+  /** 0 if there is to be no claim. */
   prefetch: number;
 }
 
@@ -88,6 +89,7 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
     return (await this.#batcher.add({ type: 'settle', lease, seqs, settlement }, 0, bytes)) !== 'lost';
   }
 
+  /** A renewal has one try, in the next batch, so it is bounded by the transactions before it and by no timeout of its own. */
   async renew(leases: readonly QueueLease[]): Promise<QueueLease[]> {
     const answers = await Promise.all(leases.map((lease) => this.#batcher.add({ type: 'renew', lease }, 0)));
     return leases.filter((_lease, at) => answers[at] === 'lost');
@@ -116,9 +118,10 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
       this.#wroteAt = now;
       return operations.map(({ lease }) => results.get(lease)?.claimed ?? 'lost');
     } catch (error) {
-      for (const { position } of work.values()) {
+      for (const { position, prefetch } of work.values()) {
         position.writes = undefined;
-        position.wake();
+        // The consumer hears of the failure, and will ask for this claim again.
+        if (prefetch > 0) position.wake();
       }
       throw error;
     }
@@ -131,7 +134,7 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
       if (lease.ended) continue;
       const one = work.get(lease) ?? { position: this.positionOf(lease), settled: [], settlements: [], prefetch: 0 };
       work.set(lease, one);
-      if (operation.type === 'claim') one.prefetch = operation.prefetch;
+      if (operation.type === 'claim' && one.position.nextClaimIn === 0) one.prefetch = operation.prefetch;
       if (operation.type !== 'settle') continue;
       one.settled.push(...operation.seqs());
       one.settlements.push(operation.settlement);
@@ -180,7 +183,7 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
       );
 
     const room = Math.min(prefetch - held.size + settled.length, MAX_CLAIM);
-    const plan = lease.consuming && room > 0 && position.nextClaimIn === 0 ? position.planClaim(room) : undefined;
+    const plan = lease.consuming && prefetch > 0 && room > 0 ? position.planClaim(room) : undefined;
     const began = performance.now();
     const claimed = plan && (yield* this.#messages.claim(queue, id, plan.from, plan.limit));
     const elapsed = performance.now() - began;

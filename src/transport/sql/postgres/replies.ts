@@ -3,11 +3,11 @@ import { binaryArray } from '../../../storage/postgres/arrays.js';
 import type { Settlement } from '../../transport.js';
 import { inboxAt, type StoredReply } from '../queue-store.js';
 
-/** The join drops a reply whose requester has gone, and the lock keeps one from going before the insert. */
+/** The join drops a reply whose requester has gone, or is locked because it is going. Waiting for it could stall a worker. */
 const INSERT = `
   insert into callbus_replies (lease, token, body)
   select id, token, body from unnest($1::bigint[], $2::text[], $3::bytea[]) as reply (lease, token, body)
-  join (select id from callbus_leases where id = any($1::bigint[]) for key share) as inbox on id = lease`;
+  join (select id from callbus_leases where id = any($1::bigint[]) for key share skip locked) as inbox on id = lease`;
 
 const SELECT = `
   select seq::float8, token, encode(body, 'base64') as body from callbus_replies
