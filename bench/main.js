@@ -16,6 +16,7 @@ const options = new Command('npm run bench --')
   .addOption(someOf('--measure <names...>', 'what to measure', Object.keys(MEASURES)))
   .addOption(someOf('--peer <names...>', 'whom to measure', Object.keys(PEERS)))
   .option('--rounds <count>', 'turns for each peer at each measure (default: 5)', positiveInteger)
+  .option('--hold <seconds>', 'how long postgres-transaction keeps its transaction open', positiveInteger, 10)
   .option('--short', 'one round with a tenth of the calls: shows that it works, not how fast')
   .option('--json <file>', "write each round's figures there")
   .option('--chart <file>', 'draw the sent and requested rates there, as SVG')
@@ -23,6 +24,7 @@ const options = new Command('npm run bench --')
   .parse()
   .opts();
 const rounds = options.rounds ?? (options.short ? 1 : 5);
+const scale = options.short ? 0.1 : 1;
 
 function positiveInteger(text) {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.');
@@ -30,7 +32,7 @@ function positiveInteger(text) {
 }
 
 async function measureOne(servers, measureName) {
-  const { rows, peers: all, evenShares, ...measure } = MEASURES[measureName];
+  const { rows, peers: all, evenShares, take = takeTurn, ...measure } = MEASURES[measureName];
   const peers = all.filter((name) => options.peer.includes(name));
   const turns = Object.fromEntries(peers.map((name) => [name, []]));
   await servers.keepOnly(peers.flatMap((name) => PEERS[name].on));
@@ -38,8 +40,9 @@ async function measureOne(servers, measureName) {
     // No peer always inherits the machine from the same other.
     for (const name of round % 2 ? peers : peers.toReversed()) {
       const { share = 1, ...peer } = PEERS[name];
-      const calls = (measure.calls * (evenShares ? 1 : share)) / (options.short ? 10 : 1);
-      const turn = await takeTurn(servers, { ...measure, ...peer, name, calls, profile: options.profile });
+      const calls = Math.round((measure.calls ?? 0) * (evenShares ? 1 : share) * scale);
+      const { profile, hold } = options;
+      const turn = await take(servers, { ...measure, ...peer, name, calls, scale, profile, hold });
       turns[name].push(turn);
       console.error(`${measureName}, round ${round} of ${rounds}, ${name}: ${describeTurn(turn)}`);
     }
@@ -48,6 +51,7 @@ async function measureOne(servers, measureName) {
 }
 
 function describeTurn({ calls, seconds, cpuMicroseconds = {} }) {
+  if (calls === undefined) return 'done';
   const cpu = Object.entries(cpuMicroseconds).map(([role, used]) => `, ${role} ${used.toFixed(1)} µs`);
   return `${Math.round(calls / seconds)} calls/s${cpu.join('')}`;
 }
@@ -62,7 +66,7 @@ try {
   if (options.chart) writeFileSync(options.chart, chartOf(rows));
   console.log(`\n${figuresTable(rows)}\n`);
   console.log(options.short ? 'A short run is too brief to compare speeds.' : targetsTable(rows));
-  console.log(`\n${setting}. Rounds: ${rounds}. Every call ran exactly once.`);
+  console.log(`\n${setting}. Rounds: ${rounds}. No call was lost or ran twice.`);
 } finally {
   await servers.keepOnly([]);
 }

@@ -1,4 +1,7 @@
 // What is measured, of whom, and against which targets.
+import { figure, rate } from './figures.js';
+import { POSTGRES_MEASURES, POSTGRES_PEERS, POSTGRES_TARGETS } from './postgres/measures.js';
+import { requesting, sending } from './workload.js';
 
 /** `module` is a file in peers/, and `on` names its servers. Every other field overrides one of the measure's. */
 export const PEERS = {
@@ -25,15 +28,15 @@ export const PEERS = {
       { module: 'callbus', on: ['rabbit'], workers, share: workers },
     ]),
   ),
+  ...POSTGRES_PEERS,
 };
 
-const rate = { unit: 'calls/s', digits: 0, of: ({ calls, seconds }) => calls / seconds };
-const figure = (unit, digits, name) => ({ unit, digits, of: (turn) => turn[name] });
-const sending = { verb: 'send', inFlight: 500, concurrency: 500, bytes: 200, methods: 5, workers: 1 };
-const requesting = { ...sending, verb: 'request', inFlight: 100 };
 const RIVALS = ['amqplib', 'NestJS', 'BullMQ, fsync', 'BullMQ, no persistence'];
 
-/** A peer makes `calls` times its `share` timed calls in a turn. The first peer is the baseline of the others. */
+/**
+ * A peer makes `calls` times its `share` timed calls in a turn. The first peer is the baseline of the others. `take` is
+ * for a measure that has its own kind of turn.
+ */
 export const MEASURES = {
   sent: {
     ...sending,
@@ -98,6 +101,7 @@ export const MEASURES = {
     rows: { 'sent, three nodes': rate },
     peers: ['amqplib, cluster', 'callbus, cluster', 'callbus, cluster, packed'],
   },
+  ...POSTGRES_MEASURES,
 };
 
 /** A row's figure for `peer`, divided by that of `against` if there is one, must be at `least` or at `most` this. */
@@ -116,4 +120,5 @@ export const TARGETS = [
   { row: 'backlog, peak resident', peer: 'callbus, 1,000,000', most: 200 },
   { row: 'backlog drained', peer: 'callbus, 1,000,000', against: 'callbus, 100,000', least: 0.9 },
   { row: 'sent', peer: 'callbus, 500 methods', against: 'callbus', least: 0.95 },
+  ...POSTGRES_TARGETS,
 ];

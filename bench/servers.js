@@ -8,6 +8,7 @@ import { freePort } from '../test/support/ports.js';
 import { query, startPostgres } from '../test/support/postgres-server.js';
 import { Child } from '../test/support/processes.js';
 import { startRabbit, startRabbitCluster } from '../test/support/rabbit-node.js';
+import { cpuOfFamily } from './process-cpu.js';
 import { INTERFACE } from './workload.js';
 
 const newFolder = () => mkdtemp(join(tmpdir(), 'callbus-bench-'));
@@ -19,16 +20,10 @@ const STARTERS = {
   cluster: async () => rabbit(await startRabbitCluster()),
   syncedRedis: () => redis('--appendonly', 'yes', '--appendfsync', 'always'),
   redis: () => redis('--appendonly', 'no'),
-  async postgres() {
-    const { url, close } = await startPostgres();
-    const [{ server_version: version }] = await query(url, 'show server_version');
-    async function lend(namespace) {
-      await query(url, `create database "${namespace}"`);
-      const store = Object.assign(new URL(url), { pathname: `/${namespace}` }).href;
-      return [{ store }, () => query(url, `drop database "${namespace}" with (force)`)];
-    }
-    return { version: `PostgreSQL ${version.split(' ')[0]}`, lend, close };
-  },
+  postgres: () => postgres(),
+  // This one is filled, and its databases last as long as it does.
+  largePostgres: () => postgres(),
+  countingPostgres: () => postgres({ shared_preload_libraries: 'pg_stat_statements' }),
   file: () => ({
     async lend() {
       const folder = await newFolder();
@@ -54,6 +49,12 @@ export class Servers {
     return { place, clear: () => Promise.all(loans.map(([, clear]) => clear())) };
   }
 
+  /** The processor time that those of these servers which can tell have used so far, in microseconds. */
+  cpu(names) {
+    const used = names.map((name) => [name, this.#running.get(name).cpu?.()]);
+    return Object.fromEntries(used.filter(([, time]) => time !== undefined));
+  }
+
   /** Stops those that are not named, so that they take nothing from the next measure. */
   async keepOnly(names) {
     for (const [name, server] of this.#running) {
@@ -69,6 +70,17 @@ async function rabbit({ url, close }) {
   // Every peer talks to the same node, which then leads the queue.
   const lend = (namespace) => [{ broker: url.split(',')[0] }, () => deleteNamespace(url, namespace, [INTERFACE])];
   return { version: `RabbitMQ ${version}`, lend, close };
+}
+
+async function postgres(config) {
+  const { url, close, pid } = await startPostgres({ config });
+  const [{ server_version: version }] = await query(url, 'show server_version');
+  async function lend(namespace) {
+    await query(url, `create database "${namespace}"`);
+    const store = Object.assign(new URL(url), { pathname: `/${namespace}` }).href;
+    return [{ store }, () => query(url, `drop database "${namespace}" with (force)`)];
+  }
+  return { version: `PostgreSQL ${version.split(' ')[0]}`, lend, close, cpu: () => cpuOfFamily(pid) };
 }
 
 async function redis(...flags) {

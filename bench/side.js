@@ -5,15 +5,19 @@ import { percentile } from './statistics.js';
 import { resultOf, textOf } from './workload.js';
 
 const job = JSON.parse(process.argv[2]);
-const { place, verb, inFlight, total, wait } = job;
+const { place, verb, inFlight, total, wait, pause } = job;
 const TEXT = textOf(job.bytes);
 const peer = () => import(`./peers/${job.module}.js`);
 const runs = new Uint8Array(total);
+/** With a `pause` between calls: when each was sent or started, by a clock that all processes of a machine share. */
+const moments = new Float64Array(pause ? total : 0);
+const now = () => Number(process.hrtime.bigint()) / 1e6;
 let side;
 let ran = 0;
 
 /** Only a call whose arguments are intact counts. */
 function run(sequence, text) {
+  if (pause) moments[sequence] = now();
   if (text === TEXT && ++runs[sequence]) ran++;
   return resultOf(sequence, text);
 }
@@ -40,6 +44,7 @@ const commands = {
     const lane = async () => {
       while (next < to) {
         const sequence = next++;
+        if (pause) moments[sequence] = await sleep(pause).then(now);
         const start = inFlight === 1 && performance.now();
         const result = await side[verb](sequence, TEXT);
         if (start) times.push(performance.now() - start);
@@ -56,6 +61,8 @@ const commands = {
     const { userCPUTime, systemCPUTime, maxRSS } = process.resourceUsage();
     return { ran, cpu: userCPUTime + systemCPUTime, resident: process.memoryUsage.rss() / 1e6, peak: maxRSS * 1024e-6 };
   },
+
+  moments: () => moments,
 
   async close() {
     await side.close();
