@@ -1,10 +1,11 @@
 import { parseArgs } from 'node:util';
 import { openEmbedded } from './embedded.js';
 import { openLedger } from './ledger.js';
+import { openPostgres } from './postgres.js';
 import { openRabbit } from './rabbitmq.js';
 import { runScenario } from './run.js';
 
-const SCENARIOS = { embedded: openEmbedded, rabbitmq: openRabbit, ledger: openLedger };
+const SCENARIOS = { embedded: openEmbedded, rabbitmq: openRabbit, ledger: openLedger, postgres: openPostgres };
 
 const USAGE = `Usage: npm run chaos -- [options]
 
@@ -16,7 +17,7 @@ const USAGE = `Usage: npm run chaos -- [options]
   --broker URL     a RabbitMQ to use instead of private ones; no node is killed
   --verbose        tells of each fault as it strikes
 
-Private nodes come from the system's RabbitMQ, or from the one that CALLBUS_TEST_RABBITMQ_PREFIX names.
+Private servers are the system's, or those that CALLBUS_TEST_RABBITMQ_PREFIX and CALLBUS_TEST_POSTGRES_PREFIX name.
 
 Exit code: 0 if every promise held, 1 if not, 2 for wrong usage.`;
 

@@ -17,7 +17,7 @@ const WORKERS = 2;
 const PATIENCE = 2 * STALL_LIMIT;
 
 /**
- * One run on one site. `openSite({ folder, broker, defer })` gives:
+ * One run on one site. `openSite({ folder, broker, calls, defer })` gives:
  *
  * - `direct`, bus options that no fault touches, and `connectionFor(n)`, those of the nth producer or worker;
  * - `tracks` of faults;
@@ -32,7 +32,7 @@ export async function runScenario(openSite, options) {
   const defer = (release) => releases.unshift(release);
   let result;
   try {
-    const site = await openSite({ folder, broker: options.broker, defer });
+    const site = await openSite({ folder, broker: options.broker, calls: options.calls, defer });
     const settings = { folder, seed: options.seed, rate: options.rate / PRODUCERS, transactional: site.transactional };
     const fleet = new Fleet(settings, site.connectionFor);
     defer(() => fleet.close());

@@ -28,6 +28,18 @@ test('a call that is removed from the store is reported as lost', async () => {
   rmSync(/logs are in (.+)/.exec(output)[1], { recursive: true });
 }, 240_000);
 
+function expectEffectsOnce(run, faults = []) {
+  const shown = ['PostgreSQL killed', 'database connections cut', '  of child calls', '    that had to wait for it'];
+  expectPassed(run, [...faults, ...shown]);
+  expect([run.row('duplicated effects'), run.row('out of order')]).toEqual(['0', '0']);
+}
+
+describePrivatePostgres('on PostgreSQL alone', () => {
+  test('effects happen once and in order when processes and the server are killed', async () => {
+    expectEffectsOnce(await chaos('--scenario', 'postgres'));
+  }, 240_000);
+});
+
 describeRabbit('on RabbitMQ', (site) => {
   test('no accepted call is lost when processes are killed and connections fail', async () => {
     const run = await chaos('--scenario', 'rabbitmq', '--broker', site.url);
@@ -36,10 +48,7 @@ describeRabbit('on RabbitMQ', (site) => {
 
   describePrivatePostgres('with the ledger', () => {
     test('effects happen once and in order when PostgreSQL is killed too', async () => {
-      const run = await chaos('--scenario', 'ledger', '--broker', site.url);
-      const faults = ['PostgreSQL killed', 'connections cut', 'database connections cut'];
-      expectPassed(run, [...faults, '  of child calls', '    that had to wait for it']);
-      expect([run.row('duplicated effects'), run.row('out of order')]).toEqual(['0', '0']);
+      expectEffectsOnce(await chaos('--scenario', 'ledger', '--broker', site.url), ['connections cut']);
     }, 240_000);
   });
 });

@@ -31,7 +31,11 @@ function plainService() {
 /** An attempt that is about to fail also writes and sends, and none of that may last. */
 async function transactionalService() {
   const { default: pg } = await import('pg');
-  const pool = new pg.Pool({ connectionString: connection.store, max: CONNECTIONS, allowExitOnIdle: true });
+  const pool = new pg.Pool({
+    connectionString: connection.store ?? connection.broker,
+    max: CONNECTIONS,
+    allowExitOnIdle: true,
+  });
   // The pool drops an idle connection that has broken, and tells of it.
   pool.on('error', () => {});
   const transaction = postgresTransaction(pool);
