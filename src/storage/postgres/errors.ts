@@ -27,8 +27,13 @@ export function namePostgresFailure(database: string, error: unknown, phase: Pha
   if (error instanceof CallError) return error;
   const [state, reason] = [sqlStateOf(error), messageOf(error).replace(/\.$/, '')];
   if (state?.startsWith('28')) return new CallError('unauthenticated', `${database} refused the login: ${reason}.`);
+  // node-postgres finds a missing password by itself, so that error has no SQLSTATE.
+  if (phase === 'connecting' && reason.includes('client password must be'))
+    return new CallError('unauthenticated', `${database} asks for a password. Put it in the address.`);
   if (state === '42501') return new CallError('forbidden', `${database} refused: ${reason}. Grant the privilege.`);
   if (state === '3D000') return new CallError('not_found', `${database} does not exist. Create it.`);
+  if (state === '3F000')
+    return new CallError('not_found', `${database} failed: ${reason}. Name one with "schema" (CALLBUS_SCHEMA).`);
   if (state === '42P01') return new CallError('not_found', `${database} lacks a table: ${reason}. Restore it.`);
   if (phase === 'connecting' && state === undefined && isTlsFailure(error)) {
     const remedy =
