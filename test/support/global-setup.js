@@ -1,6 +1,6 @@
 import { build } from './build.js';
 import { dockerAnswers, startPostgresContainer, startRabbitContainer } from './containers.js';
-import { postgresInstalled, startPostgres } from './postgres-server.js';
+import { postgresInstalled, postgresPrefix, startPostgres } from './postgres-server.js';
 import { rabbitInstalled, rabbitPrefix, startRabbit } from './rabbit-node.js';
 
 const inCi = process.env.CI === 'true';
@@ -20,6 +20,7 @@ const POSTGRES = {
   variable: 'CALLBUS_TEST_STORE',
   packageName: 'postgresql',
   installed: postgresInstalled,
+  chosen: postgresPrefix !== undefined,
   startContainer: startPostgresContainer,
   startPrivate: startPostgres,
 };

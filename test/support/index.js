@@ -1,6 +1,7 @@
 export * from './fixtures.js';
 export * from './logger.js';
 export * from './namespaces.js';
+export * from './pgbouncer.js';
 export * from './ports.js';
 export * from './postgres-server.js';
 export * from './processes.js';

@@ -2,17 +2,29 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { chown, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import pg from 'pg';
 import { freePort } from './ports.js';
 import { Child, findExecutable } from './processes.js';
 
 const DEBIAN = '/usr/lib/postgresql';
-const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
-const initdb = findExecutable(
-  'initdb',
-  versions.map((version) => join(DEBIAN, version, 'bin')),
-);
+
+/** A folder with PostgreSQL's programs in bin, such as a conda environment. Unset, the system's are used. */
+export const postgresPrefix = process.env.CALLBUS_TEST_POSTGRES_PREFIX || undefined;
+
+const initdb = postgresPrefix ? initdbIn(resolve(postgresPrefix)) : systemInitdb();
+
+function initdbIn(prefix) {
+  const program = join(prefix, 'bin/initdb');
+  if (existsSync(program)) return program;
+  throw new Error(`There is no ${program}. Correct CALLBUS_TEST_POSTGRES_PREFIX, or unset it to use the system's.`);
+}
+
+function systemInitdb() {
+  const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
+  const folders = versions.map((version) => join(DEBIAN, version, 'bin'));
+  return findExecutable('initdb', folders);
+}
 
 /** Whether a private PostgreSQL can be started here. */
 export const postgresInstalled = initdb !== undefined;
@@ -30,8 +42,11 @@ export async function query(url, text, values) {
   }
 }
 
-/** Starts a PostgreSQL of our own on a free loopback port. `config` holds more postgresql.conf settings. */
-export async function startPostgres({ config = {} } = {}) {
+/**
+ * Starts a PostgreSQL of our own on a free loopback port. `config` holds more postgresql.conf settings. With `standbyOf`,
+ * the URL of another such server, it is a streaming standby of that one.
+ */
+export async function startPostgres({ config = {}, standbyOf } = {}) {
   if (!postgresInstalled) throw new Error('A private PostgreSQL needs the postgresql package. Install it.');
   const folder = await mkdtemp(join(tmpdir(), 'callbus-postgres-'));
   const owner = serverOwner();
@@ -84,8 +99,10 @@ export async function startPostgres({ config = {} } = {}) {
 
   try {
     if (owner) await chown(folder, owner.uid, owner.gid);
-    const args = ['-D', folder, '-U', 'postgres', '--auth=trust', '--encoding=UTF8', '--no-sync'];
-    await new Child(initdb, args, options).succeeded();
+    const [program, ...args] = standbyOf
+      ? ['pg_basebackup', '-d', standbyOf, '--write-recovery-conf', '--checkpoint=fast']
+      : ['initdb', '-U', 'postgres', '--auth=trust', '--encoding=UTF8'];
+    await new Child(join(dirname(initdb), program), ['-D', folder, '--no-sync', ...args], options).succeeded();
     await server.start();
   } catch (error) {
     await server.close();
@@ -94,8 +111,8 @@ export async function startPostgres({ config = {} } = {}) {
   return server;
 }
 
-/** PostgreSQL refuses to run as root. */
-function serverOwner() {
+/** PostgreSQL and PgBouncer refuse to run as root. */
+export function serverOwner() {
   if (process.getuid?.() !== 0) return undefined;
   const id = (flag) => Number(execFileSync('id', [flag, 'postgres'], { encoding: 'utf8' }));
   return { uid: id('-u'), gid: id('-g') };

@@ -11,7 +11,7 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const cliPath = join(root, 'dist/cli/main.js');
 
 const CALLERS_SETTINGS =
-  /^(CALLBUS_(?!TEST_RABBITMQ_PREFIX$)|RABBITMQ_|ERL_|PG[A-Z]|VITEST|(HOST|PORT|LOG_LEVEL|FORCE_COLOR|NODE_ENV)$)/;
+  /^(CALLBUS_(?!TEST_(RABBITMQ|POSTGRES)_PREFIX$)|RABBITMQ_|ERL_|PG[A-Z]|VITEST|(HOST|PORT|LOG_LEVEL|FORCE_COLOR|NODE_ENV)$)/;
 
 /** This process's environment without the settings that would steer callbus or a server, plus `extra`. */
 export function cleanEnv(extra = {}) {

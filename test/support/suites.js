@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, inject, onTestFinished } from 'vitest';
 import { tempDir } from './fixtures.js';
 import { deleteNamespace, freshNamespace } from './namespaces.js';
+import { pgbouncerInstalled } from './pgbouncer.js';
 import { postgresInstalled, query } from './postgres-server.js';
 import { root } from './processes.js';
 import { rabbitInstalled } from './rabbit-node.js';
@@ -66,6 +67,16 @@ export function describePrivateRabbit(name, suite) {
 /** A suite that calls `startPostgres`. */
 export function describePrivatePostgres(name, suite) {
   describe.skipIf(!servers.postgres || !postgresInstalled)(name, suite);
+}
+
+/** A suite that calls `startPgbouncer`. */
+export function describePgbouncer(name, suite) {
+  if (!pgbouncerInstalled) {
+    const message = `"${name}" is SKIPPED. Install pgbouncer.`;
+    if (process.env.CI === 'true') throw new Error(`${message}\nWith CI=true this is a failure.`);
+    process.stderr.write(`\n${message}\n`);
+  }
+  describe.skipIf(!pgbouncerInstalled)(name, suite);
 }
 
 /** The URL of a new, empty database on the shared PostgreSQL. It is dropped when the test ends. */

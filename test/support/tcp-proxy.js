@@ -67,6 +67,11 @@ class TcpProxy {
     if (!this.#server.listening) await once(this.#server.listen(this.port, '127.0.0.1'), 'listening');
   }
 
+  /** New connections go to this port of the same host, as an address does after a failover. */
+  redirect(port) {
+    this.#target = { ...this.#target, port };
+  }
+
   /** Ends the proxy. */
   async close() {
     await this.refuse();
