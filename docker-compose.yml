@@ -1,4 +1,5 @@
 # The example on RabbitMQ and PostgreSQL: docker compose up --build --scale worker=3
+# The example on PostgreSQL alone:        docker compose up --build postgres-worker postgres-http
 # The passwords and the token are for a trial on your own machine. Set the variables in .env for anything else.
 
 x-callbus: &callbus
@@ -23,6 +24,19 @@ x-environment: &environment
   CALLBUS_SIGNING_KEYS: ${CALLBUS_SIGNING_KEYS:-}
   HOST: 0.0.0.0
 
+# Naming these services starts their profile and PostgreSQL, and leaves RabbitMQ out.
+x-postgres-only: &postgres-only
+  <<: *callbus
+  profiles: [postgres-only]
+  depends_on:
+    postgres: { condition: service_healthy }
+  environment:
+    <<: *environment
+    CALLBUS_BROKER: postgres://callbus:${POSTGRES_PASSWORD:-callbus}@postgres/callbus
+    CALLBUS_STORE: ''
+    # The two set-ups share the server but no tables, so both can run at once.
+    CALLBUS_SCHEMA: postgres_only
+
 services:
   worker:
     <<: *callbus
@@ -35,6 +49,16 @@ services:
     command: [serve, worker/app.ts]
     environment: *environment
     ports: ['127.0.0.1:8080:8080']
+
+  postgres-worker:
+    <<: *postgres-only
+    command: [worker, worker/app.ts, --port, '8080']
+    volumes: ['example:/app/.callbus']
+
+  postgres-http:
+    <<: *postgres-only
+    command: [serve, worker/app.ts]
+    ports: ['127.0.0.1:8081:8080']
 
   rabbitmq:
     image: rabbitmq:4-management
