@@ -42,14 +42,16 @@ export async function processDelivery(delivery: Delivery, source: DeliverySource
   // A call that is still running here when it is delivered again is settled by that first run.
   if (!redeliveries.hold(call)) return;
 
-  // Screen it, then resolve its method and validate its arguments.
+  // Screen it, then resolve its method and validate its arguments. Each step but the last gives an outcome if the call
+  // ends there, and nothing if it goes on. The last gives the job to run, or an outcome, which alone has a `kind`.
   const job =
     redeliveries.recall(call) ??
     screen(call, parts.ledgerId, settings.now()) ??
     (call.wasInCrash ? await quarantine.admit(call) : undefined) ??
     resolver.resolve(call);
 
-  // Wait for a slot, and claim the call in the ledger. Then open its channel, invoke the method, and close or abort.
+  // Wait for a slot. With a ledger, claim the call, and check that it may still start after that wait.
+  // Then open its channel, invoke the method, and close or abort.
   let outcome: Outcome, rules: AttemptRules | undefined, slot: Slot | undefined;
   if ('kind' in job) outcome = job;
   else {

@@ -47,8 +47,9 @@ export function describeEachLedger(name, suite) {
 
 /** Runs a statement in a place's ledger, behind its back. */
 export async function sqlIn({ broker, store }, text) {
-  if (!broker.startsWith('file:')) return query(store ?? broker, text);
-  const db = new Database(broker.slice('file:'.length));
+  const address = store ?? broker;
+  if (!address.startsWith('file:')) return query(address, text);
+  const db = new Database(address.slice('file:'.length));
   try {
     const statement = db.prepare(text);
     return statement.reader ? statement.all() : void statement.run();

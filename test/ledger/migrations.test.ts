@@ -12,7 +12,7 @@ describeEachLedger("a ledger's tables", (site) => {
       import { connect } from 'callbus';
       import { ProducerBus } from './dist/client/producer-bus.js';
       import './dist/ledger/ledger.js';
-      import './dist/storage/${site.kind}/database.js';
+      import './dist/storage/${site.kind === 'sqlite' ? 'sqlite' : 'postgres'}/database.js';
       const alive = setInterval(() => {}, 1000);
       await new Promise((go) => { process.once('SIGUSR2', go); console.log('ready'); });
       const bus = await connect(${JSON.stringify(place.store ? { ...place, broker: ':memory:' } : place)});

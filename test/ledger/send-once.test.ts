@@ -1,8 +1,9 @@
+import { join } from 'node:path';
 import { CallError } from 'callbus';
 import { expect, test, vi } from 'vitest';
 import { failureOf, latch } from '../worker/harness.js';
 import { connected } from '../client/harness.js';
-import { spawnNode, tcpProxy, waitFor } from '../support/index.js';
+import { spawnNode, tcpProxy, tempDir, waitFor } from '../support/index.js';
 import { describeEachLedger, describePostgresLedger, producerOf, ring, sqlIn, Till, till } from './harness.js';
 
 /** Lets the time pass that a producer has to itself, and waits until a worker has done what it left. */
@@ -10,6 +11,12 @@ async function relayed(place) {
   await sqlIn(place, 'update callbus_errands set due_at = 0');
   await waitFor(async () => (await sqlIn(place, 'select id from callbus_errands')).length === 0);
 }
+
+/** Where the queues are in the ledger's database, a send is one commit. This puts a gap between the two there as well. */
+const withLedgerApart = (site) => ({
+  ...site,
+  fresh: async () => ({ store: `file:${join(tempDir(), 'ledger.db')}`, ...(await site.fresh()) }),
+});
 
 describeEachLedger('a call that is sent once', (site) => {
   test('is one call for 50 racing producers, and a conflict for other arguments', async () => {
@@ -49,7 +56,7 @@ describeEachLedger('a call that is sent once', (site) => {
   });
 
   test('runs though its producer was killed between the ledger and the broker', async () => {
-    const { bus, place, ran, work } = await till(site, { idle: true });
+    const { bus, place, ran, work } = await till(withLedgerApart(site), { idle: true });
     const program = `
       import { connect } from 'callbus';
       import { ProducerBus } from './dist/client/producer-bus.js';
@@ -66,7 +73,7 @@ describeEachLedger('a call that is sent once', (site) => {
   });
 
   test('never runs after `unavailable`, and is `outcome_unknown` once anyone counts on it', async () => {
-    const { bus, place, ran, flush } = await till(site);
+    const { bus, place, ran, flush } = await till(withLedgerApart(site));
     const cut = await connected(place);
     const [reached, refuse] = [latch(), latch()];
     vi.spyOn(producerOf(cut).transport, 'publish').mockImplementation(async () => {
@@ -93,9 +100,9 @@ describeEachLedger('a call that is sent once', (site) => {
   test('is not run again when it is delivered again', async () => {
     const { bus, ran, flush } = await till(site);
     const { transport } = producerOf(bus);
-    const published = vi.spyOn(transport, 'publish');
+    const stored = vi.spyOn(producerOf(bus).sender, 'store');
     await (await bus.send(Till, ring('a'))).result();
-    const [[message]] = published.mock.calls;
+    const [[message]] = stored.mock.calls;
     await Promise.all([transport.publish(message), transport.publish(message)]);
     await flush();
     expect(ran).toEqual(['a']);

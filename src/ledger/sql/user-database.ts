@@ -17,7 +17,7 @@ export async function checkUserDatabase(
   const execute = executorOf(transaction, options.schema);
   if (checked.get(transaction) === id) return;
   if (context.dialect.name !== 'postgres' || (await drive(readLedgerId(context), execute)) !== id) {
-    const remedy = 'Set CALLBUS_STORE to the PostgreSQL database that the transaction is in.';
+    const remedy = 'Set CALLBUS_STORE or CALLBUS_BROKER to the PostgreSQL database that the transaction is in.';
     throw new CallError('needs_store', `The ledger is not in this transaction's database. ${remedy}`);
   }
   checked.set(transaction, id);
