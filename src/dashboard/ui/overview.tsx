@@ -12,7 +12,11 @@ type Counted = keyof typeof COUNTS;
 export function OverviewView({ query }: { query: Filter }): VNode {
   const { overview } = useSession();
   const { namespace, broker, ledger, services } = overview;
-  const setUps = { embedded: 'the embedded store', postgres: 'PostgreSQL', rabbitmq: `RabbitMQ ${ledger ? 'with a' : 'with no'} ledger` };
+  const setUps = {
+    embedded: 'the embedded store',
+    postgres: 'PostgreSQL',
+    rabbitmq: `RabbitMQ ${ledger ? 'with a' : 'with no'} ledger`,
+  };
   const about = `Namespace ${namespace}, on ${setUps[broker]}`;
   const rows = services.toSorted((a, b) => Number(lacksWorker(b)) - Number(lacksWorker(a)));
   return (

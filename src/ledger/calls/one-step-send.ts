@@ -27,7 +27,7 @@ export class OneStepSend {
   }
 
   async send(call: OutgoingCall, signal: AbortSignal | undefined): Promise<Admission> {
-    const token = call.descriptor?.key === undefined ? call.replyToken : undefined;
+    const token = call.descriptor.key === undefined ? call.replyToken : undefined;
     const message = token === undefined ? call : { ...call, replyTo: await this.#queues.replyAddress(token) };
     return this.#batcher.add([call, message], this.#session.options.sendTimeout, call.body.length, signal);
   }
