@@ -1,5 +1,5 @@
 import type { Settings } from '../client/settings.js';
-import { LEDGER_SCHEMA } from '../ledger/sql/schema.js';
+import { LEDGER_SCHEMAS } from '../ledger/sql/schema.js';
 import { isOutage, type QueryProgram, type VersionedSchema } from '../storage/database.js';
 import { readVersion, schemaExists, statementsFrom } from '../storage/migrator.js';
 import { PostgresDatabase } from '../storage/postgres/database.js';
@@ -38,11 +38,11 @@ function targetsOf(settings: Settings): Target[] {
   const { broker, store = broker } = settings;
   const targets: Target[] = [];
   if (isPostgres(broker)) {
-    const tables = store === broker ? [QUEUE_SCHEMA, LEDGER_SCHEMA] : [QUEUE_SCHEMA];
+    const tables = store === broker ? [QUEUE_SCHEMA, ...LEDGER_SCHEMAS] : [QUEUE_SCHEMA];
     targets.push([new PostgresDatabase(broker, 'broker', settings), tables]);
   }
   if (store !== broker && isPostgres(store))
-    targets.push([new PostgresDatabase(store, 'store', settings), [LEDGER_SCHEMA]]);
+    targets.push([new PostgresDatabase(store, 'store', settings), LEDGER_SCHEMAS]);
   if (targets.length > 0) return targets;
   throw new UsageError(
     'Only PostgreSQL needs "callbus migrate". Set CALLBUS_BROKER or CALLBUS_STORE to "postgres://host/database".',

@@ -5,7 +5,7 @@ import { isOutage, type Access, type Database, type QueryProgram, type RunLimits
 import type { Health, SharedDatabase, TransportOptions } from '../transport/transport.js';
 import { lockMark } from './marks.js';
 import { POSTGRES, SQLITE, type QueryContext } from './sql/dialect.js';
-import { LEDGER_SCHEMA, readLedgerId } from './sql/schema.js';
+import { LEDGER_SCHEMAS, readLedgerId } from './sql/schema.js';
 
 const REOPEN_MS = 500;
 const BATCHED_TABLES = ['callbus_calls', 'callbus_errands'];
@@ -47,9 +47,10 @@ export class LedgerSession {
     while (this.#id === undefined) {
       try {
         await this.#database.open(patient);
-        await this.#database.upgrade(LEDGER_SCHEMA);
+        for (const tables of LEDGER_SCHEMAS) await this.#database.upgrade(tables);
         this.#id = await this.run(readLedgerId, 'read');
-        if (this.#id === undefined) throw LEDGER_SCHEMA.refusal('has no row in callbus_ledger. Restore it.');
+        if (this.#id === undefined)
+          throw new CallError('conflict', 'The ledger has no row in callbus_ledger. Restore it.');
         this.#trouble = undefined;
         // A standby answers every read, so only a write shows whether calls can be recorded.
         if (this.#database.dialect === 'postgres') await this.#probe();

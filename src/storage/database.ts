@@ -37,8 +37,11 @@ export interface VersionedSchema {
   readonly versionTable: string;
   /** Migration n gives the statements that take version n to n + 1. One that has been released is never edited. */
   readonly migrations: readonly ((dialect: DialectName) => string)[];
-  /** The error for tables that this release must not touch. `reason` continues a sentence that names them. */
-  refusal(reason: string): Error;
+  /**
+   * The error for tables of a later version, which this release must not touch. `reason` continues a sentence that names
+   * them. Tables whose migrations only add have none, since any release can work beside what a later one has added.
+   */
+  readonly refusal?: (reason: string) => Error;
 }
 
 /** A connection to SQLite or PostgreSQL. */

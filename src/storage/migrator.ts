@@ -48,7 +48,7 @@ export function* readVersion(schema: VersionedSchema, dialect: DialectName): Que
   if (!(yield* tableExists(dialect, versionTable))) return 0;
   const [row] = (yield { sql: `select version from ${versionTable}`, parameters: [] }) as { version: number }[];
   const version = row?.version ?? 0;
-  if (version <= migrations.length) return version;
+  if (version <= migrations.length || !schema.refusal) return Math.min(version, migrations.length);
   throw schema.refusal(
     `was written by a later version of callbus (schema ${version}; this one knows ${migrations.length}), ` +
       'and was left untouched. Upgrade callbus.',

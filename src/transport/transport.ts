@@ -61,11 +61,16 @@ export interface Parked {
   readonly error: ErrorRecord;
 }
 
+export interface OutgoingReply {
+  readonly to: ReplyAddress;
+  readonly body: Buffer;
+}
+
 /** The messages that take a delivery's place. With none, settling is a plain acknowledgement. */
 export interface Settlement {
   readonly publish?: readonly Outgoing[] | undefined;
   readonly park?: readonly Parked[] | undefined;
-  readonly replies?: readonly { readonly to: ReplyAddress; readonly body: Buffer }[] | undefined;
+  readonly replies?: readonly OutgoingReply[] | undefined;
 }
 
 /** A message that this process holds until it settles it. */
@@ -179,6 +184,8 @@ export interface Transport {
    * An aborted `signal` withdraws a message that has not been written yet, with `cancelled`.
    */
   publish(message: Outgoing, signal?: AbortSignal): Promise<void>;
+  /** Answers a call whose message was acknowledged earlier. It never rejects: a reply that cannot be sent is dropped. */
+  reply(reply: OutgoingReply): Promise<void>;
   /** Sets the one listener for replies. It costs nothing until a publish asks for a reply. */
   listen(listener: ReplyListener): void;
   /**

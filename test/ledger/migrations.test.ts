@@ -28,6 +28,17 @@ describeEachLedger("a ledger's tables", (site) => {
     expect(exits.map(({ code, output }) => [code, output])).toEqual(Array(10).fill([0, `ready\n${ledgers[0].id}\n`]));
   });
 
+  test('are used as they are if a later version has only added to them', async () => {
+    const { bus, place } = await till(site, { idle: true });
+    await bus.close();
+    await sqlIn(place, 'update callbus_revisions set version = 99');
+    const again = await connect(place);
+    await again.send(Till, ring('kept'));
+    await again.close();
+    expect(await sqlIn(place, 'select version from callbus_revisions')).toEqual([{ version: 99 }]);
+    expect(await sqlIn(place, 'select status from callbus_calls')).toEqual([{ status: 'queued' }]);
+  });
+
   test('are refused and left untouched if a later version wrote them', async () => {
     const { bus, place, services } = await till(site, { idle: true });
     await bus.send(Till, ring('kept'));

@@ -3,17 +3,22 @@ import { CallError } from '../../call/errors.js';
 import type { DialectName, QueryProgram, VersionedSchema } from '../../storage/database.js';
 import { tableExists } from '../../storage/migrator.js';
 import type { QueryContext } from './dialect.js';
+import { REVISIONS } from './revisions.js';
 import { runQuery } from './statement.js';
 
-export const LEDGER_SCHEMA: VersionedSchema = {
+/** Released processes refuse a higher version than theirs, so this one stays as it is. */
+const FIRST_TABLES: VersionedSchema = {
   versionTable: 'callbus_ledger',
   migrations: [createTables],
   refusal: (reason) => new CallError('conflict', `The ledger ${reason}`),
 };
 
+/** The ledger's sets of tables, in the order in which they are made. */
+export const LEDGER_SCHEMAS: readonly VersionedSchema[] = [FIRST_TABLES, REVISIONS];
+
 /** The id of the ledger in this database, if there is one. */
 export function* readLedgerId(context: QueryContext): QueryProgram<string | undefined> {
-  if (!(yield* tableExists(context.dialect.name, LEDGER_SCHEMA.versionTable))) return undefined;
+  if (!(yield* tableExists(context.dialect.name, FIRST_TABLES.versionTable))) return undefined;
   return (yield* runQuery(context, context.dialect.db.selectFrom('callbus_ledger').select('id')))[0]?.id;
 }
 

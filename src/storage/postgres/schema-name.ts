@@ -1,6 +1,5 @@
-/** Every table of callbus. Index names begin with a table's, and do not match. */
-const TABLE =
-  /"?\bcallbus_(ledger|calls|errands|workers|marks|activity|transport_version|messages|leases|replies|parked)\b"?/g;
+/** The name of a table of callbus is one word after `callbus_`, but for one. Index names have more, and do not match. */
+const TABLE = /"?\bcallbus_(transport_version|[a-z]+)\b"?/g;
 
 /**
  * Rewrites a statement so that it names the tables in `schema`. Setting `search_path` instead would change the meaning of

@@ -7,6 +7,7 @@ import {
   type Health,
   type Lane,
   type Outgoing,
+  type OutgoingReply,
   type ParkedEntry,
   type ParkedQuery,
   type QueueStats,
@@ -83,6 +84,11 @@ export class RabbitTransport implements Transport {
 
   publish(message: Outgoing, signal?: AbortSignal): Promise<void> {
     return this.#publisher.publish(message, signal, false);
+  }
+
+  reply(reply: OutgoingReply): Promise<void> {
+    this.#replier.send(reply);
+    return Promise.resolve();
   }
 
   listen(listener: ReplyListener): void {

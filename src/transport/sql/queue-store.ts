@@ -2,7 +2,15 @@ import { randomInt } from 'node:crypto';
 import type { CallError } from '../../call/errors.js';
 import type { Database, QueryProgram } from '../../storage/database.js';
 import type { Lease, LeaseKeeper } from '../../storage/leases.js';
-import type { DeliveryMetadata, Lane, Outgoing, ReplyAddress, Settlement, Transport } from '../transport.js';
+import type {
+  DeliveryMetadata,
+  Lane,
+  Outgoing,
+  OutgoingReply,
+  ReplyAddress,
+  Settlement,
+  Transport,
+} from '../transport.js';
 import type { ParkedTable } from './parked-scan.js';
 
 /** A consumer's hold on its deliveries, or a requester's on its inbox. */
@@ -68,6 +76,7 @@ export interface QueueStore extends Pick<Transport, 'kind' | 'stats'> {
    */
   settle(lease: QueueLease, seqs: () => readonly number[], settlement: Settlement): Promise<boolean>;
 
+  reply(reply: OutgoingReply): Promise<void>;
   readReplies(inbox: QueueLease, except: readonly number[]): Promise<StoredReply[]>;
   deleteReplies(inbox: QueueLease, seqs: readonly number[]): Promise<void>;
 }

@@ -6,6 +6,7 @@ import type {
   Health,
   Lane,
   Outgoing,
+  OutgoingReply,
   ParkedEntry,
   ParkedQuery,
   QueueStats,
@@ -59,6 +60,10 @@ export class SqlTransport implements Transport {
       const { code, message: text, cause } = this.#store.nameFailure(error);
       throw new CallError(code, text, { id: message.id, cause });
     }
+  }
+
+  reply(reply: OutgoingReply): Promise<void> {
+    return this.#store.reply(reply).catch(() => undefined);
   }
 
   listen(listener: ReplyListener): void {

@@ -2,7 +2,7 @@ import type { Channel } from 'amqplib';
 import type { Logger } from '../../../util/logger.js';
 import { settlesWithin } from '../../../util/timers.js';
 import { encodePack, fitsPack, intoPacks } from '../../../wire/descriptor/pack.js';
-import type { ReplyAddress } from '../../transport.js';
+import type { OutgoingReply } from '../../transport.js';
 import { backOff } from '../connection/backoff.js';
 import { reasonOf } from '../connection/errors.js';
 import type { OpenConnection, ManagedConnection } from '../connection/managed-connection.js';
@@ -13,16 +13,11 @@ import { JSON_TYPE, readsPacks, tokensHeader } from '../headers.js';
 const MAX_WAITING = 10_000;
 const MAX_WAITING_BYTES = 64 * 1024 * 1024;
 
-interface Reply {
-  readonly to: ReplyAddress;
-  readonly body: Buffer;
-}
-
 /** Sends replies, unconfirmed and on an AMQP channel of their own, so that no reply can hold up anything else. */
 export class Replier {
   readonly #connection: ManagedConnection;
   readonly #logger: Logger;
-  readonly #waiting: Reply[] = [];
+  readonly #waiting: OutgoingReply[] = [];
   #bytes = 0;
   #dropping = false;
   #amqpChannel: Channel | undefined;
@@ -43,7 +38,7 @@ export class Replier {
   /**
    * Queues a reply until the next tick, so that replies can share a pack and still leave before their acknowledgements.
    */
-  send(reply: Reply): void {
+  send(reply: OutgoingReply): void {
     if (this.#waiting.push(reply) === 1) process.nextTick(() => this.pump());
     this.#bytes += reply.body.length;
     if (this.#waiting.length > MAX_WAITING || this.#bytes > MAX_WAITING_BYTES) this.pump();
@@ -75,8 +70,8 @@ export class Replier {
     if (this.#amqpChannel && this.#connection.trouble === undefined) await closeChannel(this.#amqpChannel);
   }
 
-  #write(amqpChannel: Channel, replies: readonly Reply[]): void {
-    const { to, body } = replies[0] as Reply;
+  #write(amqpChannel: Channel, replies: readonly OutgoingReply[]): void {
+    const { to, body } = replies[0] as OutgoingReply;
     try {
       if (replies.length === 1)
         amqpChannel.publish('', to.queue, body, { correlationId: to.token, contentType: JSON_TYPE });
@@ -106,10 +101,10 @@ export class Replier {
 }
 
 /** Groups replies into messages: packs for a requester that can read them, and otherwise one reply in each. */
-function groupIntoMessages(replies: Reply[]): Reply[][] {
+function groupIntoMessages(replies: OutgoingReply[]): OutgoingReply[][] {
   if (replies.length === 1) return [replies];
-  const alone: Reply[][] = [];
-  const byQueue = new Map<string, Reply[]>();
+  const alone: OutgoingReply[][] = [];
+  const byQueue = new Map<string, OutgoingReply[]>();
   for (const reply of replies) {
     if (!readsPacks(reply.to) || !fitsPack(reply.body)) alone.push([reply]);
     else if (!byQueue.get(reply.to.queue)?.push(reply)) byQueue.set(reply.to.queue, [reply]);

@@ -3,7 +3,7 @@ import { Batcher, Rejection } from '../../../storage/batcher.js';
 import type { Database, QueryProgram, RunLimits } from '../../../storage/database.js';
 import { LeaseKeeper } from '../../../storage/leases.js';
 import { settlesWithin } from '../../../util/timers.js';
-import type { Outgoing, QueueStats, Settlement, TransportOptions } from '../../transport.js';
+import type { Outgoing, OutgoingReply, QueueStats, Settlement, TransportOptions } from '../../transport.js';
 import {
   inboxAddress,
   inboxAt,
@@ -106,6 +106,10 @@ export class PostgresQueueStore implements QueueStore {
 
   settle(lease: QueueLease, seqs: () => readonly number[], settlement: Settlement): Promise<boolean> {
     return this.#writer.settle(lease, seqs, settlement);
+  }
+
+  reply(reply: OutgoingReply): Promise<void> {
+    return this.#connection.run(() => addReplies([reply], this.#notifier.announce), 'write');
   }
 
   readReplies({ id }: QueueLease, except: readonly number[]): Promise<StoredReply[]> {

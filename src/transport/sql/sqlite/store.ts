@@ -4,7 +4,7 @@ import type { LeaseKeeper } from '../../../storage/leases.js';
 import { SqliteDatabase } from '../../../storage/sqlite/database.js';
 import { closedError, nameFailure } from '../../../storage/sqlite/failures.js';
 import { pathOf } from '../../../storage/sqlite/file.js';
-import type { AddressedOptions, Outgoing, QueueStats, ReplyAddress, Settlement } from '../../transport.js';
+import type { AddressedOptions, Outgoing, OutgoingReply, QueueStats, Settlement } from '../../transport.js';
 import { inboxAt, type ClaimedMessage, type QueueLease, type QueueStore, type StoredReply } from '../queue-store.js';
 import { LeaseRows } from './leases.js';
 import { SqliteParkedTable } from './parked.js';
@@ -101,10 +101,14 @@ export class SqliteQueueStore implements QueueStore {
       if (lease.ended || !this.#queues.remove(lease.id, settled)) return false;
       for (const message of publish) this.#queues.add(message);
       for (const call of park) this.parked.add(call);
-      for (const { to, body } of replies) this.#addReply(to, body);
+      for (const reply of replies) this.#addReply(reply);
       return true;
     };
     return this.database.write(settle, { durable: publish.length + park.length > 0 });
+  }
+
+  reply(reply: OutgoingReply): Promise<void> {
+    return this.database.write(() => this.#addReply(reply), { durable: false });
   }
 
   readReplies({ id }: QueueLease, except: readonly number[]): Promise<StoredReply[]> {
@@ -133,7 +137,7 @@ export class SqliteQueueStore implements QueueStore {
   }
 
   /** Inside a transaction: stores a reply, unless its requester has gone. */
-  #addReply({ queue, token }: ReplyAddress, body: Buffer): void {
+  #addReply({ to: { queue, token }, body }: OutgoingReply): void {
     const inbox = inboxAt(queue);
     if (token === undefined || inbox === undefined) return;
     this.database
