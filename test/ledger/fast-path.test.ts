@@ -81,7 +81,7 @@ function* play(dialect, namespace, batches, apply) {
 
 function agreement(open, numRuns) {
   test('leaves the same rows and gives the same results as the state machine', async () => {
-    const session = new LedgerSession(await open(), false, options);
+    const session = new LedgerSession(await open(), undefined, options);
     onTestFinished(() => session.close());
     await session.open(false);
     const taken = { claim: 0, end: 0 };
@@ -106,5 +106,5 @@ function agreement(open, numRuns) {
 
 describe('the fast path (SQLite)', () => agreement(() => new SqliteDatabase(':memory:', options), 500));
 describePostgres('the fast path (PostgreSQL)', () =>
-  agreement(async () => new PostgresDatabase(await freshDatabase(), []), 80),
+  agreement(async () => new PostgresDatabase(await freshDatabase(), 'store', {}), 80),
 );
