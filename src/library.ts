@@ -1,5 +1,6 @@
 // The package's exports, except the loader's. They are apart so that the loader can hand them to a user's modules.
 export { cacheResults, type CacheOptions } from './call/cache.js';
+export type { ScheduleOptions } from './call/cron.js';
 export { currentCall, type CurrentCall } from './call/current-call.js';
 export type { Duration } from './call/duration.js';
 export { CallError, type ErrorCode, type Problem } from './call/errors.js';
@@ -24,7 +25,10 @@ export { t } from './contract/t.js';
 export type { Descriptor } from './wire/descriptor/descriptor.js';
 export type { Health, TlsOptions } from './transport/transport.js';
 
-export type { AttemptRecord, CallStatus, Status } from './ledger/status.js';
+export type { PausedService } from './ledger/control/pauses.js';
+export type { GroupBacklog } from './ledger/queue/backlog.js';
+export type { ScheduleInfo } from './ledger/schedules/rows.js';
+export type { AttemptRecord, CallStatus, LogLine, Status } from './ledger/status.js';
 export type { Transaction } from './storage/postgres/user-transaction.js';
 
 export type { Bus, CallHandle, ClientOptions, ResultOptions } from './client/bus.js';
@@ -38,6 +42,8 @@ export type {
   ParkedListOptions,
   ReplayOptions,
 } from './client/parked/types.js';
+export type { RescheduleOptions, ScheduleListOptions, Schedules } from './client/control/types.js';
+export type { DebounceOptions } from './client/send/queue-options.js';
 export type { RequestOptions, SendOptions } from './client/send/envelope.js';
 
 export { defineApp, type App, type AppOptions } from './worker/define/app.js';
@@ -45,7 +51,7 @@ export type { BreakerOptions } from './worker/define/breaker-options.js';
 export { postgresTransaction } from './worker/define/postgres-transaction.js';
 export { resource, type Resource, type Scope } from './worker/define/resource.js';
 export { permanent, retryAfter, type RetryOptions } from './worker/define/retry.js';
-export { schedule, type Schedule, type ScheduleOptions } from './worker/define/schedule.js';
+export { schedule, type Schedule } from './worker/define/schedule.js';
 export { implement, type MethodSettings, type Service, type ServiceOptions } from './worker/define/service.js';
 export type { RemoteTarget } from './worker/define/target.js';
 export { startWorker, type Worker, type WorkerOptions } from './worker/worker.js';

@@ -1,8 +1,11 @@
 import type { Duration } from '../call/duration.js';
 import type { Contract } from '../contract/contract.js';
+import type { PausedService } from '../ledger/control/pauses.js';
+import type { GroupBacklog } from '../ledger/queue/backlog.js';
 import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';
+import type { RescheduleOptions, Schedules } from './control/types.js';
 import type { ParkedCalls } from './parked/types.js';
 import type { Recording } from './send/capture.js';
 import type { RequestOptions, SendOptions } from './send/envelope.js';
@@ -34,6 +37,8 @@ export interface Bus {
   readonly namespace: string;
   /** The calls that are parked. */
   readonly dead: ParkedCalls;
+  /** The calls that are sent at set times. They need the ledger. */
+  readonly schedules: Schedules;
 
   /**
    * Stores a call for a worker to run. Once it resolves the call will not be lost.
@@ -69,6 +74,20 @@ export interface Bus {
 
   /** Resolves to true if the call is cancelled, and so commits nothing; to false if it is too late. */
   cancel(id: string): Promise<boolean>;
+
+  /** Moves a delayed call or a retry. Resolves to true if it is moved; to false if it has started, or was never delayed. */
+  reschedule(id: string, options: RescheduleOptions): Promise<boolean>;
+
+  /** No worker starts a call of this service until it is resumed. Running calls finish, and sends are accepted. */
+  pause(service: Contract | string): Promise<void>;
+
+  resume(service: Contract | string): Promise<void>;
+
+  /** The services that are paused, by name. */
+  paused(): Promise<PausedService[]>;
+
+  /** The groups with the most waiting calls, largest first. Default: 100 of them. */
+  groups(options?: { limit?: number | undefined }): Promise<GroupBacklog[]>;
 
   /** Whether calls can be sent right now, and if not, why. */
   health(): Health;

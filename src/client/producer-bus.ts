@@ -1,4 +1,6 @@
 import { assertContract, type Contract } from '../contract/contract.js';
+import type { PausedService } from '../ledger/control/pauses.js';
+import type { GroupBacklog } from '../ledger/queue/backlog.js';
 import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import { overloadsOf } from '../wire/catalog.js';
@@ -8,6 +10,7 @@ import { fromReplyError, type Reply } from '../wire/descriptor/reply.js';
 import type { Resolved } from '../wire/overloads/overloads.js';
 import { hasTypes } from '../wire/overloads/type-names.js';
 import type { Bus, CallHandle, ClientOptions, ResultOptions } from './bus.js';
+import type { RescheduleOptions, Schedules } from './control/types.js';
 import type { ParkedCalls } from './parked/types.js';
 import type { Producer } from './producer.js';
 import { record, resolveCall, stubOf, type Recording } from './send/capture.js';
@@ -18,6 +21,7 @@ import { Handle } from './tracker.js';
 export class ProducerBus implements Bus {
   readonly namespace: string;
   readonly dead: ParkedCalls;
+  readonly schedules: Schedules;
   // It holds the broker's password, which must not show when a bus is logged.
   readonly #producer: Producer;
 
@@ -25,6 +29,7 @@ export class ProducerBus implements Bus {
     this.#producer = producer;
     this.namespace = producer.settings.namespace;
     this.dead = producer.parked;
+    this.schedules = producer.schedules;
   }
 
   /** The producer behind a bus, for the worker, the HTTP endpoint and the command. */
@@ -82,6 +87,26 @@ export class ProducerBus implements Bus {
 
   cancel(id: string): Promise<boolean> {
     return this.#producer.tracker.cancel(id);
+  }
+
+  reschedule(id: string, options: RescheduleOptions): Promise<boolean> {
+    return this.#producer.tracker.reschedule(id, options);
+  }
+
+  pause(service: Contract | string): Promise<void> {
+    return this.#producer.services.pause(service);
+  }
+
+  resume(service: Contract | string): Promise<void> {
+    return this.#producer.services.resume(service);
+  }
+
+  paused(): Promise<PausedService[]> {
+    return this.#producer.services.paused();
+  }
+
+  groups(options?: { limit?: number | undefined }): Promise<GroupBacklog[]> {
+    return this.#producer.services.groups(options);
   }
 
   health(): Health {

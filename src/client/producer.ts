@@ -1,5 +1,7 @@
 import type { Ledger } from '../ledger/ledger.js';
 import type { Health, Transport } from '../transport/transport.js';
+import { SchedulesClient } from './control/schedules.js';
+import { ServiceControl } from './control/services.js';
 import { KnownContracts } from './known-contracts.js';
 import type { Observer } from './observer.js';
 import { ParkedCallsClient } from './parked/parked-calls.js';
@@ -25,6 +27,8 @@ export class Producer {
   readonly sender: Sender;
   readonly requester: Requester;
   readonly tracker: Tracker;
+  readonly services: ServiceControl;
+  readonly schedules: SchedulesClient;
   readonly parked: ParkedCallsClient;
   #closing: Promise<void> | undefined;
 
@@ -42,7 +46,9 @@ export class Producer {
       sender,
       health: (): Health => this.health(),
     }));
-    this.tracker = new Tracker(ledger, contracts);
+    this.tracker = new Tracker(ledger, contracts, settings.now);
+    this.services = new ServiceControl(ledger);
+    this.schedules = new SchedulesClient({ settings, ledger, contracts, builder, sender });
     this.parked = new ParkedCallsClient({ settings, transport, ledger, contracts, builder, requester });
   }
 

@@ -1,5 +1,7 @@
+import { types } from 'node:util';
 import { milliseconds } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
+import { LIMITS } from '../call/limits.js';
 import type { Contract } from '../contract/contract.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { requireLedger } from '../ledger/required.js';
@@ -10,13 +12,16 @@ import { catalogOf } from '../wire/catalog.js';
 import type { SignatureCodec } from '../wire/codec/signature-codec.js';
 import { decodeReply, fromReplyError } from '../wire/descriptor/reply.js';
 import type { CallHandle, ResultOptions } from './bus.js';
+import type { RescheduleOptions } from './control/types.js';
 
 /** @internal Asks the ledger about calls by their ids. */
 export class Tracker {
   readonly #ledger: Ledger | undefined;
   readonly #contracts: ReadonlyMap<string, Contract>;
+  readonly #now: () => number;
 
-  constructor(ledger: Ledger | undefined, contracts: ReadonlyMap<string, Contract>) {
+  constructor(ledger: Ledger | undefined, contracts: ReadonlyMap<string, Contract>, now: () => number) {
+    this.#now = now;
     this.#ledger = ledger;
     this.#contracts = contracts;
   }
@@ -61,6 +66,13 @@ export class Tracker {
     return cancelled;
   }
 
+  async reschedule(id: string, options: RescheduleOptions): Promise<boolean> {
+    const due = dueTimeOf(options, this.#now());
+    const moved = await requireLedger(this.#ledger, 'Rescheduling').calls.reschedule(checked(id), due);
+    if (moved === undefined) throw unknownCall(id);
+    return moved;
+  }
+
   #codecOf({ descriptor, argTypes }: CallRecord, known: SignatureCodec | undefined): SignatureCodec | undefined {
     const contract = descriptor && this.#contracts.get(descriptor.interface);
     if (!contract || (known && !argTypes)) return known;
@@ -98,6 +110,18 @@ export class Handle<Result> implements CallHandle<Result> {
   cancel(): Promise<boolean> {
     return this.#tracker.cancel(this.id);
   }
+}
+
+function dueTimeOf(options: RescheduleOptions | undefined, now: number): number {
+  checkOptions('reschedule', options ?? {}, ['delay', 'at']);
+  const { delay, at } = options ?? {};
+  if ((delay === undefined) === (at === undefined)) throw new TypeError('reschedule: give either "delay" or "at".');
+  if (at !== undefined && (!types.isDate(at) || Number.isNaN(at.getTime())))
+    throw new TypeError('reschedule: "at" must be a valid Date.');
+  const due = Math.max(at?.getTime() ?? now + milliseconds(delay, 'reschedule: "delay"'), now);
+  if (due - now > LIMITS.delay)
+    throw new CallError('too_large', 'reschedule: the delay is more than a year. Use a schedule.');
+  return due;
 }
 
 function checked(id: string): string {

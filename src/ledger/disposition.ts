@@ -55,6 +55,8 @@ export type Overruled =
   | { readonly kind: 'stale'; readonly attempts: number; readonly until: number | undefined }
   /** Another attempt has the call. */
   | { readonly kind: 'busy' }
+  /** Its service is paused. */
+  | { readonly kind: 'paused' }
   /** The ledger has taken the call over, and will publish it when its turn comes. */
   | { readonly kind: 'deferred' }
   /** The message's id or idempotency key belongs to another call. */

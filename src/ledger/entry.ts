@@ -16,6 +16,16 @@ export interface Entry {
   readonly contract?: Contract | undefined;
   /** A reply address that must survive while the call waits in the ledger. */
   readonly replyTo?: ReplyAddress | undefined;
+  /** Present if a worker has it from the ledger's own queue. */
+  readonly hold?: Hold | undefined;
+}
+
+/** A worker's hold on a call that it has taken from the ledger's queue. */
+export interface Hold {
+  readonly worker: string;
+  readonly token: number;
+  /** The ledger has ended the hold together with the attempt, so nothing is left to give back. */
+  ended: boolean;
 }
 
 /** A new call, as both the ledger and the transport take it. */

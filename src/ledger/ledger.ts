@@ -1,20 +1,25 @@
 import type { Database, QueryProgram } from '../storage/database.js';
 import type { Health, Transport } from '../transport/transport.js';
 import { settlesWithin } from '../util/timers.js';
-import { admitAndFollowUp } from './calls/admission.js';
 import { pruneCalls } from './calls/prune.js';
 import { Recorder } from './calls/recorder.js';
 import { ResultPoller } from './calls/result-poller.js';
 import { searchCalls } from './calls/search.js';
 import { CallWriter } from './calls/writer.js';
-import type { Entry } from './entry.js';
-import { lockMark, moveMark, scheduleMark, takePermits } from './marks.js';
-import type { FollowUp } from './outbox/entries.js';
+import { CallLogs, readLogs } from './control/logs.js';
+import { Pauses } from './control/pauses.js';
+import { readPendingWork, type PendingWork } from './control/poll.js';
+import { takePermits } from './control/rate-limits.js';
+import { syncTickets, type Tickets } from './control/semaphore.js';
+import { pruneGroupMarks } from './marks.js';
 import { LostMessages } from './outbox/lost-messages.js';
 import { OutboxRelay } from './outbox/relay.js';
 import { ParkedStore } from './parked/store.js';
-import type { Permit } from './permit.js';
-import { LedgerSession, type LedgerOptions } from './session.js';
+import type { Permit, RateLimits } from './permit.js';
+import { LedgerQueue } from './queue/ledger-queue.js';
+import { ScheduleStore } from './schedules/store.js';
+import { TickRecorder } from './schedules/ticks.js';
+import { LedgerSession, type LedgerOptions, type LocalNews } from './session.js';
 import { recordOf } from './sql/columns.js';
 import type { QueryContext } from './sql/dialect.js';
 import { readRow, readStates } from './sql/rows.js';
@@ -41,6 +46,11 @@ export class Ledger {
   readonly outbox: OutboxRelay;
   readonly lostMessages: LostMessages;
   readonly workers: WorkerRegistry;
+  readonly queue: LedgerQueue;
+  readonly pauses: Pauses;
+  readonly schedules: ScheduleStore;
+  readonly ticks: TickRecorder;
+  readonly logs: CallLogs;
   readonly #session: LedgerSession;
 
   constructor(database: Database, transport: Transport, options: LedgerOptions) {
@@ -53,6 +63,11 @@ export class Ledger {
     this.parked = new ParkedStore(session, this.calls, transport);
     this.lostMessages = new LostMessages(session, (message) => this.outbox.publishOrPark(message));
     this.workers = new WorkerRegistry(session);
+    this.queue = new LedgerQueue(session);
+    this.pauses = new Pauses(session);
+    this.schedules = new ScheduleStore(session);
+    this.ticks = new TickRecorder(session, this.outbox);
+    this.logs = new CallLogs(session);
   }
 
   /** What a descriptor that is recorded here has in its `ledger` field. */
@@ -88,11 +103,16 @@ export class Ledger {
     return this.#session.health();
   }
 
-  async find(id: string): Promise<CallRecord | undefined> {
+  find(id: string): Promise<CallRecord | undefined> {
     const { now, sendTimeout } = this.#session.options;
     const timeout = Math.max(sendTimeout, MIN_READ_TIMEOUT_MS);
-    const row = await this.#session.run((context) => readRow(context, id), 'read', { timeout });
-    return row && recordOf(row, now());
+    function* read(context: QueryContext): QueryProgram<CallRecord | undefined> {
+      const row = yield* readRow(context, id);
+      if (!row) return undefined;
+      const [record, logs] = [recordOf(row, now()), yield* readLogs(context, row.seq)];
+      return logs ? { ...record, status: { ...record.status, logs } } : record;
+    }
+    return this.#session.run(read, 'read', { timeout });
   }
 
   /** For each of these calls that is recorded: its status, and its stored outcome if it has ended. */
@@ -135,27 +155,36 @@ export class Ledger {
     return this.#session.run((context) => pruneActivity(context, now), 'write');
   }
 
-  /** Hands out `count` starts of the service with these names, `gap` milliseconds apart across all workers. */
-  takePermits(names: readonly string[], gap: number, count: number): Promise<Permit[]> {
-    return this.#session.run((context) => takePermits(context, names, gap, count), 'write');
+  /** Hands out a start within a service's rate limits for each of these calls, which are given by their groups. */
+  takePermits(limits: RateLimits, groups: readonly (string | undefined)[]): Promise<Permit[]> {
+    return this.#session.run((context) => takePermits(context, limits, groups), 'write');
   }
 
-  /** The time up to which a schedule's ticks have been dealt with. For a new schedule that is `now`. */
-  async lastTick(schedule: string, now: number): Promise<number> {
-    return (await this.#session.run((context) => lockMark(context, scheduleMark(schedule), now), 'durable')).at;
+  /** Deletes what rate limits remember of groups that have been idle since this time. */
+  async pruneGroupMarks(before: number): Promise<void> {
+    await this.#session.run((context) => pruneGroupMarks(context, before), 'write');
   }
 
-  /** Records the call of a schedule's tick, and resolves to false if another worker has done so already. */
-  async recordTick(schedule: string, tick: number, call: Entry): Promise<boolean> {
-    const { now } = this.#session.options;
-    // The mark moves in the transaction that records the call, so a tick is neither lost nor sent twice.
-    function* record(context: QueryContext, followUp: FollowUp): QueryProgram<boolean> {
-      if (tick <= (yield* lockMark(context, scheduleMark(schedule), tick)).at) return false;
-      yield* moveMark(context, scheduleMark(schedule), tick);
-      yield* admitAndFollowUp(context, [call], now(), followUp, 1);
-      return true;
-    }
-    return this.outbox.runAndPublish(record, 'durable');
+  /** Resolves to those of a worker's waiting calls that may start, of which all workers together run at most `limit`. */
+  syncTickets(names: readonly string[], limit: number, tickets: Tickets): Promise<number[]> {
+    return this.#session.run((context) => syncTickets(context, names, limit, tickets), 'write');
+  }
+
+  /** What there is to act on for a worker that serves these interfaces. */
+  pendingWork(interfaces: readonly string[], worker: string): Promise<PendingWork> {
+    const now = this.#session.options.now();
+    return this.#session.run((context) => readPendingWork(context, interfaces, worker, now), 'read');
+  }
+
+  /** Tells the listener what this process changes, until the returned function is called. */
+  listen(listener: (news: LocalNews) => void): () => void {
+    this.#session.listeners.add(listener);
+    return () => void this.#session.listeners.delete(listener);
+  }
+
+  /** Has this process's workers look for work at once. Call it when `now` has jumped, as a test's clock does. */
+  wakeWorkers(): void {
+    this.#session.announce({});
   }
 
   /** Finishes what is under way, in bounded time. The transport must still be open. */

@@ -1,8 +1,8 @@
 import { sql } from 'kysely';
 import type { QueryProgram } from '../storage/database.js';
-import { PERMIT_HORIZON_MS, type Permit } from './permit.js';
 import type { QueryContext } from './sql/dialect.js';
 import { statement } from './sql/statement.js';
+import { upsert } from './sql/upsert.js';
 
 /* A mark is a named time in the ledger: the last tick of a schedule, or the next start that a rate limit allows. */
 
@@ -19,6 +19,40 @@ export const moveMark = statement(({ db }, namespace, name: string, at: number) 
   db.updateTable('callbus_marks').set({ at }).where('namespace', '=', namespace).where('name', '=', name),
 );
 
+export const saveMarks = upsert<{ name: string; at: number }>('callbus_marks', ['namespace', 'name'], {
+  name: 'text',
+  at: 'double precision',
+});
+
+const select = statement((dialect, namespace, names: string) =>
+  dialect.db
+    .selectFrom('callbus_marks')
+    .select(['name', 'at'])
+    .where('namespace', '=', namespace)
+    .where(dialect.among('name', names)),
+);
+
+/** There may be any number of groups, so their marks are deleted once they are past. */
+export const pruneGroupMarks = statement((dialect, namespace, before: number) => {
+  const past = dialect.db
+    .selectFrom('callbus_marks')
+    .select('name')
+    .where('namespace', '=', namespace)
+    .where(sql<boolean>`name > 'group:' and name < 'group;' and at < ${before}`)
+    .modifyEnd(dialect.lock('skip'));
+  return dialect.db.deleteFrom('callbus_marks').where('namespace', '=', namespace).where('name', 'in', past);
+});
+
+export function* readMarks(context: QueryContext, names: readonly string[]): QueryProgram<Map<string, number>> {
+  const rows = names.length === 0 ? [] : yield* select(context, JSON.stringify(names));
+  return new Map(rows.map(({ name, at }) => [name, at]));
+}
+
+/** When a group's next call may be taken from the queue, or may start. The group is as in its column. */
+export function groupMark(what: 'take' | 'start', interfaceName: string, group: string): string {
+  return `group:${what}:${interfaceName}:${group}`;
+}
+
 /** Locks a mark, which is created at `initial` if it is new, and gives its time and the database's clock. */
 export function* lockMark(
   context: QueryContext,
@@ -30,32 +64,4 @@ export function* lockMark(
 
 export function scheduleMark(schedule: string): string {
   return `schedule:${schedule}`;
-}
-
-/**
- * Hands out starts `gap` milliseconds apart, across all workers. A service that was renamed moves the marks of all its
- * names together, so that it shares one limit with the workers that know only an old name.
- */
-export function* takePermits(
-  context: QueryContext,
-  names: readonly string[],
-  gap: number,
-  count: number,
-): QueryProgram<Permit[]> {
-  const marks = names.map((name) => `rate:${name}`).sort();
-  let [at, now] = [0, 0];
-  for (const mark of marks) {
-    const locked = yield* lockMark(context, mark, 0);
-    [at, now] = [Math.max(at, locked.at), locked.now];
-  }
-  // A mark further ahead than this was left by a slower limit.
-  let next = Math.min(Math.max(at, now), now + PERMIT_HORIZON_MS + gap);
-  const permits = Array.from({ length: count }, (): Permit => {
-    const wait = next - now;
-    if (wait > PERMIT_HORIZON_MS) return { granted: false, wait: wait - PERMIT_HORIZON_MS / 2 };
-    next += gap;
-    return { granted: true, wait };
-  });
-  for (const mark of marks) yield* moveMark(context, mark, next);
-  return permits;
 }

@@ -6,3 +6,11 @@ export interface Permit {
   readonly granted: boolean;
   readonly wait: number;
 }
+
+/** The rate limits of one service, each as the milliseconds between two starts. */
+export interface RateLimits {
+  /** The service's name, and its former ones. */
+  readonly names: readonly string[];
+  readonly gap: number | undefined;
+  readonly groupGap: number | undefined;
+}

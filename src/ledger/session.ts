@@ -12,6 +12,11 @@ const BATCHED_TABLES = ['callbus_calls', 'callbus_errands'];
 
 export type LedgerOptions = Pick<TransportOptions, 'namespace' | 'schema' | 'sendTimeout' | 'logger' | 'now'>;
 
+/** The interfaces that have calls in the ledger's queue. Without them, a pause or a schedule has changed. */
+export interface LocalNews {
+  readonly queued?: readonly string[];
+}
+
 /** The ledger's connection to its database: it opens it, runs programs on it, and knows whether it is healthy. */
 export class LedgerSession {
   readonly context: QueryContext;
@@ -22,6 +27,8 @@ export class LedgerSession {
   readonly queues: SharedDatabase | undefined;
   /** The queues are in the same SQLite file. */
   readonly isEmbedded: boolean;
+  /** Told what this process has just changed, so that its own workers need not wait for their next poll. */
+  readonly listeners = new Set<(news: LocalNews) => void>();
   readonly #database: Database;
   readonly #closing = new AbortController();
   #id: string | undefined;
@@ -29,7 +36,11 @@ export class LedgerSession {
   #probing = false;
 
   constructor(database: Database, queues: SharedDatabase | undefined, options: LedgerOptions) {
-    this.context = { dialect: database.dialect === 'sqlite' ? SQLITE : POSTGRES, namespace: options.namespace };
+    this.context = {
+      dialect: database.dialect === 'sqlite' ? SQLITE : POSTGRES,
+      namespace: options.namespace,
+      onQueued: (interfaces): void => this.announce({ queued: interfaces }),
+    };
     this.options = options;
     this.closing = this.#closing.signal;
     this.queues = queues;
@@ -98,6 +109,10 @@ export class LedgerSession {
     // While no calls flow, nothing else would notice that the database is back.
     if (this.#id !== undefined && !this.#probing && !this.closing.aborted) void this.#probe();
     return { ok: false, reason: this.#trouble };
+  }
+
+  announce(news: LocalNews): void {
+    for (const listener of this.listeners) listener(news);
   }
 
   stopWaiting(): void {

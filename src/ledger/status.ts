@@ -17,6 +17,15 @@ export interface AttemptRecord {
   readonly error: Pick<ErrorRecord, 'code' | 'message' | 'name'> | undefined;
 }
 
+/** A line that a call wrote to `currentCall().log`. */
+export interface LogLine {
+  readonly at: Date;
+  readonly attempt: number;
+  readonly level: 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal';
+  /** The message, and after it the line's fields as JSON. */
+  readonly text: string;
+}
+
 /** What the ledger knows of a call. */
 export interface CallStatus<Result = unknown> {
   readonly id: string;
@@ -35,12 +44,15 @@ export interface CallStatus<Result = unknown> {
   readonly correlationId: string;
   readonly parentId: string | undefined;
   readonly principal: string | undefined;
+  readonly group?: string | undefined;
   readonly createdAt: Date;
   /** When a delayed call or a retry is due. */
   readonly dueAt: Date | undefined;
   readonly endedAt: Date | undefined;
   /** The first attempt and the latest 49. */
   readonly history: readonly AttemptRecord[];
+  /** The latest lines that its attempts wrote to `currentCall().log`, if any did. Lists of calls leave them out. */
+  readonly logs?: readonly LogLine[] | undefined;
 }
 
 /** A status whose result is still JSON, with what it takes to read that. */
@@ -48,7 +60,7 @@ export interface CallRecord {
   readonly status: CallStatus;
   readonly body: Buffer;
   readonly descriptor: Descriptor | undefined;
-  /** It is in no queue yet, since an earlier call has its key. */
+  /** It has no message in the broker: an earlier call has its key, or it is in the ledger's own queue. */
   readonly awaitsKey: boolean;
   /** Which overload ran, where there are several. */
   readonly argTypes: string[] | undefined;

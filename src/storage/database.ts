@@ -5,7 +5,7 @@ export interface Query {
   readonly parameters: readonly unknown[];
   /** For SQLite: the query is run once with each of these, and its rows say for each whether that changed anything. */
   readonly each?: readonly (readonly unknown[])[];
-  /** For PostgreSQL: a hint to give once the transaction has committed. It may be called never, or several times. */
+  /** A hint to give once the transaction has committed. It may be called never, or several times. */
   readonly afterCommit?: () => void;
 }
 

@@ -7,7 +7,7 @@ import type { Bus } from '../client/bus.js';
 import { connect } from '../client/connect.js';
 import type { ParkedCall } from '../client/parked/types.js';
 import { ProducerBus } from '../client/producer-bus.js';
-import { namesOfContract, type Contract } from '../contract/contract.js';
+import type { Contract } from '../contract/contract.js';
 import { requireLedger } from '../ledger/required.js';
 import { SqlTransport } from '../transport/sql/transport.js';
 import type { Logger } from '../util/logger.js';
@@ -19,6 +19,7 @@ import { isApp, type App } from '../worker/define/app.js';
 import type { Service } from '../worker/define/service.js';
 import { Scheduler } from '../worker/maintenance/scheduler.js';
 import { startWorker, type Worker } from '../worker/worker.js';
+import { HarnessQueues } from './queues.js';
 
 /** The options of `createHarness`. */
 export interface HarnessOptions {
@@ -46,7 +47,7 @@ export interface Harness {
   now(): Date;
   /** The calls to a contract, or to one of its methods, that have been sent or requested so far. */
   sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[];
-  /** Resolves once no call is running or due. */
+  /** Resolves once no call is running or due, other than those of paused services. */
   drain(): Promise<void>;
   /** Moves time forward, and runs each delayed call, retry and tick of a schedule as it falls due. */
   advance(duration: Duration): Promise<void>;
@@ -70,7 +71,7 @@ export async function createHarness(app: App, options: HarnessOptions = {}): Pro
     // The harness fires the schedules itself, so that `advance` can stop at each tick.
     const producer = ProducerBus.producerOf(bus);
     const scheduler = new Scheduler(app.schedules, producer, requireLedger(producer.ledger, 'The harness'), logger);
-    await scheduler.fire();
+    await scheduler.fireDeclared();
     const served = { ...app, services, schedules: [], queues: [] };
     const worker = services.length > 0 ? await startWorker(served, { bus }) : undefined;
     return harnessOn(bus, worker, scheduler, new Catalog(services.map(({ contract }) => contract)), clock);
@@ -88,8 +89,8 @@ function harnessOn(
   clock: { ahead: number },
 ): Harness {
   const { settings, transport, ledger, observers, builder, requester } = ProducerBus.producerOf(bus);
-  assert(transport instanceof SqlTransport);
-  const interfaces = served.contracts.flatMap(namesOfContract);
+  assert(transport instanceof SqlTransport && ledger);
+  const queues = new HarnessQueues(served.contracts, transport, ledger);
   const stored: Descriptor[] = [];
   observers.add({ stored: (descriptor) => stored.push(descriptor) });
 
@@ -115,13 +116,13 @@ function harnessOn(
     },
 
     async drain(): Promise<void> {
-      await scheduler.fire();
+      await scheduler.fireDeclared();
+      await scheduler.fireStored();
+      queues.wake();
       // A call that is between two steps shows in no queue, so the queues must stay empty for several event-loop turns.
       for (let [quiet, turns] = [0, 0]; quiet < 4; turns++) {
         await (turns < 100 || quiet > 0 ? nextTurn() : sleep(1));
-        const stats = await Promise.all(interfaces.map((name) => transport.stats(name)));
-        const empty = stats.every(({ waiting, running }) => waiting === 0 && running === 0);
-        quiet = empty && !ledger?.busy ? quiet + 1 : 0;
+        quiet = (await queues.areIdle()) ? quiet + 1 : 0;
       }
     },
 
@@ -129,13 +130,9 @@ function harnessOn(
       let left = milliseconds(duration, 'advance: the duration');
       await harness.drain();
       while (left > 0) {
-        const waits = await Promise.all(
-          interfaces.flatMap((name) => [transport.nextDueIn(name, 'normal'), transport.nextDueIn(name, 'high')]),
-        );
-        const step = Math.min(left, scheduler.nextDueIn(), ...waits);
+        const step = Math.min(left, await scheduler.nextDueIn(), await queues.nextDueIn());
         clock.ahead += step;
         left -= step;
-        transport.wakeConsumers();
         await harness.drain();
       }
     },
@@ -143,7 +140,7 @@ function harnessOn(
     async run(call: Descriptor | ParkedCall): Promise<unknown> {
       const given = plainDescriptor('failedAt' in call && 'descriptor' in call ? call.descriptor : call);
       const { codec } = served.resolve(given);
-      const { id, deadline, notBefore, key, idempotencyKey, ledger, ...fresh } = given;
+      const { id, deadline, notBefore, key, idempotencyKey, group, debounce, ledger, ...fresh } = given;
       const prepared = builder.prepare(fresh, 'request');
       const reply = await requester.request(prepared);
       if (!reply.ok) throw fromReplyError(prepared.descriptor.id, reply.error, codec);

@@ -1,6 +1,6 @@
 import type { Settings } from '../client/settings.js';
 import type { Delivery } from '../transport/transport.js';
-import type { Service } from './define/service.js';
+import { isLong, type Service } from './define/service.js';
 import type { ActiveAttempts } from './execute/active-attempts.js';
 import type { Slot } from './execute/slots.js';
 import { decodeDelivery, type DeliverySource } from './intake/decoder.js';
@@ -17,6 +17,8 @@ import type { Settler } from './settle/settler.js';
 export interface PipelineParts {
   readonly settings: Settings;
   readonly ledgerId: string | undefined;
+  /** The broker's acknowledgement timeout, in milliseconds. */
+  readonly ackTimeout: number;
   readonly resolver: Resolver;
   readonly redeliveries: RedeliveryCache;
   readonly quarantine: Quarantine;
@@ -51,12 +53,13 @@ export async function processDelivery(delivery: Delivery, source: DeliverySource
     resolver.resolve(call);
 
   // Wait for a slot. With a ledger, claim the call, and check that it may still start after that wait.
-  // Then open its channel, invoke the method, and close or abort.
+  // Then open its channel, invoke the method, and close or abort. A long call first moves to the ledger's queue.
   let outcome: Outcome, rules: AttemptRules | undefined, slot: Slot | undefined;
   if ('kind' in job) outcome = job;
   else {
     const gate = parts.gates.get(job.service) as ServiceGate;
     outcome =
+      (claims && !call.hold && isLong(job.policy, parts.ackTimeout) ? await claims.claim(call, true) : undefined) ??
       (await gate.admit(job)) ??
       (claims && ((await claims.claim(call)) ?? gate.recheck(job))) ??
       (await attempts.run(job));

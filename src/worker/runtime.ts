@@ -4,8 +4,6 @@ import type { Bus } from '../client/bus.js';
 import { ProducerBus } from '../client/producer-bus.js';
 import type { Settings } from '../client/settings.js';
 import { namesOfContract } from '../contract/contract.js';
-import type { Ledger } from '../ledger/ledger.js';
-import { requireLedger } from '../ledger/required.js';
 import type { WorkerReport } from '../ledger/workers.js';
 import type { Consumer, Delivery } from '../transport/transport.js';
 import type { Logger } from '../util/logger.js';
@@ -13,15 +11,14 @@ import { settlesWithin } from '../util/timers.js';
 import { WaitGroup } from '../util/wait-group.js';
 import type { App } from './define/app.js';
 import type { Schedule } from './define/schedule.js';
-import type { Service } from './define/service.js';
 import { ActiveAttempts } from './execute/active-attempts.js';
 import { WorkerSlots } from './execute/slots.js';
 import type { DeliverySource } from './intake/decoder.js';
 import { Quarantine } from './intake/quarantine.js';
-import { RateLimiter } from './intake/rate-limiter.js';
 import { Resolver } from './intake/resolver.js';
 import { ServiceGate } from './intake/service-gate.js';
 import { Subscriptions } from './intake/subscriptions.js';
+import { refuseLedgerFeatures, sharedLimitsOf } from './ledger-features.js';
 import { CrashReview } from './maintenance/crash-review.js';
 import { Maintenance } from './maintenance/maintenance.js';
 import { Rescuer } from './maintenance/rescuer.js';
@@ -36,6 +33,12 @@ import { Settler } from './settle/settler.js';
 /** After the grace: how long aborts, closes that have begun and the last settlements may take. */
 const WIND_DOWN_MS = 5000;
 
+/** The worker's options of these names, in milliseconds. */
+export interface WorkerTimes {
+  readonly retention: number;
+  readonly ackTimeout: number;
+}
+
 /** Puts the parts of a worker together, starts them, and stops them again without losing a call. */
 export class WorkerRuntime {
   readonly #logger: Logger;
@@ -49,12 +52,12 @@ export class WorkerRuntime {
   readonly #crashReview: CrashReview;
   readonly #maintenance: Maintenance | undefined;
 
-  constructor(app: App, bus: Bus, settings: Settings, retention: number) {
+  constructor(app: App, bus: Bus, settings: Settings, { retention, ackTimeout }: WorkerTimes) {
     const producer = ProducerBus.producerOf(bus);
     const { transport, ledger, observers, sender } = producer;
     const contracts = app.services.map(({ contract }) => contract);
     const interfaces = contracts.flatMap(namesOfContract);
-    if (app.schedules[0]) requireLedger(ledger, `The schedule "${app.schedules[0].name}"`);
+    if (!ledger) refuseLedgerFeatures(app, ackTimeout);
 
     const consumers: Consumer[] = [];
     const redeliveries = new RedeliveryCache();
@@ -65,7 +68,8 @@ export class WorkerRuntime {
     const attempts = new ActiveAttempts({ bus, producer, settings, claims });
     const quarantine = new Quarantine(this.#slots, () => settler.flush());
     const gates = app.services.map(
-      (service) => new ServiceGate(service, this.#slots, rateLimiterOf(service, ledger), settings),
+      (service) =>
+        new ServiceGate(service, this.#slots, sharedLimitsOf(service, ledger, claims?.workerId ?? ''), settings),
     );
     const resolver = new Resolver(app.services, new Interceptors('defineApp', app.interceptors));
     const gateOf = new Map(gates.map((gate) => [gate.service, gate]));
@@ -74,6 +78,7 @@ export class WorkerRuntime {
     this.#pipeline = {
       settings,
       ledgerId: ledger?.id,
+      ackTimeout,
       resolver,
       redeliveries,
       quarantine,
@@ -87,6 +92,7 @@ export class WorkerRuntime {
       gates,
       quarantine,
       sharedQueues: app.queues,
+      fromLedger: claims && { ledger, transport, workerId: claims.workerId, settings },
       consumers,
       onDelivery: this.#receive,
     });
@@ -102,15 +108,16 @@ export class WorkerRuntime {
         workerId: claims.workerId,
         report: (): WorkerReport => reportOf(gates, app.schedules),
         rescuer: ledger.isEmbedded ? undefined : new Rescuer(ledger, transport, settings, interfaces, held),
-        scheduler:
-          app.schedules.length > 0 ? new Scheduler(app.schedules, producer, ledger, settings.logger) : undefined,
+        scheduler: new Scheduler(app.schedules, producer, ledger, settings.logger),
+        gates,
+        wake: (names): void => this.#subscriptions.wake(names),
       });
   }
 
-  async start(ackTimeout: number): Promise<void> {
+  async start(): Promise<void> {
     // Other workers must be able to see that this one lives before it claims a call.
     await this.#maintenance?.join();
-    await this.#subscriptions.start(ackTimeout);
+    await this.#subscriptions.start(this.#pipeline.ackTimeout);
     this.#crashReview.start();
     await this.#maintenance?.start();
   }
@@ -151,11 +158,6 @@ export class WorkerRuntime {
     }
     await Promise.allSettled([this.#maintenance?.stop(), this.#subscriptions.close()]);
   }
-}
-
-function rateLimiterOf({ contract, plan }: Service, ledger: Ledger | undefined): RateLimiter | undefined {
-  if (plan.gap === undefined) return undefined;
-  return new RateLimiter(requireLedger(ledger, `The rate limit of ${contract.name}`), contract, plan.gap);
 }
 
 function reportOf(gates: readonly ServiceGate[], schedules: readonly Schedule[]): WorkerReport {

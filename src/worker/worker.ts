@@ -1,4 +1,4 @@
-import { formatDuration, milliseconds, type Duration } from '../call/duration.js';
+import { milliseconds, type Duration } from '../call/duration.js';
 import { CallError } from '../call/errors.js';
 import type { Bus } from '../client/bus.js';
 import { createProducer, openProducer } from '../client/connect.js';
@@ -14,7 +14,7 @@ import type { WorkerRuntime } from './runtime.js';
 export interface WorkerOptions extends BusOptions {
   /** A bus to share, instead of connecting. Stopping the worker leaves it open. */
   bus?: Bus | undefined;
-  /** The broker's `consumer_timeout`, which AMQP cannot read. No method's timeout may exceed it. Default: 30 minutes. */
+  /** The broker's `consumer_timeout`, which AMQP cannot read. A method's timeout may exceed it only with a ledger. Default: 30 minutes. */
   ackTimeout?: Duration | undefined;
   /** How long the ledger keeps a call that has ended and is not parked. Default: 7 days. */
   retention?: Duration | undefined;
@@ -36,7 +36,7 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   checkOptions('startWorker', options, [...BUS_OPTIONS, 'bus', 'ackTimeout', 'retention', 'signal']);
   const ackTimeout = milliseconds(options.ackTimeout ?? '30m', '"ackTimeout"');
   const retention = milliseconds(options.retention ?? '7d', '"retention"');
-  checkApp(app, ackTimeout);
+  checkApp(app);
 
   const producer = await producerFor(options);
   for (const contract of app.contracts) producer.contracts.learn(contract);
@@ -45,7 +45,7 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   let runtime: WorkerRuntime;
   try {
     // It is loaded only here, so that a process which only sends calls does not evaluate it.
-    runtime = new (await import('./runtime.js')).WorkerRuntime(app, bus, settings, retention);
+    runtime = new (await import('./runtime.js')).WorkerRuntime(app, bus, settings, { retention, ackTimeout });
   } catch (error) {
     if (!options.bus) await bus.close();
     throw error;
@@ -64,7 +64,7 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   options.signal?.addEventListener('abort', giveUp);
   try {
     options.signal?.throwIfAborted();
-    await runtime.start(ackTimeout);
+    await runtime.start();
     options.signal?.throwIfAborted();
   } catch (error) {
     await worker.stop({ grace: 0 });
@@ -95,17 +95,8 @@ async function producerFor(options: WorkerOptions): Promise<Producer> {
   return producer;
 }
 
-function checkApp(app: App, ackTimeout: number): void {
+function checkApp(app: App): void {
   if (!isApp(app)) throw new TypeError('startWorker needs an app made by defineApp().');
   if (app.services.length + app.schedules.length === 0)
     throw new TypeError('startWorker: the app has no services. Add one with implement().');
-  for (const { contract, plan } of app.services) {
-    for (const [method, { timeout }] of plan.methods) {
-      if (timeout <= ackTimeout) continue;
-      throw new TypeError(
-        `${contract.name}.${method}: its "timeout" of ${formatDuration(timeout)} is above the worker's "ackTimeout" ` +
-          `of ${formatDuration(ackTimeout)}. Lower it, or raise both "ackTimeout" and the broker's consumer_timeout.`,
-      );
-    }
-  }
 }

@@ -12,6 +12,7 @@ import {
 } from 'callbus';
 import { createHarness } from 'callbus/testing';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Ticks } from '../../src/call/cron.js';
 import { ProducerBus } from '../../src/client/producer-bus.js';
 import { withoutLedger } from '../http/harness.js';
 import { collectingLogger, describePostgres, embeddedSite, freshDatabase } from '../support/index.js';
@@ -112,8 +113,8 @@ describe('a schedule', () => {
     let previous = Date.parse(`2027-${from}Z`);
     for (const [index, tick] of expected.entries()) {
       const at = Date.parse(`2027-${tick}Z`);
-      expect(nightly.tickAfter(previous)).toBe(at);
-      expect(nightly.tickBy(at - 1)).toBeLessThanOrEqual(previous);
+      expect(new Ticks(nightly).after(previous)).toBe(at);
+      expect(new Ticks(nightly).by(at - 1)).toBeLessThanOrEqual(previous);
       set(`2027-${tick}Z`);
       await until(() => expect(ticks).toEqual(expected.slice(0, index + 1)));
       previous = at;

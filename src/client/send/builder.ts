@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Contract } from '../../contract/contract.js';
 import type { OutgoingCall } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import { ledgerField, startsQueued } from '../../ledger/placement.js';
 import { describeCall } from '../../wire/catalog.js';
 import { instantOf } from '../../wire/codec/instant.js';
 import { encodeDescriptor, readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
@@ -35,9 +36,10 @@ export class CallBuilder {
   prepare(call: Descriptor, mode: Mode, options?: SendOptions & RequestOptions, resolved?: Resolved): PreparedCall {
     const descriptor = seal(call, mode, options, this.#settings.now());
     if (mode === 'request') prepareIfNested(descriptor, this.#settings.namespace);
-    const ledger = mode === 'check' ? undefined : this.#ledger?.id;
+    const inLedgerQueue = descriptor.group !== undefined || descriptor.debounce !== undefined;
+    const ledger = mode === 'check' || !this.#ledger ? undefined : ledgerField(this.#ledger.id, inLedgerQueue);
     if (ledger !== descriptor.ledger) descriptor.ledger = ledger;
-    const feature = this.#ledger ? undefined : ledgerFeatureOf(descriptor, options);
+    const feature = this.#ledger ? undefined : (ledgerFeatureOf(descriptor) ?? newCallFeatureOf(descriptor, options));
     if (feature) throw callFailure('needs_store', descriptor, `"${feature}" needs the ledger. Set CALLBUS_STORE.`);
     return {
       id: descriptor.id,
@@ -70,14 +72,22 @@ export class CallBuilder {
   encode(descriptor: Descriptor): Buffer {
     const { signer, maxBytes } = this.#settings;
     if (descriptor.signature !== undefined) descriptor.signature = undefined;
-    const body = encodeDescriptor(descriptor, maxBytes - (signer?.overhead ?? 0));
+    // A debounced call's bytes may replace those of an earlier one, and then go by its id.
+    const written = descriptor.debounce && startsQueued(descriptor) ? { ...descriptor, id: undefined } : descriptor;
+    const body = encodeDescriptor(written, maxBytes - (signer?.overhead ?? 0));
     return signer ? signer.sign(body) : body;
   }
 }
 
 /** The first thing that this call asks for which only the ledger can give. */
-export function ledgerFeatureOf({ key, idempotencyKey }: Descriptor, options?: SendOptions): string | undefined {
+export function ledgerFeatureOf({ key, idempotencyKey }: Descriptor): string | undefined {
   if (key !== undefined) return 'key';
-  if (idempotencyKey !== undefined) return 'idempotencyKey';
+  return idempotencyKey === undefined ? undefined : 'idempotencyKey';
+}
+
+/** The same, for what only a producer looks at. */
+function newCallFeatureOf({ group, debounce }: Descriptor, options: SendOptions | undefined): string | undefined {
+  if (group !== undefined) return 'group';
+  if (debounce !== undefined) return 'debounce';
   return options?.transaction === undefined ? undefined : 'transaction';
 }

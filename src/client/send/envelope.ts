@@ -10,6 +10,7 @@ import { checkOptions } from '../../util/options.js';
 import { instantOf, isWritableInstant, writeInstant } from '../../wire/codec/instant.js';
 import { copyOf } from '../../wire/codec/json.js';
 import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
+import { readQueueOptions, type DebounceOptions } from './queue-options.js';
 
 /** What any call can carry. */
 export interface CallOptions {
@@ -24,6 +25,8 @@ export interface CallOptions {
   idempotencyKey?: string | undefined;
   /** Calls with the same key run one at a time, in order. It needs the ledger. */
   key?: string | undefined;
+  /** Groups take turns, so one's backlog does not delay another's calls. It needs the ledger. */
+  group?: string | undefined;
   /** A `high` call passes a backlog. */
   priority?: 'normal' | 'high' | undefined;
   signal?: AbortSignal | undefined;
@@ -35,6 +38,8 @@ export interface SendOptions extends CallOptions {
   delay?: Duration | undefined;
   /** Start no earlier than this instant. At most a year ahead. */
   at?: Date | undefined;
+  /** A repeat replaces the waiting call's arguments, and moves it on. It needs the ledger. */
+  debounce?: DebounceOptions | undefined;
   /** A pg client or a Kysely transaction in the ledger's database. The call goes out if and only if it commits. */
   transaction?: Transaction | undefined;
 }
@@ -52,9 +57,9 @@ export interface Sealed extends Descriptor {
   id: string;
 }
 
-const COPIED = ['id', 'correlationId', 'headers', 'idempotencyKey', 'key', 'priority'] as const;
+const COPIED = ['id', 'correlationId', 'headers', 'idempotencyKey', 'key', 'group', 'priority'] as const;
 const KNOWN: Record<Mode, readonly string[]> = {
-  send: [...COPIED, 'deadline', 'signal', 'delay', 'at', 'transaction'],
+  send: [...COPIED, 'deadline', 'signal', 'delay', 'at', 'debounce', 'transaction'],
   request: [...COPIED, 'deadline', 'signal', 'timeout'],
   check: [],
 };
@@ -68,6 +73,10 @@ export function seal(
   now: number,
 ): Sealed {
   const descriptor = options ? withOptions(call, mode, options, now) : copyOf(call);
+  if (mode !== 'check' && (descriptor.group !== undefined || descriptor.debounce !== undefined)) {
+    const due = readQueueOptions(descriptor, mode, now);
+    if (due !== undefined) descriptor.notBefore = writeInstant(due);
+  }
   descriptor.v = 1;
   descriptor.id ??= newId();
   descriptor.mode = mode;
@@ -99,7 +108,8 @@ function withOptions(call: Descriptor, mode: Mode, options: SendOptions & Reques
   try {
     checkOptions(mode, options, KNOWN[mode]);
     for (const name of COPIED) if (options[name] !== undefined) fields[name] = options[name];
-    const { delay, at, deadline, timeout } = options;
+    const { delay, at, deadline, timeout, debounce } = options;
+    if (debounce !== undefined) fields.debounce = debounce;
     if (delay !== undefined && at !== undefined) throw new TypeError('give "delay" or "at", not both.');
     if (at !== undefined && !types.isDate(at)) throw new TypeError('"at" must be a Date.');
     if (delay !== undefined || at !== undefined) fields.notBefore = writeInstant(instant('delay', delay ?? at));

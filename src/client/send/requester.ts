@@ -16,13 +16,14 @@ import { Replies, type ReplyWait } from './replies.js';
 import type { Sender } from './sender.js';
 
 const NO_REPLY = { lost: 'the connection was lost', aborted: 'its signal was aborted', closed: 'the bus was closed' };
+const TOO_SLOW = 'The call may have run. Raise "timeout" if it needs longer.';
 const WITHDRAWAL_MS = 250;
 const DIAGNOSIS_MS = 1000;
 
 export interface RequesterParts {
   readonly settings: Pick<Settings, 'namespace' | 'now'>;
   readonly transport: Pick<Transport, 'listen' | 'stats'>;
-  readonly ledger: Pick<Ledger, 'results' | 'calls'> | undefined;
+  readonly ledger: Pick<Ledger, 'results' | 'calls' | 'pauses'> | undefined;
   readonly sender: Sender;
   readonly health: () => Health;
 }
@@ -31,7 +32,7 @@ export interface RequesterParts {
 export class Requester {
   readonly replies = new Replies();
   readonly #parts: RequesterParts;
-  readonly #unserved = new Map<string, Promise<boolean>>();
+  readonly #inquiries = new Map<string, Promise<string>>();
 
   constructor(parts: RequesterParts) {
     this.#parts = parts;
@@ -115,25 +116,27 @@ export class Requester {
 
   async #timedOut(descriptor: Sealed, timeout: number): Promise<CallError> {
     const health = this.#parts.health();
-    let cause = 'The call may have run. Raise "timeout" if it needs longer.';
-    if (!health.ok) cause = health.reason;
-    else if (await this.#isUnserved(descriptor.interface)) {
-      cause = `No worker consumes ${descriptor.interface} in the namespace "${this.#parts.settings.namespace}". Start one.`;
-    }
+    const cause = health.ok ? await this.#diagnose(descriptor.interface) : health.reason;
     return callFailure('deadline_exceeded', descriptor, `no reply came within ${formatDuration(timeout)}. ${cause}`);
   }
 
-  /** Requests that time out together share one question to the broker. */
-  #isUnserved(interfaceName: string): Promise<boolean> {
-    let asked = this.#unserved.get(interfaceName);
+  /** Why no reply came, as far as can be told in a moment. Requests that time out together share one inquiry. */
+  #diagnose(interfaceName: string): Promise<string> {
+    let asked = this.#inquiries.get(interfaceName);
     if (!asked) {
-      const stats = this.#parts.transport.stats(interfaceName);
-      asked = settlesWithin(stats, DIAGNOSIS_MS)
-        .then(async (settled) => settled && (await stats).consumers === 0)
-        .catch(() => false)
-        .finally(() => this.#unserved.delete(interfaceName));
-      this.#unserved.set(interfaceName, asked);
+      const inquiry = this.#inquire(interfaceName).catch(() => TOO_SLOW);
+      asked = settlesWithin(inquiry, DIAGNOSIS_MS)
+        .then((settled) => (settled ? inquiry : TOO_SLOW))
+        .finally(() => this.#inquiries.delete(interfaceName));
+      this.#inquiries.set(interfaceName, asked);
     }
     return asked;
+  }
+
+  async #inquire(name: string): Promise<string> {
+    const { transport, ledger, settings } = this.#parts;
+    if ((await ledger?.pauses.list())?.some((paused) => paused.name === name)) return `${name} is paused. Resume it.`;
+    if ((await transport.stats(name)).consumers !== 0) return TOO_SLOW;
+    return `No worker consumes ${name} in the namespace "${settings.namespace}". Start one.`;
   }
 }

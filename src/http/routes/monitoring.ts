@@ -1,10 +1,10 @@
+import { Ticks } from '../../call/cron.js';
 import type { Settings } from '../../client/settings.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { requireLedger } from '../../ledger/required.js';
 import { ACTIVITY_RANGES } from '../../ledger/stats/ranges.js';
 import { checkOptions } from '../../util/options.js';
 import type { Catalog } from '../../wire/catalog.js';
-import { ticksAfter } from '../../worker/define/schedule.js';
 import type { Activity, Me, Schedule } from '../describe/bodies.js';
 import { asBadRequest } from '../input.js';
 import { jsonRoute, type Route } from '../route.js';
@@ -51,7 +51,7 @@ async function schedules(ledger: Ledger, settings: Settings): Promise<Schedule[]
   const all = [...(await ledger.workers.live()).values()].flatMap((report) => report.schedules);
   return [...new Map(all.map((one) => [one.name, one])).values()]
     .sort((a, b) => a.name.localeCompare(b.name))
-    .map((one) => ({ ...one, next: ticksAfter(one, settings.now(), 3).map((tick) => tick.toISOString()) }));
+    .map((one) => ({ ...one, next: new Ticks(one).next(settings.now(), 3).map((tick) => tick.toISOString()) }));
 }
 
 function rounded(ms: number): number {

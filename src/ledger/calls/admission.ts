@@ -1,6 +1,9 @@
 import type { QueryProgram } from '../../storage/database.js';
 import { isSameCall, type Entry } from '../entry.js';
 import type { FollowUp } from '../outbox/entries.js';
+import { keyOf, startsQueued } from '../placement.js';
+import { debounce } from '../queue/debounce.js';
+import { enqueueNew } from '../queue/enqueue.js';
 import { bodyOf, fromColumn, newRow, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { insertRows, lockRows, readRows, saveRows } from '../sql/rows.js';
@@ -68,6 +71,11 @@ export function* admit(
       return false;
     });
   }
+  yield* enqueueNew(
+    context,
+    entries.filter((_entry, at) => admissions[at]?.kind === 'new'),
+    now,
+  );
   return admissions;
 }
 
@@ -79,13 +87,19 @@ export function* admitAndFollowUp(
   followUp: FollowUp,
   exposed: Flag,
 ): QueryProgram<Admission[]> {
-  const admissions = yield* admit(context, entries, now, exposed);
-  for (const [at, { id, descriptor }] of entries.entries()) {
-    if (admissions[at]?.kind !== 'new') continue;
-    if (descriptor?.key === undefined) followUp.ids.push(toColumn(id));
-    else followUp.keys.push(toColumn(descriptor.key));
+  const isDebounced = ({ descriptor }: Entry): boolean =>
+    descriptor?.debounce !== undefined && startsQueued(descriptor);
+  const debounced = entries.some(isDebounced) ? yield* debounce(context, entries.filter(isDebounced), now) : undefined;
+  const recorded = debounced ? [...entries.filter((entry) => !isDebounced(entry)), ...debounced.fresh] : entries;
+  const admissions = yield* admit(context, recorded, now, exposed);
+  for (const [at, entry] of recorded.entries()) {
+    const [admission, key] = [admissions[at] as Admission, keyOf(entry.descriptor)];
+    if (hasOwnMessage(entry, admission)) followUp.ids.push(toColumn(entry.id));
+    else if (admission.kind === 'new' && key !== undefined) followUp.keys.push(toColumn(key));
   }
-  return admissions;
+  if (!debounced) return admissions;
+  const own = new Map(recorded.map((entry, at) => [entry, admissions[at]]));
+  return entries.map((entry) => own.get(entry) ?? { kind: 'same', id: debounced.survivors.get(entry) as string });
 }
 
 /** Keeps calls from being withdrawn, and returns the ids of those that are gone already. */
@@ -113,7 +127,11 @@ export function* withdraw(context: QueryContext, ids: readonly string[]): QueryP
   return columns.map((id) => gone.has(id));
 }
 
-/** Whether a call that was just admitted goes straight into its queue, as against repeating another or awaiting its key. */
-export function hasOwnMessage({ descriptor }: Entry, { kind }: Admission): boolean {
-  return kind === 'new' && descriptor?.key === undefined;
+/** Whether a call that was just admitted goes straight to the broker, as against repeating another or waiting in the ledger. */
+export function hasOwnMessage(entry: Entry, { kind }: Admission): boolean {
+  return kind === 'new' && goesToBroker(entry);
+}
+
+export function goesToBroker({ descriptor }: Entry): boolean {
+  return descriptor?.key === undefined && !startsQueued(descriptor);
 }

@@ -1,10 +1,11 @@
 import type { QueryProgram } from '../../storage/database.js';
+import { readPausedColumns } from '../control/pauses.js';
 import type { FollowUp } from '../outbox/entries.js';
+import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
 import { bodyColumn, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
-import { lockRows, saveRows, type StateRow } from '../sql/rows.js';
-import { runQuery } from '../sql/statement.js';
-import { AWAITS_KEY } from '../sql/tables.js';
+import { lockRows, saveBodies, saveRows, type StateRow } from '../sql/rows.js';
+import { AWAITS_KEY, HOLDS_KEY } from '../sql/tables.js';
 import { readLiveWorkers } from '../workers.js';
 import { admit, admitAndFollowUp, type Admission } from './admission.js';
 import type { CallCommand, CommandResult } from './command.js';
@@ -44,6 +45,9 @@ export function* applyByStateMachine(
   );
   const liveWorkers = new Set(contested ? (yield* readLiveWorkers(context)).keys() : []);
 
+  const paused = commands.some(({ type }) => type === 'claim') ? yield* readPausedColumns(context) : new Set<string>();
+  yield* lockQueueRows(context, mayBeQueued(commands, rows));
+
   const changed = new Set<StateRow>();
   const results = commands.map((command): CommandResult => {
     const admission = admissions.get(command);
@@ -54,14 +58,16 @@ export function* applyByStateMachine(
     const { turn } = row;
     if (command.type === 'claim' && command.recorded && admission?.kind === 'new')
       finish(row, forgottenCall(command.entry), now);
-    const result = transition(row, command, { now, liveWorkers, followUp });
+    const result = transition(row, command, { now, liveWorkers, paused, followUp });
     changed.add(row);
     if (row.key !== null && (row.turn !== turn || row.turn === AWAITS_KEY)) followUp.keys.push(row.key);
+    if (row.key !== null && turn === HOLDS_KEY && row.turn === null) (followUp.freed ??= []).push(row.key);
     return result;
   });
   yield* saveRows(context, changed);
+  yield* saveQueueRows(context, changed, now);
   const accepted = commands.filter((_command, at) => results[at]?.kind === 'done');
-  yield* saveCorrections(context, accepted);
+  yield* saveBodies(context, correctionsOf(accepted, rows));
   yield* admitChildren(context, accepted, now, followUp);
   return results;
 }
@@ -97,12 +103,22 @@ function answerRepeat(first: StateRow, command: CallCommand): CommandResult {
   return hasEnded(first) || awaitsReply ? overruled(first) : { kind: 'deferred' };
 }
 
-function* saveCorrections(context: QueryContext, commands: readonly CallCommand[]): QueryProgram<void> {
-  for (const command of commands) {
-    if (command.type !== 'replay' || !command.body) continue;
-    const rewrite = context.dialect.db.updateTable('callbus_calls').set({ body: bodyColumn(command.body, true) });
-    yield* runQuery(context, rewrite.where('namespace', '=', context.namespace).where('id', '=', toColumn(command.id)));
-  }
+/** Most calls are plainly not in the ledger's queue, and are spared the lookup. */
+function mayBeQueued(commands: readonly CallCommand[], rows: ReadonlyMap<string, StateRow>): StateRow[] {
+  const delivered = new Set(
+    commands.flatMap(({ type, id }) => (type === 'claim' || type === 'return' ? toColumn(id) : [])),
+  );
+  return [...rows.values()].filter(
+    ({ id, turn, parked, status }) => turn !== null || parked === 1 || status === 'cancelled' || delivered.has(id),
+  );
+}
+
+function correctionsOf(commands: readonly CallCommand[], rows: ReadonlyMap<string, StateRow>): object[] {
+  return commands.flatMap((command) =>
+    command.type === 'replay' && command.body
+      ? { seq: rows.get(toColumn(command.id))?.seq, body: bodyColumn(command.body, true) }
+      : [],
+  );
 }
 
 function* admitChildren(

@@ -1,5 +1,6 @@
+import type { Outgoing } from '../../transport/transport.js';
 import type { Complete, Fail, Overruled, Requeue } from '../disposition.js';
-import type { Entry } from '../entry.js';
+import type { Entry, Hold } from '../entry.js';
 import type { Seq } from '../sql/tables.js';
 
 /** What makes a claim exclusive. See `state-machine.ts`. */
@@ -25,6 +26,8 @@ export interface ClaimCommand extends Delivered {
   readonly attempt: number;
   /** It has no id of its own, so a redelivery would look like another call. The ledger publishes a copy that has one. */
   readonly nameless: boolean;
+  /** It may outlast the broker's acknowledgement timeout, so it moves to the ledger's queue instead of starting. */
+  readonly long: boolean;
 }
 
 export interface EndCommand extends Delivered {
@@ -37,12 +40,23 @@ export interface EndCommand extends Delivered {
   readonly beforeCommit?: boolean;
 }
 
+/** A worker lets go of a call from the ledger's queue, without having recorded an attempt. */
+export interface ReturnCommand {
+  readonly type: 'return';
+  readonly id: string;
+  readonly hold: Hold;
+  /** How it goes back. Without it, the worker had no use for the call. */
+  readonly copy: Pick<Outgoing, 'lane' | 'metadata' | 'notBefore'> | undefined;
+}
+
 /** One change to the state of one call. */
 export type CallCommand =
   | ClaimCommand
   | EndCommand
   | { readonly type: 'close'; readonly id: string; readonly fence: Fence }
   | { readonly type: 'progress'; readonly id: string; readonly fence: Fence; readonly json: string }
+  | ReturnCommand
+  | { readonly type: 'reschedule'; readonly id: string; readonly due: number }
   | { readonly type: 'cancel' | 'discard'; readonly id: string }
   | { readonly type: 'replay'; readonly id: string; readonly body: Buffer | undefined };
 

@@ -20,6 +20,7 @@ const claimNew = statement((dialect, namespace, ids: string, worker: string, tok
     .where('namespace', '=', namespace)
     .where(dialect.among('id', ids))
     .where(sql<boolean>`status = 'queued' and attempts = 0 and history is null and turn is null`)
+    .where(sql<boolean>`interface not in (select interface from callbus_pauses where namespace = ${namespace})`)
     .returning(['id', 'seq']),
 );
 
@@ -69,7 +70,9 @@ function* claimAllNew(
   commands: readonly ClaimCommand[],
   now: number,
 ): QueryProgram<Map<string, Seq>> {
-  const fresh = commands.filter(({ recorded, attempt, nameless }) => recorded && attempt === 1 && !nameless);
+  const fresh = commands.filter(
+    ({ entry, recorded, attempt, nameless, long }) => recorded && !entry.hold && attempt === 1 && !nameless && !long,
+  );
   if (!fresh[0]) return new Map();
   const { worker, token } = fresh[0].fence;
   const ids = fresh
@@ -82,7 +85,8 @@ function* claimAllNew(
 
 function completeAll(context: QueryContext, commands: readonly EndCommand[], now: number): QueryProgram<Set<string>> {
   const [rows, tail] = [[] as Parameters<typeof completeRunning>[1][number][], `,"endedAt":${now}}]`];
-  for (const { fence, disposition } of commands) {
+  for (const { entry, fence, disposition } of commands) {
+    if (entry.hold) continue;
     if (disposition.action !== 'complete' || disposition.children.length > 0 || fence?.seq === undefined) continue;
     rows.push({
       seq: fence.seq,

@@ -5,7 +5,7 @@ import type { OutgoingCall } from '../entry.js';
 import type { FollowUp } from '../outbox/entries.js';
 import type { OutboxRelay } from '../outbox/relay.js';
 import type { LedgerSession } from '../session.js';
-import { admitAndFollowUp, hasOwnMessage, type Admission } from './admission.js';
+import { admitAndFollowUp, goesToBroker, hasOwnMessage, type Admission } from './admission.js';
 
 /** A call, and its message. The two are apart since the ledger keeps no reply address that dies with this process. */
 type Send = readonly [call: OutgoingCall, message: Outgoing];
@@ -27,7 +27,7 @@ export class OneStepSend {
   }
 
   async send(call: OutgoingCall, signal: AbortSignal | undefined): Promise<Admission> {
-    const token = call.descriptor.key === undefined ? call.replyToken : undefined;
+    const token = goesToBroker(call) ? call.replyToken : undefined;
     const message = token === undefined ? call : { ...call, replyTo: await this.#queues.replyAddress(token) };
     return this.#batcher.add([call, message], this.#session.options.sendTimeout, call.body.length, signal);
   }

@@ -5,6 +5,8 @@ import type { QueryContext } from '../sql/dialect.js';
 import { selectCalls } from '../sql/rows.js';
 import { runQuery } from '../sql/statement.js';
 
+const TABLES_OF_A_CALL = ['callbus_queue', 'callbus_logs'] as const;
+
 /**
  * Deletes some calls that ended before this time, and returns how many. Parked calls stay, and so do cancelled ones
  * that still run or whose message has not come yet, for as long as a message can be delayed.
@@ -19,8 +21,13 @@ export function* pruneCalls(context: QueryContext, before: number, limit: number
     .where('worker', 'is', null)
     .where((is) => is.or([is('due_at', 'is', null), is('due_at', '<', before - LIMITS.delay)]));
   const chosen = old.limit(limit).modifyEnd(context.dialect.lock('skip'));
-  return (yield* runQuery(
+  const { dialect } = context;
+  const gone = yield* runQuery(
     context,
-    context.dialect.db.deleteFrom('callbus_calls').where('seq', 'in', chosen).returning('seq'),
-  )).length;
+    dialect.db.deleteFrom('callbus_calls').where('seq', 'in', chosen).returning('seq'),
+  );
+  const theirs = dialect.amongSeqs('seq', JSON.stringify(gone.map(({ seq }) => seq)));
+  for (const table of gone.length > 0 ? TABLES_OF_A_CALL : [])
+    yield* runQuery(context, dialect.db.deleteFrom(table).where(theirs));
+  return gone.length;
 }

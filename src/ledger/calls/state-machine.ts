@@ -2,6 +2,7 @@ import type { ErrorRecord } from '../../call/error-record.js';
 import { truncate } from '../../util/text.js';
 import { stringifyJson } from '../../wire/codec/json.js';
 import type { Complete, Fail, Requeue } from '../disposition.js';
+import type { Entry } from '../entry.js';
 import type { FollowUp } from '../outbox/entries.js';
 import { attemptsOf } from '../sql/columns.js';
 import type { StateRow } from '../sql/rows.js';
@@ -14,6 +15,7 @@ import {
   type EndCommand,
   type Fence,
 } from './command.js';
+import { absorbMessage, enqueue, isHeldUnder, leaveQueueIfEnded, letGo, reschedule } from './queue-transitions.js';
 
 /*
  * The life of a call, as pure functions that change its row. The caller has the row locked.
@@ -30,18 +32,27 @@ import {
 /** The first attempt and the latest ones are kept in a call's history. */
 const MAX_HISTORY = 50;
 const BUSY: CommandResult = { kind: 'busy' };
+const PAUSED: CommandResult = { kind: 'paused' };
 const DEFERRED: CommandResult = { kind: 'deferred' };
 
 export interface Circumstances {
   readonly now: number;
   /** The workers whose lease stands. */
   readonly liveWorkers: ReadonlySet<string>;
+  /** The interfaces that are paused, as in their column. */
+  readonly paused: ReadonlySet<string>;
   /** A transition adds to this the call that must be published. */
   readonly followUp: FollowUp;
 }
 
 /** Applies a command to its call's row. */
 export function transition(row: StateRow, command: CallCommand, given: Circumstances): CommandResult {
+  const result = apply(row, command, given);
+  leaveQueueIfEnded(row, given.now);
+  return result;
+}
+
+function apply(row: StateRow, command: CallCommand, given: Circumstances): CommandResult {
   switch (command.type) {
     case 'claim':
       return claim(row, command, given);
@@ -55,13 +66,18 @@ export function transition(row: StateRow, command: CallCommand, given: Circumsta
     case 'progress':
       if (isClaimedBy(row, command.fence)) row.progress = command.json;
       return DONE;
+    case 'return':
+      if (isHeldUnder(row, command.hold)) letGo(row, command.copy, given.now);
+      return DONE;
+    case 'reschedule':
+      return reschedule(row, command.due, given.now) ? DONE : overruled(row);
     case 'cancel':
       return cancel(row, given.now);
     case 'discard':
     case 'replay':
       if (row.parked === 0) return overruled(row);
       row.parked = 0;
-      if (command.type === 'replay') replay(row, given.followUp);
+      if (command.type === 'replay') replay(row, given);
       return DONE;
   }
 }
@@ -89,7 +105,15 @@ export function storedSuccess({ result, argTypes }: Complete): string {
   return `{${types}"ok":true${result === undefined ? '' : `,"result":${result}`}}`;
 }
 
-function claim(row: StateRow, { fence, attempt, nameless }: ClaimCommand, given: Circumstances): CommandResult {
+function claim(row: StateRow, command: ClaimCommand, given: Circumstances): CommandResult {
+  const { entry, fence, attempt, nameless, long } = command;
+  if (hasLostHold(row, entry)) return hasEnded(row) ? overruled(row) : DEFERRED;
+  if (row.queued && !entry.hold) {
+    row.queued.stray_at = null;
+    if (hasEnded(row)) return overruled(row);
+    absorbMessage(row, entry, given.now);
+    return DEFERRED;
+  }
   const interrupted = row.worker !== null && !isClaimedBy(row, fence);
   if (interrupted && row.worker !== fence.worker && given.liveWorkers.has(row.worker ?? '')) return BUSY;
   if (hasEnded(row)) {
@@ -97,9 +121,13 @@ function claim(row: StateRow, { fence, attempt, nameless }: ClaimCommand, given:
     release(row);
     return overruled(row);
   }
-  if (row.turn === AWAITS_KEY) return DEFERRED;
+  if (row.turn === AWAITS_KEY && !entry.hold) return DEFERRED;
   if (row.status === 'retrying' && attempt <= row.attempts) {
     return { kind: 'stale', attempts: row.attempts, until: row.due_at ?? undefined };
+  }
+  if (long && !entry.hold) {
+    absorbMessage(row, entry, given.now);
+    return DEFERRED;
   }
   if (nameless) {
     given.followUp.ids.push(row.id);
@@ -107,6 +135,7 @@ function claim(row: StateRow, { fence, attempt, nameless }: ClaimCommand, given:
   }
   // The row already has this claim if the batch is being retried after a commit whose answer was lost.
   if (!isClaimedBy(row, fence)) {
+    if (given.paused.has(row.interface)) return PAUSED;
     const history = attemptsOf(row);
     if (history.push({ attempt, startedAt: given.now }) > MAX_HISTORY) history.splice(1, 1);
     row.history = JSON.stringify(history);
@@ -120,7 +149,9 @@ function claim(row: StateRow, { fence, attempt, nameless }: ClaimCommand, given:
   return { kind: 'done', interrupted, seq: row.seq };
 }
 
-function end(row: State, { fence, disposition, beforeCommit }: EndCommand, given: Circumstances): CommandResult {
+function end(row: StateRow, command: EndCommand, given: Circumstances): CommandResult {
+  const { entry, fence, disposition, beforeCommit } = command;
+  if (!fence && hasLostHold(row, entry)) return hasEnded(row) ? overruled(row) : DEFERRED;
   // A stray copy cannot end a call under its running attempt. A poison call can be ended, since the lease of the worker
   // that it has just killed may not have lapsed yet.
   const isPoison = disposition.action === 'fail' && disposition.error.code === 'crashed';
@@ -139,7 +170,14 @@ function end(row: State, { fence, disposition, beforeCommit }: EndCommand, given
   }
   if (disposition.action === 'requeue') requeue(row, disposition, given.now);
   else finish(row, disposition, given.now);
+  if (row.queued && !entry.hold) row.queued.stray_at = null;
+  letGo(row, disposition.action === 'requeue' ? disposition : undefined, given.now);
   return DONE;
+}
+
+/** The worker has the call from the ledger's queue, but the call has been changed or put back since. */
+function hasLostHold(row: StateRow, { hold }: Entry): boolean {
+  return hold !== undefined && !isHeldUnder(row, hold);
 }
 
 /** The call keeps its key, so that the calls behind it wait through its retries. */
@@ -182,11 +220,12 @@ function cancel(row: State, now: number): CommandResult {
 }
 
 /** A parked call starts afresh. With a key it waits for the call that has it, and then goes first, being the oldest. */
-function replay(row: StateRow, followUp: FollowUp): void {
+function replay(row: StateRow, { followUp, now }: Circumstances): void {
   Object.assign(row, { status: 'queued', attempts: 0, closing: 0, exposed: 1 } satisfies Partial<State>);
   row.due_at = row.ended_at = row.outcome = row.progress = null;
   row.turn = row.key === null ? null : AWAITS_KEY;
-  if (row.key === null) followUp.ids.push(row.id);
+  if (row.queued) Object.assign(enqueue(row, now), { lane: 'normal', crashes: 0, unknown_since: null });
+  else if (row.key === null) followUp.ids.push(row.id);
 }
 
 /** Gives up the call's claim and its key. */

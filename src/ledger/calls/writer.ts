@@ -3,16 +3,25 @@ import { drive, type RunLimits } from '../../storage/database.js';
 import type { PgClient } from '../../storage/postgres/pool.js';
 import { executorOf } from '../../storage/postgres/user-queries.js';
 import type { Claim, Complete, Fail, Overruled, Requeue } from '../disposition.js';
-import type { Entry } from '../entry.js';
+import type { Entry, Hold } from '../entry.js';
 import { newFollowUp } from '../outbox/entries.js';
 import type { OutboxRelay } from '../outbox/relay.js';
+import { ledgerIdOf } from '../placement.js';
 import type { LedgerSession } from '../session.js';
 import { checkUserDatabase } from '../sql/user-database.js';
 import { applyCommands } from './apply.js';
-import { parkCommand, type CallCommand, type CommandResult, type EndCommand, type Fence } from './command.js';
+import {
+  parkCommand,
+  type CallCommand,
+  type ClaimCommand,
+  type CommandResult,
+  type EndCommand,
+  type Fence,
+  type ReturnCommand,
+} from './command.js';
 import { parkAsConflict, parkUnderNewId } from './orphans.js';
 
-interface GrantedClaim extends Claim, Fence {}
+export interface GrantedClaim extends Claim, Fence {}
 
 /** A call that a worker has received. */
 export interface ReceivedCall {
@@ -51,8 +60,12 @@ export class CallWriter {
     return this.#batcher.idle();
   }
 
-  /** Asks that this worker may make an attempt at a call. A `nameless` call has only an id that the worker made up. */
-  async claim(entry: Entry, worker: string, attempt: number, nameless: boolean): Promise<Claim | Overruled> {
+  /** Asks that this worker may make an attempt at a call. */
+  async claim(
+    entry: Entry,
+    worker: string,
+    ask: Pick<ClaimCommand, 'attempt' | 'nameless' | 'long'>,
+  ): Promise<Claim | Overruled> {
     const fence = { worker, token: this.#fencingToken };
     const command: CallCommand = {
       type: 'claim',
@@ -60,8 +73,7 @@ export class CallWriter {
       entry,
       recorded: this.#isRecorded(entry),
       fence,
-      attempt,
-      nameless,
+      ...ask,
     };
     const result = await this.#batcher.add(command, Infinity);
     if (result.kind !== 'done') return objectionOf(result);
@@ -97,6 +109,11 @@ export class CallWriter {
     return this.#end(call, requeue);
   }
 
+  /** Gives a call back to the ledger's queue, unless the end of its attempt has done so already. */
+  async giveBack(id: string, hold: Hold, copy: ReturnCommand['copy']): Promise<void> {
+    if (!hold.ended) await this.#batcher.add({ type: 'return', id, hold, copy }, Infinity);
+  }
+
   /** Throws `needs_store` unless the user's connection reaches this ledger's database. */
   checkDatabase(client: PgClient): Promise<void> {
     return checkUserDatabase(client, this.#session);
@@ -124,6 +141,12 @@ export class CallWriter {
     return kind === 'unknown' ? undefined : kind === 'done';
   }
 
+  /** Resolves to whether a delayed call or a retry is now due at this time, or to nothing if there is no such call. */
+  async reschedule(id: string, due: number): Promise<boolean | undefined> {
+    const { kind } = await this.#apply({ type: 'reschedule', id, due });
+    return kind === 'unknown' ? undefined : kind === 'done';
+  }
+
   /** Parks a call that no attempt has claimed. It resolves to nothing if that stands. */
   async park(entry: Entry, failure: Fail): Promise<Overruled | undefined> {
     const result = await this.#apply(parkCommand(entry, failure));
@@ -146,7 +169,9 @@ export class CallWriter {
 
   async #end(call: ReceivedCall, disposition: EndCommand['disposition'], bytes = 0): Promise<Overruled | undefined> {
     const result = await this.#batcher.add(this.#endCommand(call, disposition), Infinity, bytes);
-    return result.kind === 'done' ? undefined : objectionOf(result);
+    if (result.kind !== 'done') return objectionOf(result);
+    if (call.entry.hold) call.entry.hold.ended = true;
+    return undefined;
   }
 
   #endCommand({ entry, claim }: ReceivedCall, disposition: EndCommand['disposition']): EndCommand {
@@ -161,7 +186,7 @@ export class CallWriter {
   }
 
   #isRecorded({ descriptor }: Entry): boolean {
-    return descriptor?.ledger === this.#session.id;
+    return ledgerIdOf(descriptor) === this.#session.id;
   }
 
   #apply(command: CallCommand): Promise<CommandResult> {
@@ -183,7 +208,7 @@ export class CallWriter {
  * is delivered again.
  */
 function needsSync(command: CallCommand): boolean {
-  if (command.type !== 'end') return command.type !== 'claim' && command.type !== 'progress';
+  if (command.type !== 'end') return !['claim', 'progress', 'return'].includes(command.type);
   const { disposition, entry, fence } = command;
   return (
     !fence ||

@@ -10,6 +10,8 @@ import { runQuery, statement } from '../sql/statement.js';
 export interface FollowUp {
   readonly ids: string[];
   readonly keys: string[];
+  /** Those of the keys whose holder has just ended. */
+  freed?: string[] | undefined;
   /** It was taken over from a process that may have done part of it. */
   readonly abandoned?: boolean;
 }
@@ -52,9 +54,10 @@ export function* addOutboxEntry(
   delay: number,
 ): QueryProgram<OutboxEntry | undefined> {
   if (followUp.ids.length + followUp.keys.length === 0) return undefined;
-  const entry = { id: newId(), ids: followUp.ids, keys: [...new Set(followUp.keys)] };
-  yield* insert(context, entry.id, JSON.stringify({ ids: entry.ids, keys: entry.keys }), delay);
-  return entry;
+  const id = newId();
+  const work = { ids: followUp.ids, keys: [...new Set(followUp.keys)], freed: followUp.freed };
+  yield* insert(context, id, JSON.stringify(work), delay);
+  return { id, ...work };
 }
 
 export function* deleteOutboxEntries(context: QueryContext, ids: readonly string[]): QueryProgram<undefined[]> {

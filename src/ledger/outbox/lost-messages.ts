@@ -88,6 +88,7 @@ function overdue(context: QueryContext, before: number, live: readonly string[])
     .where(READY, '<', before)
     .where(sql<boolean>`(status <> 'cancelled' or due_at is not null or worker is not null)`)
     .where(sql<boolean>`(turn is null or turn <> ${sql.lit(AWAITS_KEY)})`)
+    .where(sql<boolean>`not exists (select 1 from callbus_queue where callbus_queue.seq = callbus_calls.seq)`)
     .where(sql<boolean>`(worker is null or not ${context.dialect.among('worker', JSON.stringify(live))})`);
 }
 

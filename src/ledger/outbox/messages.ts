@@ -3,12 +3,14 @@ import type { QueryProgram } from '../../storage/database.js';
 import type { Outgoing } from '../../transport/transport.js';
 import { expose } from '../calls/admission.js';
 import { awaitsCancelledMessage } from '../calls/state-machine.js';
+import { enqueueKeyHolders } from '../queue/enqueue.js';
 import { outgoingOf } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { readRows } from '../sql/rows.js';
 import { statement } from '../sql/statement.js';
 import { AWAITS_KEY, HOLDS_KEY, type CallRow } from '../sql/tables.js';
 import type { FollowUp } from './entries.js';
+import { lockKeys } from './key-locks.js';
 import { markReady, READY_SLACK_MS } from './lost-messages.js';
 
 /*
@@ -19,7 +21,10 @@ import { markReady, READY_SLACK_MS } from './lost-messages.js';
  * On PostgreSQL, a transaction that adds a call and one that ends the holder cannot see each other's changes before the
  * commit. So a follow-up runs after its changes, in their transaction or a later one, and locks the key until it commits:
  * whichever runs last sees both. One that shares the transaction of its changes has rows locked, and so never waits for a
- * key: it leaves a key that is in use to a later transaction. SQLite has one writer at a time, and needs no lock.
+ * key: it leaves a key that is in use to a later transaction.
+ *
+ * A call that gets its key from the one before it has waited in line already. It goes in the high lane, so that it does
+ * not wait for the whole backlog a second time.
  */
 
 /** For each key: the call that holds it, or else the oldest that waits for it. */
@@ -33,20 +38,6 @@ const selectHeads = statement(
     )`,
 );
 
-/** The locks are taken in one order, so that two transactions cannot deadlock over them. */
-const lockKeys = statement(
-  (dialect, namespace, keys: string) => sql`
-    select pg_advisory_xact_lock(lock) from (
-      select distinct hashtextextended(${namespace} || ':' || value, 0) as lock from ${dialect.list(keys)} as k order by 1
-    ) as locks`,
-);
-
-const tryKeys = statement(
-  (dialect, namespace, keys: string) => sql<{ value: string }>`
-    select value from ${dialect.list(keys)} as k
-    where not pg_try_advisory_xact_lock(hashtextextended(${namespace} || ':' || value, 0))`,
-);
-
 const grantKeys = statement((dialect, namespace, ids: string) =>
   dialect.db
     .updateTable('callbus_calls')
@@ -56,12 +47,6 @@ const grantKeys = statement((dialect, namespace, ids: string) =>
     .where(sql<boolean>`coalesce(turn, 0) = ${sql.lit(AWAITS_KEY)}`)
     .returningAll(),
 );
-
-/** Locks those of the keys that it can lock at once, and gives the others. */
-export function* keysInUse(context: QueryContext, keys: readonly string[]): QueryProgram<Set<string>> {
-  if (keys.length === 0 || context.dialect.name !== 'postgres') return new Set();
-  return new Set((yield* tryKeys(context, JSON.stringify([...new Set(keys)]))).map(({ value }) => value));
-}
 
 /** Hands free keys over, and gives the messages that each follow-up must publish. */
 export function* messagesFor(
@@ -81,7 +66,7 @@ export function* messagesFor(
   );
   const byId = new Map(named.map((row) => [row.id, row]));
 
-  const due = followUps.map(({ ids, keys, abandoned }) => {
+  const ready = followUps.map(({ ids, keys, abandoned }) => {
     const rows = ids.flatMap((id) => byId.get(id) ?? []);
     for (const key of keys) {
       const head = heads.get(key);
@@ -90,19 +75,26 @@ export function* messagesFor(
     }
     return rows.filter((row) => row.status === 'queued' || row.status === 'scheduled' || awaitsCancelledMessage(row));
   });
+  const queued = yield* enqueueKeyHolders(
+    context,
+    ready.flat().filter(({ key }) => key !== null),
+    now,
+  );
+  const due = ready.map((rows) => rows.filter(({ id }) => !queued.has(id)));
   const late = due.flat().filter((row) => (row.due_at ?? row.created_at) < now - READY_SLACK_MS);
   yield* markReady(
     context,
     late.map(({ id }) => id),
     now,
   );
-  return due.map((rows) => rows.map(outgoingOf));
+  const freed = new Set<string | null>(followUps.flatMap((followUp) => followUp.freed ?? []));
+  return due.map((rows) => rows.map((row) => ({ ...outgoingOf(row), ...(freed.has(row.key) && { lane: 'high' }) })));
 }
 
 /** Gives each key's first call as it was before the hand-over. */
 function* handOverKeys(context: QueryContext, keys: readonly string[]): QueryProgram<Map<string | null, CallRow>> {
   if (keys.length === 0) return new Map();
-  if (context.dialect.name === 'postgres') yield* lockKeys(context, JSON.stringify(keys));
+  yield* lockKeys(context, keys);
   const heads = yield* selectHeads(context, JSON.stringify(keys));
   const waiting = heads.filter(({ turn }) => turn === AWAITS_KEY).map(({ id }) => id);
   // A call that was cancelled since it was read is not granted its key.

@@ -17,7 +17,8 @@ import {
   type FollowUp,
   type OutboxEntry,
 } from './entries.js';
-import { keysInUse, messagesFor } from './messages.js';
+import { keysInUse } from './key-locks.js';
+import { messagesFor } from './messages.js';
 
 /** Entries that are done are deleted together and a little later, so that this delays no call. */
 const DELETE_AFTER_MS = 100;
@@ -131,9 +132,9 @@ export class OutboxRelay {
     if (!queues) return yield* this.add(followUp);
     if (followUp.ids.length + followUp.keys.length === 0) return undefined;
     const inUse = yield* keysInUse(context, followUp.keys);
-    const atOnce = { ids: followUp.ids, keys: followUp.keys.filter((key) => !inUse.has(key)) };
+    const atOnce = { ...followUp, keys: followUp.keys.filter((key) => !inUse.has(key)) };
     yield* queues.publishInside((yield* messagesFor(context, [atOnce], options.now())).flat());
-    return yield* this.add({ ids: [], keys: [...inUse] });
+    return yield* this.add({ ids: [], keys: [...inUse], freed: followUp.freed });
   }
 
   async #publish(entry: OutboxEntry): Promise<void> {

@@ -3,6 +3,7 @@ import type { Outgoing, ReplyAddress } from '../../transport/transport.js';
 import { instantOf } from '../../wire/codec/instant.js';
 import { encodingOf } from '../../wire/descriptor/encoding.js';
 import { readableDescriptor, type Entry } from '../entry.js';
+import { groupOf, keyOf, startsQueued } from '../placement.js';
 import { readStoredOutcome, type CallRecord, type CallStatus } from '../status.js';
 import { AWAITS_KEY, type CallRow, type Flag, type NewRow, type StoredAttempt } from './tables.js';
 
@@ -43,11 +44,12 @@ export function newRow({ id, interface: name, descriptor, body, replyTo }: Entry
   const optional = (text: string | undefined): string | undefined => (text === undefined ? undefined : toColumn(text));
   const due = instantOf(descriptor?.notBefore) ?? 0;
   const once = descriptor?.idempotencyKey;
+  const [key, isQueued] = [keyOf(descriptor), startsQueued(descriptor)];
   return {
     id: toColumn(id),
     interface: toColumn(name),
     method: toColumn(descriptor?.method ?? ''),
-    key: optional(descriptor?.key),
+    key: optional(key),
     idempotency: once === undefined ? undefined : JSON.stringify([descriptor?.principal ?? null, once]),
     principal: optional(descriptor?.principal),
     correlation_id: optional(descriptor?.correlationId),
@@ -56,8 +58,8 @@ export function newRow({ id, interface: name, descriptor, body, replyTo }: Entry
     reply_to: replyTo ? JSON.stringify(replyTo) : undefined,
     body: bodyColumn(body, descriptor !== undefined),
     status: due > now ? 'scheduled' : 'queued',
-    turn: descriptor?.key === undefined ? undefined : AWAITS_KEY,
-    exposed,
+    turn: key === undefined && !isQueued ? undefined : AWAITS_KEY,
+    exposed: isQueued ? 1 : exposed,
     due_at: due > now ? due : undefined,
   };
 }
@@ -70,11 +72,15 @@ export function outgoingOf(row: CallRow): Outgoing {
     interface: fromColumn(row.interface),
     lane: readableDescriptor(body)?.priority ?? 'normal',
     body,
-    // The attempt of a worker that died is not spent.
-    metadata: { id, attempts: row.attempts - (row.status === 'running' ? 1 : 0), crashes: 0 },
+    metadata: { id, attempts: spentAttempts(row), crashes: 0 },
     notBefore: row.due_at ?? undefined,
     replyTo: row.reply_to === null ? undefined : (JSON.parse(row.reply_to) as ReplyAddress),
   };
+}
+
+/** The attempt of a worker that died is not spent. */
+export function spentAttempts(row: Pick<CallRow, 'attempts' | 'status'>): number {
+  return row.attempts - (row.status === 'running' ? 1 : 0);
 }
 
 /** What a row tells whoever asks about its call. */
@@ -82,6 +88,7 @@ export function recordOf(row: CallRow, now: number): CallRecord {
   const text = (column: string | null): string | undefined => (column === null ? undefined : fromColumn(column));
   const date = (ms: number | null | undefined): Date | undefined => (typeof ms === 'number' ? new Date(ms) : undefined);
   const [id, body] = [fromColumn(row.id), bodyOf(row.body)];
+  const descriptor = readableDescriptor(body);
   const { result, error, argTypes } = readStoredOutcome(row.outcome ?? '{}');
   const isDue = (row.due_at ?? 0) <= now;
   // Other calls have a due time too, which only says when their message was last queued.
@@ -99,6 +106,7 @@ export function recordOf(row: CallRow, now: number): CallRecord {
     correlationId: text(row.correlation_id) ?? id,
     parentId: text(row.parent_id),
     principal: text(row.principal),
+    group: groupOf(descriptor),
     createdAt: new Date(row.created_at),
     dueAt: isDelayed ? date(row.due_at) : undefined,
     endedAt: date(row.ended_at),
@@ -109,5 +117,5 @@ export function recordOf(row: CallRow, now: number): CallRecord {
       error: one.error,
     })),
   };
-  return { status, body, descriptor: readableDescriptor(body), argTypes, awaitsKey: row.turn === AWAITS_KEY };
+  return { status, body, descriptor, argTypes, awaitsKey: row.turn === AWAITS_KEY };
 }

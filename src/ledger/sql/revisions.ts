@@ -1,4 +1,4 @@
-import type { VersionedSchema } from '../../storage/database.js';
+import type { DialectName, VersionedSchema } from '../../storage/database.js';
 
 /**
  * What has been added to the ledger since its first version. A revision only creates tables, so it locks none that is in
@@ -9,8 +9,45 @@ export const REVISIONS: VersionedSchema = {
   migrations: [createRevisions],
 };
 
-function createRevisions(): string {
+function createRevisions(dialect: DialectName): string {
+  const postgres = dialect === 'postgres';
+  const word = postgres ? 'text collate "C"' : 'text';
+  const time = 'double precision';
+  // SQLite gives the number of a deleted call to a new one, so what belongs to a call must go with it, whoever deletes it.
+  const call = postgres ? 'bigint' : 'integer references callbus_calls on delete cascade';
+  // These tables are queues: small, and rewritten all the time.
+  const busy = postgres
+    ? 'with (vacuum_truncate = false, autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 20000)'
+    : '';
   return `
     create table callbus_revisions (version integer not null);
-    insert into callbus_revisions values (0)`;
+    insert into callbus_revisions values (0);
+
+    create table callbus_queue (
+      seq ${call} primary key, namespace ${word} not null, interface ${word} not null, grp ${word} not null, due ${time},
+      holder text, hold ${time}, lane text not null, crashes integer not null, redelivered integer not null,
+      unknown_since ${time}, reply_to text, stray_at ${time}, latest_at ${time}
+    ) ${busy};
+    create index callbus_queue_waiting on callbus_queue (namespace, interface, grp, due, seq)
+      where holder is null and due is not null;
+    create index callbus_queue_held on callbus_queue (namespace, interface, grp) where holder is not null;
+
+    create table callbus_turns (
+      namespace ${word} not null, interface ${word} not null, grp ${word} not null, at ${time} not null
+    ) ${busy};
+    create index callbus_turns_due on callbus_turns (namespace, interface, at) where at <> -1;
+    create index callbus_turns_group on callbus_turns (grp, interface, namespace);
+
+    create table callbus_pauses (namespace ${word}, interface ${word}, since ${time} not null, primary key (namespace, interface));
+
+    create table callbus_semaphores (namespace ${word}, name ${word}, tickets text not null, primary key (namespace, name));
+
+    create table callbus_schedules (
+      namespace ${word}, name ${word}, cron text not null, time_zone text, overlap text not null, body text not null,
+      declared integer not null, paused integer not null, next_at ${time}, last_at ${time}, last_call text,
+      primary key (namespace, name)
+    );
+    create index callbus_schedules_due on callbus_schedules (namespace, next_at) where next_at is not null;
+
+    create table callbus_logs (seq ${call} primary key, lines text not null)`;
 }

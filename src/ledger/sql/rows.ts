@@ -4,10 +4,21 @@ import type { CallState } from '../status.js';
 import { errorOf, fromColumn, toColumn } from './columns.js';
 import type { QueryContext } from './dialect.js';
 import { perRow, statement } from './statement.js';
-import { NEW_COLUMNS, STATE_COLUMNS, type CallRow, type NewRow, type State, type Tables } from './tables.js';
+import {
+  NEW_COLUMNS,
+  STATE_COLUMNS,
+  type CallRow,
+  type NewRow,
+  type QueueRow,
+  type State,
+  type Tables,
+} from './tables.js';
 
 /** What a change of state reads: not the body, which may be large. */
-export type StateRow = State & Pick<CallRow, 'seq' | 'id' | 'key'>;
+export interface StateRow extends State, Pick<CallRow, 'seq' | 'id' | 'key' | 'interface'> {
+  /** Its place in the ledger's queue, if it has one and `lockQueueRows` has read that. */
+  queued?: QueueRow | undefined;
+}
 
 export type CallSelection = SelectQueryBuilder<Tables, 'callbus_calls', CallRow>;
 
@@ -26,7 +37,7 @@ const insert = perRow(
 const lockState = statement((dialect, namespace, ids: string) =>
   dialect.db
     .selectFrom('callbus_calls')
-    .select(['seq', 'id', 'key', ...STATE])
+    .select(['seq', 'id', 'key', 'interface', ...STATE])
     .where('namespace', '=', namespace)
     .where(dialect.among('id', ids))
     .orderBy('id')
@@ -73,6 +84,13 @@ export function* readRows(
 ): QueryProgram<CallRow[]> {
   return values.length === 0 ? [] : yield* SELECT[by](context, JSON.stringify(values));
 }
+
+/** Replaces the descriptors of rows that are locked. */
+export const saveBodies = perRow(
+  'seq',
+  { seq: 'bigint', body: 'text' },
+  (v, from) => sql`update callbus_calls set body = ${v.body} ${from} where callbus_calls.seq = ${v.seq}`,
+);
 
 export function selectCalls({ dialect, namespace }: QueryContext): CallSelection {
   return dialect.db.selectFrom('callbus_calls').selectAll().where('namespace', '=', namespace);

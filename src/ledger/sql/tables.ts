@@ -1,5 +1,6 @@
 import type { Generated } from 'kysely';
 import type { ErrorRecord } from '../../call/error-record.js';
+import type { Lane } from '../../transport/transport.js';
 import type { Counts } from '../stats/ranges.js';
 import type { Status } from '../status.js';
 
@@ -9,7 +10,10 @@ export type Flag = 0 | 1;
 
 /** The call has its key to itself. */
 export const HOLDS_KEY = 1;
-/** The call is in no queue yet: an earlier one has its key. */
+/**
+ * The call has no message in the broker, since an earlier one has its key. A call without a key has this value while it
+ * is in the ledger's own queue: workers that do not know that queue then leave it alone.
+ */
 export const AWAITS_KEY = 2;
 
 /** The part of a call's row that changes. Times are epoch milliseconds. */
@@ -78,6 +82,45 @@ export interface Cause {
   error_name: string | null;
 }
 
+/** A call's place in the ledger's own queue. See `queue/ledger-queue.ts`. */
+export interface QueueRow {
+  seq: Seq;
+  interface: string;
+  /** Empty if the call has no group. */
+  grp: string;
+  /** When it may be taken, which is also its order in its group. Null while it waits for something other than time. */
+  due: number | null;
+  /** The worker that has taken it, and the number of that worker's take. */
+  holder: string | null;
+  hold: number | null;
+  /** This and the next four are what a broker's message would carry beside its body. */
+  lane: Lane;
+  crashes: number;
+  redelivered: Flag;
+  unknown_since: number | null;
+  reply_to: string | null;
+  /** The broker still has a message of the call, which is due at this time and will be dropped. */
+  stray_at: number | null;
+  /** The time beyond which a debounced call is not moved on. */
+  latest_at: number | null;
+}
+
+export interface ScheduleRow {
+  name: string;
+  cron: string;
+  time_zone: string | null;
+  overlap: 'allow' | 'skip';
+  /** The descriptor of its calls, signed by whoever stored it. */
+  body: string;
+  /** It is in an app's code. That app's workers know its ticks, so it has no `next_at`. */
+  declared: Flag;
+  paused: Flag;
+  next_at: number | null;
+  /** The last tick that sent a call, and the id of the last call that was sent. */
+  last_at: number | null;
+  last_call: string | null;
+}
+
 /** @internal */
 export interface Tables {
   callbus_ledger: { id: string; version: number };
@@ -88,6 +131,13 @@ export interface Tables {
   /** For a rate limit, when its next call may start. For a schedule, its last tick. */
   callbus_marks: { namespace: string; name: string; at: number };
   callbus_activity: Counts & { namespace: string; step: number; at: number; interface: string };
+  callbus_queue: QueueRow & { namespace: string };
+  /** Each row says that a group may have a call to take from this time on. See `queue/turns.ts`. */
+  callbus_turns: { namespace: string; interface: string; grp: string; at: number };
+  callbus_pauses: { namespace: string; interface: string; since: number };
+  callbus_semaphores: { namespace: string; name: string; tickets: string };
+  callbus_schedules: ScheduleRow & { namespace: string };
+  callbus_logs: { seq: Seq; lines: string };
 }
 
 export type ColumnType = 'text' | 'integer' | 'bigint' | 'double precision';

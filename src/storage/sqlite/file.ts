@@ -83,7 +83,9 @@ export function watchIdentity(path: string): () => void {
 export function driveSync<T>(program: QueryProgram<T>, prepare: (text: string) => Sqlite.Statement): T {
   let step = program.next();
   while (!step.done) {
-    const { sql, parameters, each } = step.value;
+    const { sql, parameters, each, afterCommit } = step.value;
+    // The transaction is synchronous, so it has ended by then.
+    if (afterCommit) setImmediate(afterCommit);
     const statement = prepare(sql);
     if (each) step = program.next(each.map((values) => statement.run(...values).changes > 0));
     else if (statement.reader) step = program.next(statement.all(parameters));

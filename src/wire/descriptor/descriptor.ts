@@ -34,6 +34,8 @@ export interface Descriptor {
   /** RFC 3339. */
   notBefore?: string;
   key?: string;
+  group?: string;
+  debounce?: Debounce;
   priority?: 'normal' | 'high';
   idempotencyKey?: string;
   principal?: string;
@@ -43,6 +45,13 @@ export interface Descriptor {
   signature?: string;
   /** Unknown fields are kept. */
   [field: string]: unknown;
+}
+
+/** How a call is debounced. Times are milliseconds. */
+export interface Debounce {
+  key: string;
+  period: number;
+  maxWait?: number | undefined;
 }
 
 /** Reads a message's bytes as JSON, makes its fields canonical, and validates them. It throws only a `CallError`. */

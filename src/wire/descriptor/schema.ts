@@ -44,6 +44,15 @@ export const DESCRIPTOR_SCHEMA = {
     deadline: instant('The call is not started after this time.'),
     notBefore: instant('The call is not started before this time.'),
     key: text('Calls with the same key run one at a time, in order.'),
+    // These two have no type here, since a call that is already queued may have a field of its own by either name.
+    group: {
+      description:
+        'A string. Groups take turns, and each has its own limits. It counts only over HTTP, the SDK or the command.',
+    },
+    debounce: {
+      description:
+        'An object with "key", "period" and perhaps "maxWait". A repeat replaces the waiting call of that key. It counts only where "group" does.',
+    },
     priority: { description: 'A high call passes a backlog.', enum: ['normal', 'high'] },
     idempotencyKey: text('The same key gives the same call.'),
     principal: text('On whose behalf the call is made. Over HTTP it is the name of the token.'),

@@ -1,8 +1,12 @@
 import { milliseconds, type Duration } from '../../call/duration.js';
 import { assertContract, type Contract } from '../../contract/contract.js';
+import type { GroupLimits } from '../../ledger/queue/take.js';
+import type { LogLine } from '../../ledger/status.js';
+import { LOG_LEVELS } from '../../util/logger.js';
 import { checkOptions, wholeNumber } from '../../util/options.js';
 import { didYouMean } from '../../util/text.js';
 import { MAX_TIMER_MS } from '../../util/timers.js';
+import { isRecord } from '../../wire/codec/json.js';
 import { readBreaker, type BreakerOptions, type BreakerPolicy } from './breaker-options.js';
 import type { Scope } from './resource.js';
 import { readRetry, type RetryOptions, type RetryPolicy } from './retry.js';
@@ -27,6 +31,12 @@ export interface ServiceOptions<Method extends PropertyKey = string> extends Met
   breaker?: BreakerOptions;
   /** Starts at most this many attempts in that time, evenly spaced, across all workers. It needs the ledger. */
   rateLimit?: { calls: number; per: Duration };
+  /** Calls that run at once across all workers. It needs the ledger. Default: no limit. */
+  totalConcurrency?: number;
+  /** What each `group` of this service's calls is held to, across all workers. It needs the ledger. */
+  groups?: { concurrency?: number; rateLimit?: { calls: number; per: Duration } };
+  /** The lowest level of `currentCall().log` that the ledger keeps with a call, or `silent` for none. Default: `info`. */
+  logs?: LogLine['level'] | 'silent';
   methods?: Partial<Record<Method, MethodSettings>>;
 }
 
@@ -51,10 +61,24 @@ export interface ServicePlan {
   readonly breaker: BreakerPolicy | undefined;
   /** Milliseconds between two starts, if there is a rate limit. */
   readonly gap: number | undefined;
+  readonly totalConcurrency: number | undefined;
+  readonly groups: GroupLimits;
+  /** The levels whose lines are kept with a call. */
+  readonly keptLevels: readonly LogLine['level'][];
   readonly methods: ReadonlyMap<string, MethodPolicy>;
 }
 
 const METHOD_SETTINGS = ['timeout', 'grace', 'retry'];
+const SERVICE_SETTINGS = [
+  'concurrency',
+  'prefetch',
+  'breaker',
+  'rateLimit',
+  'totalConcurrency',
+  'groups',
+  'logs',
+  'methods',
+];
 const MAX_PREFETCH = 2000;
 
 /** Binds a contract to its target: an object with its methods, a factory run for each attempt, or a remote proxy. */
@@ -65,7 +89,7 @@ export function implement<Target>(
 ): Service {
   assertContract(contract, 'implement');
   const where = `implement(${contract.name})`;
-  checkOptions(where, options, [...METHOD_SETTINGS, 'concurrency', 'prefetch', 'breaker', 'rateLimit', 'methods']);
+  checkOptions(where, options, [...METHOD_SETTINGS, ...SERVICE_SETTINGS]);
   if (!isRemote(target)) checkTarget(contract, target);
 
   const names = Object.keys(contract.methods);
@@ -80,16 +104,46 @@ export function implement<Target>(
     concurrency,
     prefetch: wholeNumber(`${where}: "prefetch"`, prefetch, concurrency, MAX_PREFETCH),
     breaker: options.breaker && readBreaker(where, options.breaker),
-    gap: options.rateLimit && readGap(where, options.rateLimit),
+    gap: options.rateLimit && readGap(where, 'rateLimit', options.rateLimit),
+    totalConcurrency: readLimit(`${where}: "totalConcurrency"`, options.totalConcurrency),
+    groups: readGroups(where, options.groups),
+    keptLevels: readLevels(where, options.logs),
     methods: new Map(names.map((name) => [name, readMethod(`${contract.name}.${name}`, options, overrides.get(name))])),
   };
   return { contract, plan };
 }
 
-function readGap(where: string, limit: NonNullable<ServiceOptions['rateLimit']>): number {
-  checkOptions(`${where}: rateLimit`, limit, ['calls', 'per']);
+/** @internal Whether a method may run for longer than a broker lets a worker hold its message. */
+export function isLong({ timeout }: MethodPolicy, ackTimeout: number): boolean {
+  return timeout > ackTimeout;
+}
+
+function readGap(where: string, option: string, limit: NonNullable<ServiceOptions['rateLimit']>): number {
+  checkOptions(`${where}: ${option}`, limit, ['calls', 'per']);
   return (
-    milliseconds(limit.per, `${where}: "rateLimit.per"`) / wholeNumber(`${where}: "rateLimit.calls"`, limit.calls, 1)
+    milliseconds(limit.per, `${where}: "${option}.per"`) / wholeNumber(`${where}: "${option}.calls"`, limit.calls, 1)
+  );
+}
+
+function readLimit(what: string, limit: number | undefined): number | undefined {
+  return limit === undefined ? undefined : wholeNumber(what, limit, 1);
+}
+
+function readGroups(where: string, groups: ServiceOptions['groups'] = {}): GroupLimits {
+  if (!isRecord(groups as unknown))
+    throw new TypeError(`${where}: "groups" must be an object with "concurrency" or "rateLimit".`);
+  checkOptions(`${where}: groups`, groups, ['concurrency', 'rateLimit']);
+  return {
+    concurrency: readLimit(`${where}: "groups.concurrency"`, groups.concurrency),
+    gap: groups.rateLimit && readGap(where, 'groups.rateLimit', groups.rateLimit),
+  };
+}
+
+function readLevels(where: string, lowest: ServiceOptions['logs'] = 'info'): LogLine['level'][] {
+  if (lowest === 'silent') return [];
+  if (LOG_LEVELS.includes(lowest)) return LOG_LEVELS.slice(LOG_LEVELS.indexOf(lowest));
+  throw new TypeError(
+    `${where}: "logs" must be one of ${LOG_LEVELS.join(', ')} and silent, but got ${JSON.stringify(lowest)}.`,
   );
 }
 

@@ -98,6 +98,9 @@ export class Attempt {
       return outcome.kind === 'failed' ? { ...outcome, argTypes } : outcome;
     } finally {
       this.#active.delete(this);
+      // The lines are stored before the outcome, so whoever sees that the call has failed can read why.
+      const flushing = this.#current.flushLog();
+      if (flushing) await flushing;
     }
   }
 

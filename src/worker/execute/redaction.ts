@@ -1,5 +1,5 @@
 import { bounded, type ErrorRecord, type ThrownRecord } from '../../call/error-record.js';
-import type { Logger } from '../../util/logger.js';
+import { LOG_LEVELS, type Logger } from '../../util/logger.js';
 import { truncate } from '../../util/text.js';
 import { isRecord } from '../../wire/codec/json.js';
 import type { SignatureCodec } from '../../wire/codec/signature-codec.js';
@@ -8,7 +8,6 @@ import type { Failed } from '../policy/outcome.js';
 
 type Leaf = string | number;
 
-const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'] as const;
 const NUMERAL = /^-?\d+(\.\d+)?$/;
 const INSTANT = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
@@ -29,7 +28,7 @@ export function redactFailure(failure: Failed, secrets: Secrets, codec: Signatur
 /** A logger that leaves the secrets out of whatever it is given. */
 export function redactingLogger(logger: Logger, secrets: Secrets): Logger {
   const redacting = Object.create(logger) as Logger;
-  for (const level of LEVELS) {
+  for (const level of LOG_LEVELS) {
     redacting[level] = (...parts): void => logger[level](...(secrets.scrubValue(parts) as typeof parts));
   }
   redacting.child = (bindings): Logger =>

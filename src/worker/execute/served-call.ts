@@ -2,12 +2,15 @@ import type { Caller, CurrentCall, ParentCall } from '../../call/current-call.js
 import { CallError } from '../../call/errors.js';
 import type { CallText, InterceptedCall } from '../../call/interceptor.js';
 import { readCallers } from '../../client/send/nested-request.js';
+import type { StoredLine } from '../../ledger/log-lines.js';
 import type { Logger } from '../../util/logger.js';
 import { textOf } from '../../wire/call-text.js';
 import type { Resolved } from '../../wire/overloads/overloads.js';
 import type { Secrets } from '../../wire/redaction/secrets.js';
+import type { ServicePlan } from '../define/service.js';
 import type { HeldCall } from '../policy/held-call.js';
 import type { Job, WorkerContext } from './job.js';
+import { KeptLog } from './kept-log.js';
 import { redactingLogger } from './redaction.js';
 import type { Slot } from './slots.js';
 
@@ -30,10 +33,12 @@ export class ServedCall implements ParentCall, InterceptedCall {
   readonly #context: WorkerContext;
   readonly #secrets: Secrets | undefined;
   readonly #slot: Slot;
+  readonly #keptLevels: ServicePlan['keptLevels'];
   #log: Logger | undefined;
+  #kept: KeptLog | undefined;
   #controller: AbortController | undefined;
 
-  constructor({ call: held, resolved, slot }: Job, context: WorkerContext, secrets: Secrets | undefined) {
+  constructor({ call: held, resolved, service, slot }: Job, context: WorkerContext, secrets: Secrets | undefined) {
     const { signature } = resolved.codec;
     const { descriptor } = held;
     this.id = held.id;
@@ -50,6 +55,7 @@ export class ServedCall implements ParentCall, InterceptedCall {
     this.#context = context;
     this.#secrets = secrets;
     this.#slot = slot as Slot;
+    this.#keptLevels = service.plan.keptLevels;
   }
 
   get mode(): 'send' | 'request' {
@@ -71,7 +77,11 @@ export class ServedCall implements ParentCall, InterceptedCall {
 
   get log(): Logger {
     if (this.#log) return this.#log;
-    const log = this.#context.settings.logger.child(this.#held.logFields());
+    const [held, { settings, claims }] = [this.#held, this.#context];
+    const save = (lines: StoredLine[]): Promise<void> => claims?.saveLogs(held, lines) ?? Promise.resolve();
+    this.#kept = claims && new KeptLog({ levels: this.#keptLevels, attempt: this.attempt, now: settings.now, save });
+    const own = settings.logger.child(held.logFields());
+    const log = this.#kept?.tee(own) ?? own;
     return (this.#log = this.#secrets ? redactingLogger(log, this.#secrets) : log);
   }
 
@@ -84,6 +94,11 @@ export class ServedCall implements ParentCall, InterceptedCall {
       if (Buffer.byteLength(json) <= MAX_PROGRESS_BYTES) return claims.progress(this.#held, json);
       throw new CallError('too_large', `progress() takes at most ${MAX_PROGRESS_BYTES} bytes of JSON.`);
     };
+  }
+
+  /** Stores the lines that the call has logged. It gives nothing if there are none to wait for. */
+  flushLog(): Promise<void> | undefined {
+    return this.#kept?.flush();
   }
 
   callersIn(namespace: string): readonly Caller[] {

@@ -56,6 +56,8 @@ export class ServiceSlots {
 /** The slot of one attempt. */
 export class Slot {
   released = false;
+  /** Gives back what the call holds across all workers, if it holds anything. */
+  onRelease: (() => void) | undefined;
   readonly #slots: ServiceSlots;
   #requests = 0;
 
@@ -77,6 +79,7 @@ export class Slot {
   release(): void {
     if (this.#requests > 0) this.#slots.lent--;
     this.released = true;
+    this.onRelease?.();
     this.#slots.free();
   }
 }

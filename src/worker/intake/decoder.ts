@@ -1,6 +1,7 @@
 import { messageOf, recordError, type ErrorRecord } from '../../call/error-record.js';
 import { CallError, type ErrorCode } from '../../call/errors.js';
 import type { Settings } from '../../client/settings.js';
+import type { Hold } from '../../ledger/entry.js';
 import type { Delivery, Lane } from '../../transport/transport.js';
 import type { Catalog } from '../../wire/catalog.js';
 import { decodeDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
@@ -11,6 +12,8 @@ import type { Unreadable } from '../settle/settlement.js';
 export interface DeliverySource {
   readonly interface: string;
   readonly lane: Lane;
+  /** Present if it is from the ledger's own queue. */
+  readonly hold?: Hold;
 }
 
 /** Reads a delivery and verifies its HMAC. None of the user's code runs here, and it never throws. */
@@ -34,7 +37,9 @@ export function decodeDelivery(
     return { interface: home, error: recordError(error), claimed: descriptor };
   }
   catalog.mark(descriptor);
-  return new HeldCall(delivery, descriptor, source.lane, home, contract);
+  const call = new HeldCall(delivery, descriptor, source.lane, home, contract);
+  call.hold = source.hold;
+  return call;
 }
 
 /** Whatever goes wrong in reading one message becomes that message's error, so that the worker goes on. */

@@ -1,26 +1,26 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Contract } from '../../contract/contract.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { PERMIT_HORIZON_MS, type Permit } from '../../ledger/permit.js';
+import { PERMIT_HORIZON_MS, type Permit, type RateLimits } from '../../ledger/permit.js';
 import { Batcher } from '../../storage/batcher.js';
 
 /** A call that has waited this long is given back, so that the broker's acknowledgement timeout does not strike. */
 const MAX_WAIT_MS = 60_000;
 
-/** Spaces one service's starts evenly, across all workers. */
+/** Spaces one service's starts evenly, and those of each of its groups, across all workers. */
 export class RateLimiter {
-  readonly #permits: Batcher<undefined, Permit>;
+  readonly #permits: Batcher<string | undefined, Permit>;
+  readonly #limits: RateLimits;
   readonly #stopping = new AbortController();
   /** The most starts that the ledger would promise at once. */
   readonly #maxAsking: number;
   #asking = 0;
 
-  /** `gap` is the milliseconds between two starts. */
-  constructor(ledger: Pick<Ledger, 'takePermits' | 'closing'>, { name, aliases }: Contract, gap: number) {
-    this.#maxAsking = Math.ceil(PERMIT_HORIZON_MS / gap);
+  constructor(ledger: Pick<Ledger, 'takePermits' | 'closing'>, limits: RateLimits) {
+    this.#limits = limits;
+    this.#maxAsking = Math.ceil(PERMIT_HORIZON_MS / (limits.gap ?? 0));
     setMaxListeners(0, this.#stopping.signal);
-    const write = (asks: undefined[]): Promise<Permit[]> => ledger.takePermits([name, ...aliases], gap, asks.length);
+    const write = (groups: (string | undefined)[]): Promise<Permit[]> => ledger.takePermits(limits, groups);
     this.#permits = new Batcher({ write, closing: ledger.closing });
   }
 
@@ -30,12 +30,13 @@ export class RateLimiter {
   }
 
   /** Resolves to whether the call may start now. If not, it should be given back. */
-  async wait(): Promise<boolean> {
+  async wait(group: string | undefined): Promise<boolean> {
+    if (group === undefined && this.#limits.gap === undefined) return true;
     const until = performance.now() + MAX_WAIT_MS;
     this.#asking++;
     try {
       while (performance.now() < until) {
-        const { granted, wait } = await this.#permits.add(undefined, MAX_WAIT_MS);
+        const { granted, wait } = await this.#permits.add(group, MAX_WAIT_MS);
         if (wait > 0) await sleep(Math.min(wait, MAX_WAIT_MS), undefined, { signal: this.#stopping.signal });
         if (granted) return true;
       }

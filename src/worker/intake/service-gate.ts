@@ -1,34 +1,43 @@
 import type { Settings } from '../../client/settings.js';
+import { groupOf } from '../../ledger/placement.js';
 import type { Consumer } from '../../transport/transport.js';
 import type { Service } from '../define/service.js';
 import type { Job } from '../execute/job.js';
-import { ServiceSlots, type WorkerSlots } from '../execute/slots.js';
+import { ServiceSlots, type Slot, type WorkerSlots } from '../execute/slots.js';
 import { Breaker, type BreakerState } from '../policy/breaker.js';
 import { DECLINED, type Outcome } from '../policy/outcome.js';
 import { checkTiming } from '../policy/policy.js';
 import { LocalQueue, type QueuedJob } from './local-queue.js';
 import type { RateLimiter } from './rate-limiter.js';
+import type { SharedSlots } from './shared-slots.js';
 
 /** A suspect that reaches a service while it takes no calls waits this long, since its lane is not paused. */
 const DECLINED_SUSPECT_MS = 1000;
 
-/** Lets one service's calls start: within its concurrency and its rate limit, and not while its breaker is open. */
+/** The limits of a service that hold across all workers. */
+export interface SharedLimits {
+  readonly rate: RateLimiter | undefined;
+  readonly slots: SharedSlots | undefined;
+}
+
+/** Lets one service's calls start: within its limits, and not while it is paused or its breaker is open. */
 export class ServiceGate {
   readonly service: Service;
   readonly queue = new LocalQueue();
   readonly slots: ServiceSlots;
   readonly breaker: Breaker | undefined;
   readonly #workerSlots: WorkerSlots;
-  readonly #limiter: RateLimiter | undefined;
+  readonly #shared: SharedLimits;
   readonly #settings: Pick<Settings, 'logger' | 'now'>;
-  /** Those of its normal and high lanes. */
+  /** Those of its normal and high lanes, and of the ledger's queue. */
   readonly #consumers: Consumer[] = [];
   #stopping = false;
+  #paused = false;
 
   constructor(
     service: Service,
     workerSlots: WorkerSlots,
-    limiter: RateLimiter | undefined,
+    shared: SharedLimits,
     settings: Pick<Settings, 'logger' | 'now'>,
   ) {
     const { breaker } = service.plan;
@@ -36,14 +45,14 @@ export class ServiceGate {
     this.slots = new ServiceSlots(workerSlots, () => this.#fill());
     this.breaker = breaker && new Breaker(breaker, (state) => this.#onBreakerChange(state));
     this.#workerSlots = workerSlots;
-    this.#limiter = limiter;
+    this.#shared = shared;
     this.#settings = settings;
     workerSlots.onReopen(() => this.#fill());
   }
 
   /** Whether it takes calls. */
   get isOpen(): boolean {
-    return !this.#stopping && this.breaker?.state !== 'open';
+    return !this.#stopping && !this.#paused && this.breaker?.state !== 'open';
   }
 
   /** Calls can arrive, and open the breaker, before their consumer is known. */
@@ -75,19 +84,30 @@ export class ServiceGate {
   /** Gives back the calls that have waited here since before this time, by `performance.now()`. */
   declineWaiting(heldBefore = Infinity): void {
     for (const { wake } of this.queue.remove(heldBefore)) wake(DECLINED);
+    this.#shared.slots?.decline(heldBefore);
   }
 
-  /** Starts nothing more. The calls that wait are given back only once the consumers are paused, or they would return. */
+  /** An operator's pause. The calls that wait here are given back, with no attempt spent. */
+  setPaused(paused: boolean): void {
+    if (paused === this.#paused || this.#stopping) return;
+    this.#paused = paused;
+    const fields = { event: paused ? 'service_paused' : 'service_resumed', interface: this.service.contract.name };
+    this.#settings.logger.info(fields, paused ? 'The service is paused.' : 'The service is resumed.');
+    this.#followState();
+  }
+
+  /** Starts nothing more, and gives back the calls that wait. */
   async stop(): Promise<void> {
     this.#stopping = true;
     this.breaker?.stop();
-    this.#limiter?.stop();
+    this.#shared.rate?.stop();
     await this.#eachConsumer('pause');
     this.declineWaiting();
   }
 
   #fill(): void {
-    while (this.isOpen && !this.#limiter?.isFull) {
+    const { rate, slots } = this.#shared;
+    while (this.isOpen && !rate?.isFull) {
       const queued = this.#next();
       if (!queued) return;
       const { job, wake } = queued;
@@ -95,7 +115,7 @@ export class ServiceGate {
         ? ({ kind: 'lost' } as const)
         : checkTiming(job.call, this.#settings.now());
       if (!objection) job.slot = this.slots.take();
-      wake(objection ?? (this.#limiter && this.#waitForPermit(this.#limiter)));
+      wake(objection ?? ((rate ?? slots) && this.#waitForSharedLimits(job)));
     }
   }
 
@@ -106,8 +126,11 @@ export class ServiceGate {
     return queued ?? (slots.lent > 0 && slots.taken - slots.lent < limit ? queue.nextNested() : undefined);
   }
 
-  async #waitForPermit(limiter: RateLimiter): Promise<Outcome | undefined> {
-    const permitted = await limiter.wait();
+  /** The rate limit comes last, since a wait after it would bunch the starts that it has spaced. */
+  async #waitForSharedLimits({ call, slot }: Job): Promise<Outcome | undefined> {
+    const { rate, slots } = this.#shared;
+    if (slots && !((slot as Slot).onRelease = await slots.take(call.heldSince))) return DECLINED;
+    const permitted = !rate || (await rate.wait(groupOf(call.descriptor)));
     this.#fill();
     return permitted ? undefined : DECLINED;
   }
@@ -116,15 +139,18 @@ export class ServiceGate {
     if (this.#stopping) return;
     const { logger } = this.#settings;
     const fields = { event: 'breaker_changed', interface: this.service.contract.name, breaker: state };
-    if (state === 'open') {
+    if (state === 'open')
       logger.warn(fields, 'The breaker is open: this worker takes no calls for the service until it has cooled down.');
-      void this.#eachConsumer('pause').then(() => {
-        if (this.breaker?.state === 'open') this.declineWaiting();
-      });
-      return;
-    }
-    logger.info(fields, state === 'closed' ? 'The breaker is closed again.' : 'The breaker lets one call through.');
-    if (state === 'probing') void this.#eachConsumer('resume');
+    else
+      logger.info(fields, state === 'closed' ? 'The breaker is closed again.' : 'The breaker lets one call through.');
+    if (state === 'closed') this.#fill();
+    else this.#followState();
+  }
+
+  /** Pauses or resumes the consumers. Waiting calls are given back only once they are paused, or they would return. */
+  #followState(): void {
+    if (this.isOpen) void this.#eachConsumer('resume');
+    else void this.#eachConsumer('pause').then(() => this.isOpen || this.declineWaiting());
     this.#fill();
   }
 

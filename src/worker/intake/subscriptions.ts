@@ -1,6 +1,8 @@
 import { namesOfContract } from '../../contract/contract.js';
 import type { Consumer, Delivery, Lane, Source, Transport } from '../../transport/transport.js';
+import { isLong } from '../define/service.js';
 import type { DeliverySource } from './decoder.js';
+import { LedgerConsumer, type LedgerConsumerParts } from './ledger-consumer.js';
 import { OverflowIntake } from './overflow-intake.js';
 import type { Quarantine } from './quarantine.js';
 import type { ServiceGate } from './service-gate.js';
@@ -11,15 +13,18 @@ export interface SubscriptionParts {
   readonly quarantine: Quarantine;
   /** Queues that callbus does not declare, and that may carry any interface. */
   readonly sharedQueues: readonly string[];
+  /** Absent without a ledger. */
+  readonly fromLedger: Omit<LedgerConsumerParts, 'onDelivery'> | undefined;
   /** Every consumer is added to this list. */
   readonly consumers: Consumer[];
   readonly onDelivery: (delivery: Delivery, source: DeliverySource) => void;
 }
 
-/** Connects a worker's services to their queues: three lanes for each name and each alias, and any shared queues. */
+/** Connects a worker's services to their queues: for each name and alias, three lanes and the ledger's queue; and any shared queues. */
 export class Subscriptions {
   readonly #parts: SubscriptionParts;
   readonly #shared: Consumer[] = [];
+  readonly #fromLedger = new Map<string, LedgerConsumer>();
   readonly #overflows: OverflowIntake[] = [];
   readonly #sweeps: NodeJS.Timeout[] = [];
 
@@ -46,11 +51,17 @@ export class Subscriptions {
     await Promise.allSettled(all);
     await Promise.all(all);
     for (const gate of gates) {
+      this.#consumeFromLedger(gate);
       this.#limitWaiting(gate, ackTimeout);
       this.#overflows.push(
         new OverflowIntake(gate, transport, (source, prefetch) => this.#consume(source, source, prefetch)),
       );
     }
+  }
+
+  /** Says that these interfaces may have calls in the ledger's queue. */
+  wake(interfaces: Iterable<string>): void {
+    for (const name of interfaces) this.#fromLedger.get(name)?.wake();
   }
 
   /** Takes no more deliveries, and gives back the calls that have not started. */
@@ -69,6 +80,17 @@ export class Subscriptions {
     const consumer = await this.#consume(source, source, source.lane === 'suspect' ? 1 : gate.service.plan.prefetch);
     if (source.lane !== 'suspect') gate.attach(consumer);
     return consumer;
+  }
+
+  #consumeFromLedger(gate: ServiceGate): void {
+    const { fromLedger, consumers, onDelivery } = this.#parts;
+    for (const name of namesOfContract(gate.service.contract)) {
+      if (!fromLedger) return;
+      const consumer = new LedgerConsumer(name, gate, { ...fromLedger, onDelivery });
+      this.#fromLedger.set(name, consumer);
+      consumers.push(consumer);
+      gate.attach(consumer);
+    }
   }
 
   async #consumeShared(queue: string): Promise<Consumer> {
@@ -90,7 +112,8 @@ export class Subscriptions {
    * back before it has waited so long that it could no longer run in full.
    */
   #limitWaiting(gate: ServiceGate, ackTimeout: number): void {
-    const longestRun = Math.max(0, ...[...gate.service.plan.methods.values()].map((m) => m.timeout + m.grace));
+    const short = [...gate.service.plan.methods.values()].filter((method) => !isLong(method, ackTimeout));
+    const longestRun = Math.max(0, ...short.map(({ timeout, grace }) => timeout + grace));
     const half = Math.min(Math.max((ackTimeout - longestRun) / 2, 250), 3_600_000);
     this.#sweeps.push(setInterval(() => gate.declineWaiting(performance.now() - half), half).unref());
   }

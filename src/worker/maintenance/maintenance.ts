@@ -8,12 +8,11 @@ import { HEARTBEAT_MS } from '../../storage/leases.js';
 import { settlesWithin } from '../../util/timers.js';
 import type { ActiveAttempts } from '../execute/active-attempts.js';
 import type { ActivityCounter } from '../settle/activity-counter.js';
+import { LedgerPoll, type LedgerPollParts } from './ledger-poll.js';
 import { VOUCH_INTERVAL_MS, type Rescuer } from './rescuer.js';
 import type { Scheduler } from './scheduler.js';
 
 const POLL_MS = 250;
-/** Where the queues share the ledger's database, few calls go through the outbox. */
-const SHARED_RELAY_MS = 500;
 const STOP_TIMEOUT_MS = 1000;
 const MAX_PRUNED = 1000;
 
@@ -27,13 +26,16 @@ export interface MaintenanceParts {
   readonly activity: ActivityCounter;
   readonly attempts: ActiveAttempts;
   readonly rescuer: Rescuer | undefined;
-  readonly scheduler: Scheduler | undefined;
+  readonly scheduler: Scheduler;
+  readonly gates: LedgerPollParts['gates'];
+  readonly wake: LedgerPollParts['wake'];
 }
 
 /** The background tasks of a worker that has a ledger. There is no leader: any number of workers may do each at once. */
 export class Maintenance {
   readonly rescuer: Rescuer | undefined;
   readonly #parts: MaintenanceParts;
+  readonly #poll: LedgerPoll;
   readonly #stopping = new AbortController();
   readonly #tasks: Promise<void>[] = [];
   #leave: (() => Promise<void>) | undefined;
@@ -41,6 +43,13 @@ export class Maintenance {
   constructor(parts: MaintenanceParts) {
     this.rescuer = parts.rescuer;
     this.#parts = parts;
+    const { signal } = this.#stopping;
+    this.#poll = new LedgerPoll({
+      ...parts,
+      attempt: (task): Promise<void> => this.#try(task),
+      relayOutbox: (): Promise<void> => parts.ledger.outbox.relayDue(signal),
+      fireSchedules: (): Promise<void> => parts.scheduler.fireStored(signal),
+    });
   }
 
   /** Takes the worker's lease, and starts the tasks that running calls need. */
@@ -49,7 +58,7 @@ export class Maintenance {
     this.#leave = await ledger.workers.join(workerId, report);
     this.#every(HEARTBEAT_MS, () => activity.save());
     this.#every(POLL_MS, () => this.#interruptCancelled());
-    this.#every(ledger.sharesQueues ? SHARED_RELAY_MS : POLL_MS, () => ledger.outbox.relayDue(this.#stopping.signal));
+    if (!this.#stopping.signal.aborted) await this.#poll.start();
   }
 
   /** Starts the other tasks, once the worker consumes. Schedules that are due have been sent when it resolves. */
@@ -57,19 +66,20 @@ export class Maintenance {
     const { ledger, settings, retention, rescuer, scheduler } = this.#parts;
     this.#every(5000, () => ledger.parked.collectFromBroker());
     this.#every(60_000, () => ledger.pruneActivity(settings.now()));
+    this.#every(60_000, () => ledger.pruneGroupMarks(Date.now() - 60_000));
     this.#every(Math.min(Math.max(retention / 4, POLL_MS), 60_000), () => this.#prune());
     if (rescuer) {
       this.#every(1000, () => rescuer.rescue());
       this.#every(VOUCH_INTERVAL_MS, () => rescuer.vouchForHeld());
     }
-    if (scheduler) {
-      await scheduler.fire();
-      this.#every(POLL_MS, () => scheduler.fire());
-    }
+    await scheduler.fireDeclared();
+    this.#every(POLL_MS, () => scheduler.fireDeclared());
+    await this.#poll.pollOnce();
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort();
+    this.#poll.stop();
     const last = [this.#try(() => this.#parts.activity.save()), this.#leave?.() ?? Promise.resolve(), ...this.#tasks];
     await settlesWithin(Promise.all(last), STOP_TIMEOUT_MS);
   }

@@ -57,15 +57,15 @@ export class Rescuer {
     this.#lastDelivered = new Map(interfaces.map((name) => [name, { normal: 0, high: 0, suspect: 0 }]));
   }
 
-  noteDelivery({ interface: interfaceName, lane }: DeliverySource, { readyAt }: Delivery): void {
-    const lanes = this.#lastDelivered.get(interfaceName);
+  noteDelivery({ interface: interfaceName, lane, hold }: DeliverySource, { readyAt }: Delivery): void {
+    const lanes = hold ? undefined : this.#lastDelivered.get(interfaceName);
     if (lanes && readyAt !== undefined) lanes[lane] = readyAt;
   }
 
   /** Tells every rescuer that the calls which wait in this worker are not lost. */
   async vouchForHeld(): Promise<void> {
     const since = performance.now() - 1000;
-    const waiting = this.#held().filter(({ claim, heldSince }) => !claim && heldSince < since);
+    const waiting = this.#held().filter(({ claim, hold, heldSince }) => !claim && !hold && heldSince < since);
     if (waiting.length > 0) await this.#ledger.lostMessages.vouchFor(waiting.map(({ id }) => id));
   }
 

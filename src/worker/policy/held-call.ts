@@ -1,6 +1,6 @@
 import type { Contract } from '../../contract/contract.js';
 import type { Claim, Complete } from '../../ledger/disposition.js';
-import type { Entry } from '../../ledger/entry.js';
+import type { Entry, Hold } from '../../ledger/entry.js';
 import type { Delivery, Lane } from '../../transport/transport.js';
 import { newId } from '../../util/id.js';
 import { instantOf } from '../../wire/codec/instant.js';
@@ -21,6 +21,8 @@ export class HeldCall {
   readonly once: boolean;
   /** Epoch milliseconds. */
   readonly deadline: number | undefined;
+  /** Present if it was taken from the ledger's own queue. */
+  hold: Hold | undefined;
   /** It is replaced when a lost delivery comes back to this worker. */
   delivery: Delivery;
   /** When the delivery came, by `performance.now()`. */
@@ -76,6 +78,7 @@ export class HeldCall {
       body: delivery.body,
       replyTo: delivery.replyTo,
       contract,
+      hold: this.hold,
     };
   }
 

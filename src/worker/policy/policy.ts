@@ -3,6 +3,7 @@ import { CallError, type ErrorCode } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
 import { ledgerFeatureOf } from '../../client/send/builder.js';
 import { CONFLICT_REASON, type Disposition, type Fail, type Requeue } from '../../ledger/disposition.js';
+import { ledgerIdOf } from '../../ledger/placement.js';
 import type { Lane } from '../../transport/transport.js';
 import { methodsOf } from '../../wire/catalog.js';
 import { hasTypes } from '../../wire/overloads/type-names.js';
@@ -35,7 +36,7 @@ export interface AttemptRules {
 /** Why a call that has just been delivered may not start, if it may not. None of the user's code is run to find out. */
 export function screen(call: HeldCall, ledgerId: string | undefined, now: number): Outcome | undefined {
   const { descriptor } = call;
-  if (descriptor.ledger !== undefined && descriptor.ledger !== ledgerId) {
+  if (descriptor.ledger !== undefined && ledgerIdOf(descriptor) !== ledgerId) {
     const where = ledgerId === undefined ? '' : ', with the store that the worker has now, which is where it is parked';
     const remedy = `Give the worker the producer's CALLBUS_STORE. Then replay it${where}.`;
     return refused(call, 'needs_store', `it is recorded in a ledger that this worker does not have. ${remedy}`);
@@ -51,7 +52,8 @@ export function checkTiming(call: HeldCall, now: number): Outcome | undefined {
   if (call.deadline !== undefined && now >= call.deadline) {
     return refused(call, 'deadline_exceeded', `its deadline, ${deadline ?? ''}, passed before it could start.`);
   }
-  const due = notBefore === undefined ? now : Date.parse(notBefore);
+  // The ledger's queue keeps the due time itself, and may have moved it.
+  const due = notBefore === undefined || call.hold ? now : Date.parse(notBefore);
   if (due - now > LIMITS.delay) return refused(call, 'too_large', 'the delay is more than a year. Use a schedule.');
   return due > now ? { kind: 'not_due', until: due } : undefined;
 }
@@ -90,6 +92,7 @@ export function decide(call: HeldCall, outcome: Outcome, now: number, rules?: At
     case 'declined':
       return requeue(call, 'returned', outcome.until);
     case 'lost':
+    case 'paused':
       return requeue(call, 'returned');
     case 'stopped':
       return mayRunAgain(call)

@@ -4,6 +4,7 @@ import { CallError } from '../../call/errors.js';
 import type { Settings } from '../../client/settings.js';
 import type { Complete, Disposition, Fail, Overruled, Requeue } from '../../ledger/disposition.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import type { StoredLine } from '../../ledger/log-lines.js';
 import type { PgClient } from '../../storage/postgres/pool.js';
 import { newId } from '../../util/id.js';
 import { InFlightMap } from '../../util/in-flight-map.js';
@@ -36,18 +37,22 @@ export class CallClaims {
     this.#settings = settings;
   }
 
-  /** Claims a call for an attempt. It resolves to why the call may not start, or to nothing if it may. */
-  async claim(call: HeldCall): Promise<Outcome | undefined> {
+  /**
+   * Claims a call for an attempt. It resolves to why the call may not start, or to nothing if it may. A `long`
+   * call from the broker is never granted: the ledger's queue takes it over, so that its message can be acknowledged.
+   */
+  async claim(call: HeldCall, long = false): Promise<Outcome | undefined> {
     const { id, descriptor, delivery } = call;
     if (this.#claimed.get(id)) return { kind: 'busy' };
     const claimed: ClaimedCall = { call, since: undefined };
     this.#claimed.set(id, claimed);
     const nameless = descriptor.id === undefined && delivery.metadata.id === undefined;
     const answer = await this.#persist(call, () =>
-      this.#ledger.calls.claim(call.entry, this.workerId, call.attempt, nameless),
+      this.#ledger.calls.claim(call.entry, this.workerId, { attempt: call.attempt, nameless, long }),
     );
     if (answer.kind !== 'claimed') {
       this.#claimed.delete(id);
+      if (answer.kind === 'paused') this.#ledger.wakeWorkers();
       return answer.kind === 'closed' ? DECLINED : { kind: 'decided', disposition: await this.#overrule(call, answer) };
     }
     call.claim = answer;
@@ -73,6 +78,11 @@ export class CallClaims {
   /** Never rejects: progress is only shown, and the next report replaces it. */
   async progress({ id, claim }: HeldCall, json: string): Promise<void> {
     if (claim) await this.#ledger.calls.saveProgress(id, claim, json).catch(() => undefined);
+  }
+
+  /** Never rejects. */
+  async saveLogs({ claim }: HeldCall, lines: readonly StoredLine[]): Promise<void> {
+    if (claim) await this.#ledger.logs.append(claim, lines);
   }
 
   /**

@@ -1,0 +1,48 @@
+import { assertContract, isInterfaceName, namesOfContract, type Contract } from '../../contract/contract.js';
+import type { PausedService } from '../../ledger/control/pauses.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { GroupBacklog } from '../../ledger/queue/backlog.js';
+import { requireLedger } from '../../ledger/required.js';
+import { checkOptions, wholeNumber } from '../../util/options.js';
+import { quote } from '../../util/text.js';
+
+const MAX_GROUPS = 1000;
+
+/** Pauses and resumes services, and shows their groups. */
+export class ServiceControl {
+  readonly #ledger: Pick<Ledger, 'pauses' | 'queue'> | undefined;
+
+  constructor(ledger: Pick<Ledger, 'pauses' | 'queue'> | undefined) {
+    this.#ledger = ledger;
+  }
+
+  async pause(service: Contract | string): Promise<void> {
+    const [name] = namesOf(service, 'bus.pause');
+    await requireLedger(this.#ledger, 'Pausing').pauses.pause(name as string);
+  }
+
+  /** A service may have been paused under a former name. */
+  async resume(service: Contract | string): Promise<void> {
+    await requireLedger(this.#ledger, 'Resuming').pauses.resume(namesOf(service, 'bus.resume'));
+  }
+
+  async paused(): Promise<PausedService[]> {
+    return await requireLedger(this.#ledger, 'The list of paused services').pauses.list();
+  }
+
+  async groups(options: { limit?: number | undefined } = {}): Promise<GroupBacklog[]> {
+    checkOptions('bus.groups', options, ['limit']);
+    const limit = wholeNumber('bus.groups: "limit"', options.limit ?? 100, 1, MAX_GROUPS);
+    return await requireLedger(this.#ledger, 'The list of groups').queue.groups(limit);
+  }
+}
+
+function namesOf(service: Contract | string, caller: string): string[] {
+  if (typeof service !== 'string') {
+    assertContract(service, caller);
+    return namesOfContract(service);
+  }
+  const shown = quote(service);
+  if (isInterfaceName(service)) return [service];
+  throw new TypeError(`${caller}: pass a contract, or its name, such as "shop.Billing", but got ${shown}.`);
+}

@@ -1,0 +1,46 @@
+import type { QueryProgram } from '../../storage/database.js';
+import type { Descriptor } from '../../wire/descriptor/descriptor.js';
+import type { Entry } from '../entry.js';
+import { groupOf, startsQueued } from '../placement.js';
+import { toColumn } from '../sql/columns.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { lockRows, type StateRow } from '../sql/rows.js';
+import type { CallRow } from '../sql/tables.js';
+import { lockQueueRows, newQueueRow, saveQueueRows } from './rows.js';
+
+/** Gives a place in the ledger's queue to those of the newly recorded calls that start there. */
+export function* enqueueNew(context: QueryContext, entries: readonly Entry[], now: number): QueryProgram<void> {
+  const queued = entries.filter(({ descriptor }) => startsQueued(descriptor));
+  const rows = yield* lockRows(
+    context,
+    queued.map(({ id }) => toColumn(id)),
+  );
+  for (const { id, descriptor } of queued) {
+    const row = rows.get(toColumn(id)) as StateRow;
+    const { priority = 'normal', debounce } = descriptor as Descriptor;
+    row.queued = {
+      ...newQueueRow(row),
+      grp: toColumn(groupOf(descriptor) ?? ''),
+      lane: priority,
+      latest_at: debounce?.maxWait === undefined ? null : now + debounce.maxWait,
+    };
+    if (row.key === null) row.queued.due = row.due_at ?? (priority === 'high' ? 0 : now);
+  }
+  yield* saveQueueRows(context, rows.values(), now);
+}
+
+/** Of these calls, which have their keys, makes due those that are in the ledger's queue, and gives their ids. */
+export function* enqueueKeyHolders(
+  context: QueryContext,
+  holders: readonly CallRow[],
+  now: number,
+): QueryProgram<Set<string>> {
+  const rows: (CallRow & Pick<StateRow, 'queued'>)[] = holders.map((row) => ({ ...row }));
+  yield* lockQueueRows(context, rows);
+  // A call is ordered by when it was sent, so one that has waited for its key does not wait for its group's backlog again.
+  for (const { queued, due_at, created_at } of rows) {
+    if (queued) queued.due ??= due_at ?? (queued.lane === 'high' ? 0 : created_at);
+  }
+  yield* saveQueueRows(context, rows, now);
+  return new Set(rows.filter(({ queued }) => queued).map(({ id }) => id));
+}
