@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'callbus';
 import { expect, onTestFinished, test } from 'vitest';
 import { describeEachLedger, sqlIn } from '../ledger/harness.js';
-import { waitFor } from '../support/index.js';
+import { embeddedSite, waitFor } from '../support/index.js';
 import { fail, grind, hold, Mill, mill, statusOf } from './harness.js';
 
 const every = (period, more) => ({ debounce: { key: 'doc', period, ...more } });
@@ -75,17 +75,17 @@ describeEachLedger('a debounced call', (site) => {
     await bus.resume(Mill);
     expect([await call.result(), ran]).toEqual(['new', ['first', 'new']]);
   });
+});
 
-  test.each([
-    [{ debounce: '2s' }, /"debounce" must be an object/],
-    [{ debounce: { period: 1 } }, /"debounce.key" must be a string/],
-    [{ debounce: { key: 'k', period: 'soon' } }, /"debounce.period" must be/],
-    [{ debounce: { key: 'k', period: 1, maxwait: 1 } }, /Did you mean "maxWait"/],
-    [{ ...every(1), key: 'k' }, /cannot be combined with "key"/],
-    [{ ...every(1), delay: 1 }, /cannot be combined with "delay"/],
-    [{ group: 7 }, /"group" must be a string/],
-  ])('is refused with %j', async (options, message) => {
-    const { bus } = await mill(site, { idle: true });
-    await expect(bus.send(Mill, grind('a'), options)).rejects.toThrow(message);
-  });
+test.each([
+  [{ debounce: '2s' }, /"debounce" must be an object/],
+  [{ debounce: { period: 1 } }, /"debounce.key" must be a string/],
+  [{ debounce: { key: 'k', period: 'soon' } }, /"debounce.period" must be/],
+  [{ debounce: { key: 'k', period: 1, maxwait: 1 } }, /Did you mean "maxWait"/],
+  [{ ...every(1), key: 'k' }, /cannot be combined with "key"/],
+  [{ ...every(1), delay: 1 }, /cannot be combined with "delay"/],
+  [{ group: 7 }, /"group" must be a string/],
+])('a send is refused with %j', async (options, message) => {
+  const { bus } = await mill(embeddedSite, { idle: true });
+  await expect(bus.send(Mill, grind('a'), options)).rejects.toThrow(message);
 });

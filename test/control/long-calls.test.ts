@@ -21,8 +21,9 @@ describeEachLedger("a method whose timeout is above the broker's", (site) => {
 
 describePrivateRabbit('on a broker whose acknowledgement timeout is a second', () => {
   test('a long call runs once, and the same call without that setting loses its channel', async () => {
-    const node = await startRabbit({ config: { consumer_timeout: 1000, channel_tick_interval: 200 } });
+    const node = await startRabbit({ config: { consumer_timeout: 1000 } });
     onTestFinished(() => node.close());
+    await node.ctl('eval', 'application:set_env(rabbit, channel_tick_interval, 200).');
     const site = { fresh: async () => ({ broker: node.url, store: `file:${tempDir()}/ledger.db` }) };
     for (const [ackTimeout, strikes] of [
       ['1s', false],
