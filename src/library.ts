@@ -29,6 +29,7 @@ export type { PausedService } from './ledger/control/pauses.js';
 export type { GroupBacklog } from './ledger/queue/backlog.js';
 export type { ScheduleInfo } from './ledger/schedules/rows.js';
 export type { AttemptRecord, CallStatus, LogLine, Status } from './ledger/status.js';
+export type { StepStatus } from './ledger/workflow/types.js';
 export type { Transaction } from './storage/postgres/user-transaction.js';
 
 export type { Bus, CallHandle, ClientOptions, ResultOptions } from './client/bus.js';
@@ -54,4 +55,5 @@ export { permanent, retryAfter, type RetryOptions } from './worker/define/retry.
 export { schedule, type Schedule } from './worker/define/schedule.js';
 export { implement, type MethodSettings, type Service, type ServiceOptions } from './worker/define/service.js';
 export type { RemoteTarget } from './worker/define/target.js';
+export type { StepOptions } from './worker/define/workflow.js';
 export { startWorker, type Worker, type WorkerOptions } from './worker/worker.js';

@@ -75,6 +75,15 @@ export interface Bus {
   /** Resolves to true if the call is cancelled, and so commits nothing; to false if it is too late. */
   cancel(id: string): Promise<boolean>;
 
+  /**
+   * Gives a workflow a message for its `scope.wait`. One that comes early is kept. After the call's end it is refused.
+   *
+   * ```ts
+   * await bus.tell(call.id, Review, (r) => r.decide(true));
+   * ```
+   */
+  tell<Client>(id: string, contract: Contract<Client>, message: Recording<NoInfer<Client>, unknown>): Promise<void>;
+
   /** Moves a delayed call or a retry. Resolves to true if it is moved; to false if it has started, or was never delayed. */
   reschedule(id: string, options: RescheduleOptions): Promise<boolean>;
 

@@ -12,6 +12,9 @@ export interface Observer {
    * `failed` is a request whose caller is told, `returned` a call that went back with no attempt spent, and `skipped` one
    * that the ledger had ended already, as by a cancellation.
    */
-  settled?(call: CallName, label: 'succeeded' | 'retried' | 'parked' | 'failed' | 'returned' | 'skipped'): void;
+  settled?(
+    call: CallName,
+    label: 'succeeded' | 'retried' | 'parked' | 'failed' | 'returned' | 'skipped' | 'suspended',
+  ): void;
   reconnected?(): void;
 }

@@ -3,18 +3,16 @@ import type { PausedService } from '../ledger/control/pauses.js';
 import type { GroupBacklog } from '../ledger/queue/backlog.js';
 import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
-import { overloadsOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';
 import { checkUnknownFields } from '../wire/descriptor/near-miss.js';
-import { fromReplyError, type Reply } from '../wire/descriptor/reply.js';
 import type { Resolved } from '../wire/overloads/overloads.js';
-import { hasTypes } from '../wire/overloads/type-names.js';
 import type { Bus, CallHandle, ClientOptions, ResultOptions } from './bus.js';
 import type { RescheduleOptions, Schedules } from './control/types.js';
 import type { ParkedCalls } from './parked/types.js';
 import type { Producer } from './producer.js';
 import { record, resolveCall, stubOf, type Recording } from './send/capture.js';
 import type { RequestOptions, SendOptions } from './send/envelope.js';
+import { readReply } from './send/result.js';
 import { Handle } from './tracker.js';
 
 /** What `connect` returns: the typed interface over a producer's parts. */
@@ -89,6 +87,10 @@ export class ProducerBus implements Bus {
     return this.#producer.tracker.cancel(id);
   }
 
+  async tell<Client>(id: string, contract: Contract<Client>, message: Recording<Client, unknown>): Promise<void> {
+    await this.#producer.teller.tell(id, record(contract, message));
+  }
+
   reschedule(id: string, options: RescheduleOptions): Promise<boolean> {
     return this.#producer.tracker.reschedule(id, options);
   }
@@ -121,18 +123,7 @@ export class ProducerBus implements Bus {
     const { builder, sender, requester } = this.#producer;
     const prepared = builder.prepareTyped(contract, call, 'request', options);
     return sender.intercept(prepared, async (ready) =>
-      resultOf(await requester.request(ready, options?.signal), contract, call),
+      readReply(await requester.request(ready, options?.signal), contract, call),
     );
   }
-}
-
-/** A reply is read by the overload that really ran, which a worker with a newer contract may have chosen differently. */
-function resultOf(reply: Reply, contract: Contract, { codec: meant }: Resolved): unknown {
-  const { argTypes } = reply;
-  const ran =
-    argTypes && !hasTypes(meant, argTypes)
-      ? overloadsOf(contract, meant.signature.method).find((codec) => hasTypes(codec, argTypes))
-      : undefined;
-  if (!reply.ok) throw fromReplyError(reply.id, reply.error, ran ?? meant);
-  return (ran ?? meant).decodeResult(reply.result);
 }

@@ -9,6 +9,7 @@ import { CallBuilder } from './send/builder.js';
 import { Requester } from './send/requester.js';
 import { Sender } from './send/sender.js';
 import type { Settings } from './settings.js';
+import { Teller } from './teller.js';
 import { Tracker } from './tracker.js';
 
 /**
@@ -27,6 +28,7 @@ export class Producer {
   readonly sender: Sender;
   readonly requester: Requester;
   readonly tracker: Tracker;
+  readonly teller: Teller;
   readonly services: ServiceControl;
   readonly schedules: SchedulesClient;
   readonly parked: ParkedCallsClient;
@@ -47,6 +49,7 @@ export class Producer {
       health: (): Health => this.health(),
     }));
     this.tracker = new Tracker(ledger, contracts, settings.now);
+    this.teller = new Teller(ledger, builder);
     this.services = new ServiceControl(ledger);
     this.schedules = new SchedulesClient({ settings, ledger, contracts, builder, sender });
     this.parked = new ParkedCallsClient({ settings, transport, ledger, contracts, builder, requester });

@@ -68,6 +68,8 @@ export interface Settings extends TransportOptions {
   readonly maxBytes: number;
   readonly interceptors: Interceptors;
   readonly signer: Signer | undefined;
+  /** `now` is the harness's, and does not move while a test waits. */
+  readonly hasTestClock: boolean;
 }
 
 /** Fills in the environment's variables and the defaults. A variable that is empty counts as unset. */
@@ -98,6 +100,7 @@ export function readSettings(options: BusOptions, logLevel: 'info' | 'warn'): Se
     signer: signingKeys === undefined ? undefined : new Signer(signingKeys, namespace),
     interceptors: new Interceptors('connect', options.interceptors),
     logger: options.logger ?? defaultLogger(logLevel),
+    hasTestClock: options.now !== undefined,
     now: options.now ?? ((): number => Date.now()),
   };
 }

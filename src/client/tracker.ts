@@ -124,12 +124,14 @@ function dueTimeOf(options: RescheduleOptions | undefined, now: number): number 
   return due;
 }
 
-function checked(id: string): string {
+/** @internal */
+export function checked(id: string): string {
   if (typeof id !== 'string') throw new TypeError("Pass a call's id, which is a string.");
   return id;
 }
 
-function unknownCall(id: string): CallError {
+/** @internal */
+export function unknownCall(id: string): CallError {
   const causes = 'It was never recorded in this namespace, or it ended long enough ago to be pruned.';
   return new CallError('not_found', `The ledger has no call with the id ${quote(id)}. ${causes}`, { id });
 }

@@ -1,12 +1,13 @@
 import type { ErrorRecord } from '../call/error-record.js';
 import type { DeliveryMetadata, Lane } from '../transport/transport.js';
 import type { OutgoingCall } from './entry.js';
+import type { StepChanges } from './workflow/types.js';
 
 /**
  * What to do about a call that a worker holds. The worker's policy decides it from what happened, the ledger records it,
  * and the transport carries it out.
  */
-export type Disposition = Complete | Fail | Requeue | Drop;
+export type Disposition = Complete | Fail | Requeue | Suspend | Drop;
 
 /** The call has succeeded. */
 export interface Complete {
@@ -29,6 +30,8 @@ export interface Fail {
   readonly attempts: number;
   /** False for a request, whose failure goes to its caller instead. */
   readonly park: boolean;
+  /** For a workflow: what its last run has to say about its steps. */
+  readonly steps?: StepChanges | undefined;
 }
 
 /** The call goes back on a queue, as a new message. */
@@ -39,6 +42,16 @@ export interface Requeue {
   readonly metadata: DeliveryMetadata;
   readonly notBefore?: number | undefined;
   readonly error?: ErrorRecord | undefined;
+}
+
+/** All that a workflow waits for is pending. It is kept as rows until one of those things ends. */
+export interface Suspend {
+  readonly action: 'suspend';
+  readonly steps: StepChanges;
+  /** The first of its sleeps, timeouts and deadline, if it has any. */
+  readonly wakeAt: number | undefined;
+  /** Milliseconds by which a child's end may be noticed late while other children are still to end. */
+  readonly gather: number;
 }
 
 /** The message is not needed: the call has ended as `stored` says, or else the ledger will publish it in its turn. */
@@ -67,6 +80,8 @@ export interface Claim {
   readonly kind: 'claimed';
   /** An earlier attempt began, and never said how it ended. */
   readonly interrupted: boolean;
+  /** No attempt has begun before, so no step is recorded. */
+  readonly isFirst: boolean;
 }
 
 export const CONFLICT_REASON =

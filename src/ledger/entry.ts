@@ -18,6 +18,8 @@ export interface Entry {
   readonly replyTo?: ReplyAddress | undefined;
   /** Present if a worker has it from the ledger's own queue. */
   readonly hold?: Hold | undefined;
+  /** For a workflow's child or undo: whom its end is reported to, as in the queue's columns. */
+  readonly step?: { readonly parent: string; readonly ref: string } | undefined;
 }
 
 /** A worker's hold on a call that it has taken from the ledger's queue. */
@@ -26,6 +28,11 @@ export interface Hold {
   readonly token: number;
   /** The ledger has ended the hold together with the attempt, so nothing is left to give back. */
   ended: boolean;
+  /** It is a workflow that has ended, and is run again only to say what its undos are. */
+  readonly describesUndos: boolean;
+  /** What its last suspension stored. */
+  readonly patience: number;
+  readonly gather: number;
 }
 
 /** A new call, as both the ledger and the transport take it. */

@@ -28,6 +28,8 @@ import { readStats, type LedgerStats } from './stats/counts.js';
 import type { ActivityRange, Bucket, ServiceBucket } from './stats/ranges.js';
 import type { CallFilter, CallRecord, CallState, Cursor, FoundCall } from './status.js';
 import { WorkerRegistry } from './workers.js';
+import { readSteps, stepStatusOf } from './workflow/rows.js';
+import { WorkflowStore } from './workflow/store.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
 const MIN_READ_TIMEOUT_MS = 1000;
@@ -51,6 +53,7 @@ export class Ledger {
   readonly schedules: ScheduleStore;
   readonly ticks: TickRecorder;
   readonly logs: CallLogs;
+  readonly workflows: WorkflowStore;
   readonly #session: LedgerSession;
 
   constructor(database: Database, transport: Transport, options: LedgerOptions) {
@@ -68,6 +71,7 @@ export class Ledger {
     this.schedules = new ScheduleStore(session);
     this.ticks = new TickRecorder(session, this.outbox);
     this.logs = new CallLogs(session);
+    this.workflows = new WorkflowStore(session, this.outbox);
   }
 
   /** What a descriptor that is recorded here has in its `ledger` field. */
@@ -110,7 +114,8 @@ export class Ledger {
       const row = yield* readRow(context, id);
       if (!row) return undefined;
       const [record, logs] = [recordOf(row, now()), yield* readLogs(context, row.seq)];
-      return logs ? { ...record, status: { ...record.status, logs } } : record;
+      const steps = (yield* readSteps(context, [row.seq])).map((step) => stepStatusOf(step, row.ended_at !== null));
+      return { ...record, status: { ...record.status, ...(logs && { logs }), ...(steps.length > 0 && { steps }) } };
     }
     return this.#session.run(read, 'read', { timeout });
   }

@@ -5,6 +5,7 @@ import { parseJson } from '../wire/codec/parse-json.js';
 import type { STATUSES } from '../call/statuses.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';
 import { encodeFailure, encodeSuccess } from '../wire/descriptor/reply.js';
+import type { StepStatus } from './workflow/types.js';
 
 /** Where a call is in its life. The last four are final, though a parked call can be replayed. */
 export type Status = (typeof STATUSES)[number];
@@ -51,6 +52,10 @@ export interface CallStatus<Result = unknown> {
   readonly endedAt: Date | undefined;
   /** The first attempt and the latest 49. */
   readonly history: readonly AttemptRecord[];
+  /** For a workflow: what it has done and what it waits for, in the order begun. Lists of calls leave them out. */
+  readonly steps?: readonly StepStatus[] | undefined;
+  /** It is a workflow that no worker holds, since all that it waits for is pending. Its status is `running`. */
+  readonly suspended?: true | undefined;
   /** The latest lines that its attempts wrote to `currentCall().log`, if any did. Lists of calls leave them out. */
   readonly logs?: readonly LogLine[] | undefined;
 }

@@ -22,7 +22,7 @@ const MAX_IN_FLIGHT = 200;
 export interface ParkedCallsParts extends CorrectionParts {
   readonly settings: Settings;
   readonly transport: Pick<Transport, 'stats' | 'scanParked' | 'countParked'>;
-  readonly ledger: Pick<Ledger, 'parked'> | undefined;
+  readonly ledger: Pick<Ledger, 'parked' | 'workflows'> | undefined;
   readonly contracts: ReadonlyMap<string, Contract>;
 }
 
@@ -81,10 +81,17 @@ export class ParkedCallsClient implements ParkedCalls {
         (entry) => isInterfaceName(entry.interface) && entry.take(replayMessage(entry, this.#parts.settings)),
       );
     }
-    checkOptions('bus.dead.replay', options, ['args', 'contract']);
+    checkOptions('bus.dead.replay', options, ['args', 'contract', 'afresh']);
     // Validation may ask a worker, and a scan must not hold its lock meanwhile.
     const corrected = options.args === undefined ? undefined : await this.#corrected(which, options);
-    return this.#takeOne(which, (entry) => entry.take(replayMessage(entry, this.#parts.settings, corrected)));
+    return this.#takeOne(which, async (entry) => {
+      const message = replayMessage(entry, this.#parts.settings, corrected);
+      if (options.afresh && (await this.#parts.ledger?.workflows.forget(which)) === false) {
+        const reason = 'is still being undone. Replay it afresh once that is over.';
+        throw new CallError('conflict', `The workflow ${quote(which)} ${reason}`, { id: which });
+      }
+      return entry.take(message);
+    });
   }
 
   /** Validates a correction as a replay would, and changes nothing. */

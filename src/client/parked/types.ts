@@ -46,6 +46,8 @@ export interface ReplayOptions {
   args?: readonly unknown[] | Readonly<Record<string, unknown>> | undefined;
   /** What they are validated by. Default: the contract that this bus has used, or else a running worker's. */
   contract?: Contract | undefined;
+  /** For a workflow: forget its recorded steps, so that all of them run again. Otherwise they stand, whatever the arguments. */
+  afresh?: boolean | undefined;
 }
 
 /** The options of a replay or a discard of many calls. */

@@ -1,17 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
+import { callStorage } from '../../call/current-call.js';
 import type { Contract } from '../../contract/contract.js';
 import type { OutgoingCall } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { ledgerField, startsQueued } from '../../ledger/placement.js';
 import { describeCall } from '../../wire/catalog.js';
-import { instantOf } from '../../wire/codec/instant.js';
+import { instantOf, writeInstant } from '../../wire/codec/instant.js';
 import { encodeDescriptor, readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import type { Resolved } from '../../wire/overloads/overloads.js';
 import type { KnownContracts } from '../known-contracts.js';
 import type { Settings } from '../settings.js';
 import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
 import { callFailure } from './failure.js';
-import { prepareIfNested } from './nested-request.js';
+import { noteCallers, prepareIfNested, STEP_HEADER, UNDO_HEADER } from './nested-request.js';
 
 /** A call that has passed every check, so that only the broker or the ledger can still refuse it. */
 export interface PreparedCall extends OutgoingCall {
@@ -36,7 +37,34 @@ export class CallBuilder {
   prepare(call: Descriptor, mode: Mode, options?: SendOptions & RequestOptions, resolved?: Resolved): PreparedCall {
     const descriptor = seal(call, mode, options, this.#settings.now());
     if (mode === 'request') prepareIfNested(descriptor, this.#settings.namespace);
-    const inLedgerQueue = descriptor.group !== undefined || descriptor.debounce !== undefined;
+    return this.#finish(descriptor, options, resolved, false);
+  }
+
+  /** The call that a workflow sends for a step, or to undo it. A step is awaited, so it shares its parent's deadline. */
+  prepareStep(
+    contract: Contract,
+    call: Resolved,
+    step: { name: string; isUndo: boolean },
+    options?: SendOptions,
+  ): PreparedCall {
+    this.#contracts.learn(contract);
+    const descriptor = seal(describeCall(call), 'send', options, this.#settings.now());
+    descriptor.headers = { ...descriptor.headers, [step.isUndo ? UNDO_HEADER : STEP_HEADER]: step.name };
+    const deadline = step.isUndo ? undefined : callStorage.getStore()?.deadline?.getTime();
+    if (deadline !== undefined)
+      descriptor.deadline = writeInstant(Math.min(instantOf(descriptor.deadline) ?? deadline, deadline));
+    if (!step.isUndo) noteCallers(descriptor, this.#settings.namespace);
+    return this.#finish(descriptor, options, call, true);
+  }
+
+  #finish(
+    descriptor: Sealed,
+    options: SendOptions | undefined,
+    resolved: Resolved | undefined,
+    isStep: boolean,
+  ): PreparedCall {
+    const { mode } = descriptor;
+    const inLedgerQueue = isStep || descriptor.group !== undefined || descriptor.debounce !== undefined;
     const ledger = mode === 'check' || !this.#ledger ? undefined : ledgerField(this.#ledger.id, inLedgerQueue);
     if (ledger !== descriptor.ledger) descriptor.ledger = ledger;
     const feature = this.#ledger ? undefined : (ledgerFeatureOf(descriptor) ?? newCallFeatureOf(descriptor, options));

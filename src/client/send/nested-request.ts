@@ -6,6 +6,9 @@ import { callFailure } from './failure.js';
 
 /** The header in which a nested request names the calls that wait for it, from the first that holds a key. */
 const CALLERS = 'callbus-callers';
+/** The headers in which a workflow's child, or its undo, has the name of its step. */
+export const STEP_HEADER = 'callbus-step';
+export const UNDO_HEADER = 'callbus-undo';
 /** Of the callers without a key only this many are named, so that deep recursion does not fill the headers. */
 const MAX_NAMED = 8;
 
@@ -14,10 +17,14 @@ const MAX_NAMED = 8;
  * So the request passes the backlog, whose calls may need that slot; and if it needs that key, it is refused.
  */
 export function prepareIfNested(request: Sealed, namespace: string): void {
-  const parent = callStorage.getStore();
-  if (!parent) return;
+  if (!callStorage.getStore()) return;
   request.priority = 'high';
-  const callers = parent.callersIn(namespace);
+  noteCallers(request, namespace);
+}
+
+/** Names in a request or a step the calls that will wait for it, and refuses it if it needs a key that one of them holds. */
+export function noteCallers(request: Sealed, namespace: string): void {
+  const callers = callStorage.getStore()?.callersIn(namespace) ?? [];
   if (callers.length === 0) return;
   const holder = request.key === undefined ? -1 : callers.findIndex(([, key]) => key === request.key);
   if (holder !== -1) {

@@ -7,6 +7,7 @@ import type { QueryContext } from '../sql/dialect.js';
 import { lockRows, saveBodies, saveRows, type StateRow } from '../sql/rows.js';
 import { AWAITS_KEY, HOLDS_KEY } from '../sql/tables.js';
 import { readLiveWorkers } from '../workers.js';
+import { advanceWorkflows, WorkflowEvents } from '../workflow/advance.js';
 import { admit, admitAndFollowUp, type Admission } from './admission.js';
 import type { CallCommand, CommandResult } from './command.js';
 import { applyFastPath } from './fast-path.js';
@@ -48,18 +49,19 @@ export function* applyByStateMachine(
   const paused = commands.some(({ type }) => type === 'claim') ? yield* readPausedColumns(context) : new Set<string>();
   yield* lockQueueRows(context, mayBeQueued(commands, rows));
 
-  const changed = new Set<StateRow>();
+  const [changed, events] = [new Set<StateRow>(), new WorkflowEvents()];
   const results = commands.map((command): CommandResult => {
     const admission = admissions.get(command);
     if (admission?.kind === 'conflict') return { kind: 'conflict' };
     const row = rows.get(toColumn(admission?.id ?? command.id));
     if (!row) return { kind: 'unknown' };
     if (admission && admission.id !== command.id) return answerRepeat(row, command);
-    const { turn } = row;
+    const [{ turn, queued }, hadEnded] = [row, hasEnded(row)];
     if (command.type === 'claim' && command.recorded && admission?.kind === 'new')
       finish(row, forgottenCall(command.entry), now);
     const result = transition(row, command, { now, liveWorkers, paused, followUp });
     changed.add(row);
+    events.note(row, command, result, { place: queued, hadEnded });
     if (row.key !== null && (row.turn !== turn || row.turn === AWAITS_KEY)) followUp.keys.push(row.key);
     if (row.key !== null && turn === HOLDS_KEY && row.turn === null) (followUp.freed ??= []).push(row.key);
     return result;
@@ -69,6 +71,8 @@ export function* applyByStateMachine(
   const accepted = commands.filter((_command, at) => results[at]?.kind === 'done');
   yield* saveBodies(context, correctionsOf(accepted, rows));
   yield* admitChildren(context, accepted, now, followUp);
+  const further = yield* advanceWorkflows(context, events, now, followUp);
+  if (further.length > 0) yield* applyByStateMachine(context, further, now, followUp);
   return results;
 }
 
@@ -108,9 +112,7 @@ function mayBeQueued(commands: readonly CallCommand[], rows: ReadonlyMap<string,
   const delivered = new Set(
     commands.flatMap(({ type, id }) => (type === 'claim' || type === 'return' ? toColumn(id) : [])),
   );
-  return [...rows.values()].filter(
-    ({ id, turn, parked, status }) => turn !== null || parked === 1 || status === 'cancelled' || delivered.has(id),
-  );
+  return [...rows.values()].filter(({ id, turn, ended_at }) => turn !== null || ended_at !== null || delivered.has(id));
 }
 
 function correctionsOf(commands: readonly CallCommand[], rows: ReadonlyMap<string, StateRow>): object[] {

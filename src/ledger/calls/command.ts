@@ -1,5 +1,5 @@
 import type { Outgoing } from '../../transport/transport.js';
-import type { Complete, Fail, Overruled, Requeue } from '../disposition.js';
+import type { Complete, Fail, Overruled, Requeue, Suspend } from '../disposition.js';
 import type { Entry, Hold } from '../entry.js';
 import type { Seq } from '../sql/tables.js';
 
@@ -35,7 +35,7 @@ export interface EndCommand extends Delivered {
   readonly id: string;
   /** Absent if the call never started. */
   readonly fence: Fence | undefined;
-  readonly disposition: Complete | Fail | Requeue;
+  readonly disposition: Complete | Fail | Requeue | Suspend;
   /** The attempt's effects commit with this very command, so a success stands only if the claim still does. */
   readonly beforeCommit?: boolean;
 }
@@ -56,13 +56,14 @@ export type CallCommand =
   | { readonly type: 'close'; readonly id: string; readonly fence: Fence }
   | { readonly type: 'progress'; readonly id: string; readonly fence: Fence; readonly json: string }
   | ReturnCommand
+  | { readonly type: 'resume'; readonly id: string; readonly patience: number }
   | { readonly type: 'reschedule'; readonly id: string; readonly due: number }
   | { readonly type: 'cancel' | 'discard'; readonly id: string }
   | { readonly type: 'replay'; readonly id: string; readonly body: Buffer | undefined };
 
 /** What a command came to. `unknown` means that the ledger has no such call. */
 export type CommandResult =
-  | { readonly kind: 'done'; readonly interrupted?: boolean; readonly seq?: Seq }
+  | { readonly kind: 'done'; readonly interrupted?: boolean; readonly isFirst?: boolean; readonly seq?: Seq }
   | { readonly kind: 'unknown' }
   | Overruled;
 

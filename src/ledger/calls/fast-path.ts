@@ -60,7 +60,7 @@ export function* applyFastPath(
     if (command.type === 'end')
       return counts.get(command.id) === 1 && completed.has(String(command.fence?.seq)) ? DONE : undefined;
     const seq = claimed.get(toColumn(command.id));
-    return seq === undefined ? undefined : { kind: 'done', interrupted: false, seq };
+    return seq === undefined ? undefined : { kind: 'done', interrupted: false, isFirst: true, seq };
   });
 }
 

@@ -1,5 +1,7 @@
+import type { ErrorCode } from '../../call/errors.js';
 import type { Entry, Hold } from '../entry.js';
 import { newQueueRow } from '../queue/rows.js';
+import { errorOf } from '../sql/columns.js';
 import type { StateRow } from '../sql/rows.js';
 import { AWAITS_KEY, type QueueRow } from '../sql/tables.js';
 import type { ReturnCommand } from './command.js';
@@ -11,6 +13,22 @@ const OFFER_AGAIN_MS = 1000;
 
 export function isHeldUnder({ queued }: StateRow, hold: Hold): boolean {
   return queued?.holder === hold.worker && queued.hold === hold.token;
+}
+
+/** The failures that only say that a worker could not run the call as it is. Its steps stand, for a replay to go on from. */
+const NOT_UNWOUND: readonly ErrorCode[] = [
+  'conflict',
+  'unknown_interface',
+  'unknown_method',
+  'invalid_descriptor',
+  'invalid_arguments',
+  'ambiguous_call',
+  'needs_store',
+  'unauthenticated',
+];
+
+export function isUnwinding({ queued }: StateRow): boolean {
+  return queued?.phase === 'unwinding' || queued?.phase === 'describing';
 }
 
 /** Puts a call in the ledger's queue, if it is not there, and makes it due at this time unless it must wait for its key. */
@@ -61,17 +79,21 @@ export function letGo(row: StateRow, copy: ReturnCommand['copy'], now: number): 
 
 /**
  * Takes a call that has ended out of the queue, once no attempt of it is running. A parked call keeps its place for a
- * replay. One whose caller has not been answered is delivered once more, for that.
+ * replay, and a workflow until it is unwound. One whose caller has not been answered is delivered once more, for that.
  */
 export function leaveQueueIfEnded(row: StateRow, now: number): void {
   const place = row.queued;
-  if (!place || row.ended_at === null || row.worker !== null) return;
+  if (!place || row.ended_at === null) return;
+  if (place.phase === 'started' && row.status !== 'succeeded' && !NOT_UNWOUND.includes(errorOf(row).code))
+    place.phase = 'unwinding';
+  if (row.worker !== null) return;
   if (place.reply_to !== null) {
     place.due = Math.min(place.due ?? now, now);
     return;
   }
+  if (place.phase === 'describing') return;
   place.due = place.holder = place.hold = null;
-  if (row.parked === 1) return;
+  if (row.parked === 1 || isUnwinding(row)) return;
   // The row is not pruned before that message has come, which would be taken for a call that the ledger has lost.
   row.due_at = place.stray_at;
   row.queued = undefined;

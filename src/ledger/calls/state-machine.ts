@@ -7,6 +7,7 @@ import type { FollowUp } from '../outbox/entries.js';
 import { attemptsOf } from '../sql/columns.js';
 import type { StateRow } from '../sql/rows.js';
 import { AWAITS_KEY, type State } from '../sql/tables.js';
+import { isSuspended } from '../workflow/wake.js';
 import {
   DONE,
   type CallCommand,
@@ -15,7 +16,16 @@ import {
   type EndCommand,
   type Fence,
 } from './command.js';
-import { absorbMessage, enqueue, isHeldUnder, leaveQueueIfEnded, letGo, reschedule } from './queue-transitions.js';
+import {
+  absorbMessage,
+  enqueue,
+  isHeldUnder,
+  isUnwinding,
+  leaveQueueIfEnded,
+  letGo,
+  reschedule,
+} from './queue-transitions.js';
+import { endDescribing, resume, suspend } from './workflow-transitions.js';
 
 /*
  * The life of a call, as pure functions that change its row. The caller has the row locked.
@@ -71,6 +81,9 @@ function apply(row: StateRow, command: CallCommand, given: Circumstances): Comma
       return DONE;
     case 'reschedule':
       return reschedule(row, command.due, given.now) ? DONE : overruled(row);
+    case 'resume':
+      resume(row, command.patience, given.now);
+      return DONE;
     case 'cancel':
       return cancel(row, given.now);
     case 'discard':
@@ -108,12 +121,15 @@ export function storedSuccess({ result, argTypes }: Complete): string {
 function claim(row: StateRow, command: ClaimCommand, given: Circumstances): CommandResult {
   const { entry, fence, attempt, nameless, long } = command;
   if (hasLostHold(row, entry)) return hasEnded(row) ? overruled(row) : DEFERRED;
+  if (entry.hold?.describesUndos) return { kind: 'done' };
   if (row.queued && !entry.hold) {
     row.queued.stray_at = null;
     if (hasEnded(row)) return overruled(row);
     absorbMessage(row, entry, given.now);
     return DEFERRED;
   }
+  if (!hasEnded(row) && isUnwinding(row)) return DEFERRED;
+  const isFirst = row.history === null;
   const interrupted = row.worker !== null && !isClaimedBy(row, fence);
   if (interrupted && row.worker !== fence.worker && given.liveWorkers.has(row.worker ?? '')) return BUSY;
   if (hasEnded(row)) {
@@ -137,7 +153,8 @@ function claim(row: StateRow, command: ClaimCommand, given: Circumstances): Comm
   if (!isClaimedBy(row, fence)) {
     if (given.paused.has(row.interface)) return PAUSED;
     const history = attemptsOf(row);
-    if (history.push({ attempt, startedAt: given.now }) > MAX_HISTORY) history.splice(1, 1);
+    // A workflow that is resumed goes on with the same attempt.
+    if (!isSuspended(row) && history.push({ attempt, startedAt: given.now }) > MAX_HISTORY) history.splice(1, 1);
     row.history = JSON.stringify(history);
     row.status = 'running';
     row.attempts = Math.max(row.attempts, attempt);
@@ -146,12 +163,18 @@ function claim(row: StateRow, command: ClaimCommand, given: Circumstances): Comm
     row.exposed = 1;
     row.due_at = null;
   }
-  return { kind: 'done', interrupted, seq: row.seq };
+  return { kind: 'done', interrupted, isFirst, seq: row.seq };
 }
 
 function end(row: StateRow, command: EndCommand, given: Circumstances): CommandResult {
   const { entry, fence, disposition, beforeCommit } = command;
+  if (entry.hold?.describesUndos)
+    return !hasLostHold(row, entry) && endDescribing(row, disposition, given.now) ? DONE : DEFERRED;
   if (!fence && hasLostHold(row, entry)) return hasEnded(row) ? overruled(row) : DEFERRED;
+  if (disposition.action === 'suspend' && isRunningUnder(row, fence)) {
+    suspend(row, disposition, entry);
+    return DONE;
+  }
   // A stray copy cannot end a call under its running attempt. A poison call can be ended, since the lease of the worker
   // that it has just killed may not have lapsed yet.
   const isPoison = disposition.action === 'fail' && disposition.error.code === 'crashed';
@@ -163,8 +186,8 @@ function end(row: StateRow, command: EndCommand, given: Circumstances): CommandR
     disposition.action === 'complete'
       ? row.status !== 'succeeded' && row.status !== 'cancelled'
       : !hasEnded(row) && (own || !fence);
-  if (own) noteEndOfAttempt(row, disposition.action === 'complete' ? undefined : disposition.error, given.now);
-  if (!stands) {
+  if (own) noteEndOfAttempt(row, 'error' in disposition ? disposition.error : undefined, given.now);
+  if (!stands || disposition.action === 'suspend') {
     if (hasEnded(row) && (own || !fence)) release(row);
     return overruled(row);
   }
@@ -206,10 +229,10 @@ export function finish(row: State, disposition: Complete | Fail, now: number): v
 }
 
 /** A running call keeps its key until its attempt has stopped, so that the key's next call does not overlap it. */
-function cancel(row: State, now: number): CommandResult {
+function cancel(row: StateRow, now: number): CommandResult {
   if (hasEnded(row) || row.closing === 1) return row.status === 'cancelled' ? DONE : overruled(row);
-  if (row.status !== 'running') {
-    row.due_at = row.turn === AWAITS_KEY ? null : (row.due_at ?? now);
+  if (row.worker === null) {
+    row.due_at = row.turn === AWAITS_KEY || row.queued ? null : (row.due_at ?? now);
     row.turn = null;
   }
   row.outcome = JSON.stringify({ error: { code: 'cancelled', message: 'The call was cancelled.' } });
@@ -226,6 +249,8 @@ function replay(row: StateRow, { followUp, now }: Circumstances): void {
   row.turn = row.key === null ? null : AWAITS_KEY;
   if (row.queued) Object.assign(enqueue(row, now), { lane: 'normal', crashes: 0, unknown_since: null });
   else if (row.key === null) followUp.ids.push(row.id);
+  // A workflow is made due once its steps have been sorted out. See `workflow/unwind.ts`.
+  if (row.queued?.phase === 'started') row.queued.phase = 'unwound';
 }
 
 /** Gives up the call's claim and its key. */
@@ -237,7 +262,7 @@ function isClaimedBy(row: State, fence: Fence | undefined): boolean {
   return row.worker === fence?.worker && row.token === fence.token;
 }
 
-function isRunningUnder(row: State, fence: Fence | undefined): boolean {
+export function isRunningUnder(row: State, fence: Fence | undefined): boolean {
   return row.status === 'running' && isClaimedBy(row, fence);
 }
 

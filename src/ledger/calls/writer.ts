@@ -2,7 +2,7 @@ import { Batcher } from '../../storage/batcher.js';
 import { drive, type RunLimits } from '../../storage/database.js';
 import type { PgClient } from '../../storage/postgres/pool.js';
 import { executorOf } from '../../storage/postgres/user-queries.js';
-import type { Claim, Complete, Fail, Overruled, Requeue } from '../disposition.js';
+import type { Claim, Complete, Fail, Overruled, Requeue, Suspend } from '../disposition.js';
 import type { Entry, Hold } from '../entry.js';
 import { newFollowUp } from '../outbox/entries.js';
 import type { OutboxRelay } from '../outbox/relay.js';
@@ -80,6 +80,7 @@ export class CallWriter {
     const claim: GrantedClaim = {
       kind: 'claimed',
       interrupted: result.interrupted ?? false,
+      isFirst: result.isFirst ?? false,
       worker,
       token: fence.token,
       seq: result.seq,
@@ -109,6 +110,15 @@ export class CallWriter {
     return this.#end(call, requeue);
   }
 
+  suspend(call: ReceivedCall, suspension: Suspend): Promise<Overruled | undefined> {
+    return this.#end(call, suspension);
+  }
+
+  /** Wakes a workflow that was suspended while it still had work of its own, and has it wait this long from now on. */
+  async resume(id: string, patience: number): Promise<void> {
+    await this.#batcher.add({ type: 'resume', id, patience }, Infinity);
+  }
+
   /** Gives a call back to the ledger's queue, unless the end of its attempt has done so already. */
   async giveBack(id: string, hold: Hold, copy: ReturnCommand['copy']): Promise<void> {
     if (!hold.ended) await this.#batcher.add({ type: 'return', id, hold, copy }, Infinity);
@@ -129,9 +139,8 @@ export class CallWriter {
     const [execute, followUp] = [executorOf(client, options.schema), newFollowUp()];
     const [result] = await drive(applyCommands(context, [command], options.now(), followUp), execute);
     if (result?.kind !== 'done') return false;
-    const entry = await drive(this.#outbox.add(followUp), execute);
-    await client.query('commit');
-    if (entry) this.#outbox.dispatch(entry);
+    await this.#outbox.commitAndPublish(client, followUp);
+    if (call.entry.hold) call.entry.hold.ended = true;
     return true;
   }
 
@@ -212,6 +221,7 @@ function needsSync(command: CallCommand): boolean {
   const { disposition, entry, fence } = command;
   return (
     !fence ||
+    disposition.action === 'suspend' ||
     entry.descriptor?.key !== undefined ||
     (disposition.action === 'complete' && disposition.children.length > 0)
   );

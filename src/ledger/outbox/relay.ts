@@ -1,7 +1,9 @@
 import { recordError } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import type { Batcher } from '../../storage/batcher.js';
-import type { Access, QueryProgram, RunLimits } from '../../storage/database.js';
+import { drive, type Access, type QueryProgram, type RunLimits } from '../../storage/database.js';
+import type { PgClient } from '../../storage/postgres/pool.js';
+import { executorOf } from '../../storage/postgres/user-queries.js';
 import type { Outgoing, Transport } from '../../transport/transport.js';
 import { InFlightMap } from '../../util/in-flight-map.js';
 import type { Fail } from '../disposition.js';
@@ -81,6 +83,13 @@ export class OutboxRelay {
   /** Adds an entry inside a transaction. After the commit, the caller must `dispatch` it, or publish and `remove` it. */
   add(followUp: FollowUp): QueryProgram<OutboxEntry | undefined> {
     return addOutboxEntry(this.#session.context, followUp, this.#session.options.sendTimeout + OWNER_SLACK_MS);
+  }
+
+  /** Commits the user's transaction, in which `followUp` was gathered, and then publishes what that names. */
+  async commitAndPublish(client: PgClient, followUp: FollowUp): Promise<void> {
+    const entry = await drive(this.add(followUp), executorOf(client, this.#session.options.schema));
+    await client.query('commit');
+    if (entry) this.dispatch(entry);
   }
 
   /** Publishes what an entry names, in the background. If that fails, the entry stays, and a worker takes it over. */

@@ -58,7 +58,7 @@ export function* debounce(context: QueryContext, entries: readonly Entry[], now:
 /** Moves a waiting call on for a repeat, and says whether it could. A retry starts afresh, since its arguments are new. */
 function replace(row: StateRow, { descriptor }: Entry, now: number): boolean {
   const place = row.queued;
-  if (!place || row.ended_at !== null || row.status === 'running') return false;
+  if (!place || row.ended_at !== null || row.status === 'running' || place.phase !== null) return false;
   // Past "maxWait" a call is not taken out of a worker's hands again, or steady repeats would keep it from ever starting.
   if (place.holder !== null && (place.latest_at ?? Infinity) <= now) return false;
   const { period, maxWait } = descriptor?.debounce as Debounce;

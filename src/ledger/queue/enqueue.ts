@@ -15,13 +15,15 @@ export function* enqueueNew(context: QueryContext, entries: readonly Entry[], no
     context,
     queued.map(({ id }) => toColumn(id)),
   );
-  for (const { id, descriptor } of queued) {
+  for (const { id, descriptor, step } of queued) {
     const row = rows.get(toColumn(id)) as StateRow;
     const { priority = 'normal', debounce } = descriptor as Descriptor;
     row.queued = {
       ...newQueueRow(row),
       grp: toColumn(groupOf(descriptor) ?? ''),
       lane: priority,
+      step_of: step?.parent ?? null,
+      step: step?.ref ?? null,
       latest_at: debounce?.maxWait === undefined ? null : now + debounce.maxWait,
     };
     if (row.key === null) row.queued.due = row.due_at ?? (priority === 'high' ? 0 : now);

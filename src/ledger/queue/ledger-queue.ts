@@ -15,7 +15,8 @@ import { addTurns, nextTurnAt } from './turns.js';
 /*
  * A broker's queue is first in, first out, and a message in it cannot be changed. A call that needs more than that waits
  * in the ledger's own queue instead, and has no message: a call in a group, a debounced one, one that was rescheduled,
- * and one that may outlast the broker's acknowledgement timeout. Once there, it stays there for the rest of its life.
+ * one that may outlast the broker's acknowledgement timeout, and workflows and their steps.
+ * Once there, it stays there for the rest of its life.
  *
  * Workers take calls from it under their lease, and treat each as a delivery. Taking a call is not claiming it: the claim
  * comes later, as for any call, and stands only if the worker still holds the call then. So a call can be changed until
@@ -113,6 +114,12 @@ export class LedgerQueue {
   }
 }
 
+function holdOf({ holder, hold, phase, reply_to, patience, gather }: QueueRow): Hold {
+  // A caller who waits for the workflow's end is answered first, by a delivery of its own.
+  const describesUndos = phase === 'describing' && reply_to === null;
+  return { worker: holder ?? '', token: hold ?? 0, ended: false, describesUndos, patience, gather };
+}
+
 function* giveBack(context: QueryContext, whose: RawBuilder<boolean>, crashed: Flag, now: number): QueryProgram<void> {
   const update = context.dialect.db
     .updateTable('callbus_queue')
@@ -147,7 +154,7 @@ function* readTaken(context: QueryContext, places: readonly QueueRow[], now: num
     return {
       id,
       lane: place.lane,
-      hold: { worker: place.holder ?? '', token: place.hold ?? 0, ended: false },
+      hold: holdOf(place),
       body: bodyOf(row.body),
       metadata: { id, attempts: spentAttempts(row), crashes, unknownSince: unknownSince ?? undefined },
       replyTo: replyTo === null ? undefined : (JSON.parse(replyTo) as ReplyAddress),

@@ -20,6 +20,11 @@ const COLUMNS = {
   reply_to: 'text',
   stray_at: 'double precision',
   latest_at: 'double precision',
+  step_of: 'text',
+  step: 'text',
+  phase: 'text',
+  patience: 'double precision',
+  gather: 'double precision',
 } as const satisfies Record<keyof QueueRow, ColumnType>;
 
 export const QUEUE_COLUMNS = Object.keys(COLUMNS) as (keyof QueueRow)[];
@@ -61,6 +66,11 @@ export function newQueueRow({ seq, interface: name }: Pick<StateRow, 'seq' | 'in
     reply_to: null,
     stray_at: null,
     latest_at: null,
+    step_of: null,
+    step: null,
+    phase: null,
+    patience: 0,
+    gather: 0,
   };
 }
 

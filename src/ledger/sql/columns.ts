@@ -107,6 +107,7 @@ export function recordOf(row: CallRow, now: number): CallRecord {
     parentId: text(row.parent_id),
     principal: text(row.principal),
     group: groupOf(descriptor),
+    suspended: (row.status === 'running' && row.worker === null) || undefined,
     createdAt: new Date(row.created_at),
     dueAt: isDelayed ? date(row.due_at) : undefined,
     endedAt: date(row.ended_at),

@@ -26,7 +26,8 @@ function createRevisions(dialect: DialectName): string {
     create table callbus_queue (
       seq ${call} primary key, namespace ${word} not null, interface ${word} not null, grp ${word} not null, due ${time},
       holder text, hold ${time}, lane text not null, crashes integer not null, redelivered integer not null,
-      unknown_since ${time}, reply_to text, stray_at ${time}, latest_at ${time}
+      unknown_since ${time}, reply_to text, stray_at ${time}, latest_at ${time},
+      step_of text, step text, phase text, patience ${time} not null, gather ${time} not null
     ) ${busy};
     create index callbus_queue_waiting on callbus_queue (namespace, interface, grp, due, seq)
       where holder is null and due is not null;
@@ -49,5 +50,18 @@ function createRevisions(dialect: DialectName): string {
     );
     create index callbus_schedules_due on callbus_schedules (namespace, next_at) where next_at is not null;
 
-    create table callbus_logs (seq ${call} primary key, lines text not null)`;
+    create table callbus_logs (seq ${call} primary key, lines text not null);
+
+    create table callbus_steps (
+      ref ${word} primary key, namespace ${word} not null, seq ${call} not null, number integer not null, name text not null,
+      kind ${word} not null, target text not null, child text, due ${time}, started_at ${time} not null, ended_at ${time},
+      position integer, rerun integer not null, undo_call text, undo_outcome text, undo text, outcome text
+    );
+    create index callbus_steps_all on callbus_steps (seq);
+    create index callbus_steps_open on callbus_steps (seq, kind) where position is null;
+
+    create table callbus_tells (
+      seq ${call} not null, number integer not null, target text not null, at ${time} not null, body text not null,
+      primary key (seq, number)
+    )`;
 }

@@ -103,6 +103,42 @@ export interface QueueRow {
   stray_at: number | null;
   /** The time beyond which a debounced call is not moved on. */
   latest_at: number | null;
+  /** For a workflow's child or undo: the id of its parent, and the `ref` of its step. */
+  step_of: string | null;
+  step: string | null;
+  /** Null unless it is a workflow that has suspended. See `workflow/unwind.ts` for the last three. */
+  phase: 'started' | 'unwinding' | 'describing' | 'unwound' | null;
+  /** Milliseconds for which a workflow must be quiet before it suspends, and for which its wake-ups are gathered. */
+  patience: number;
+  gather: number;
+}
+
+/** One thing that a workflow has recorded under a name. Outside text is kept by `toColumn`. */
+export interface StepRow {
+  /** The workflow's row and the name, as one key. */
+  ref: string;
+  seq: Seq;
+  /** The order in which they were begun. */
+  number: number;
+  name: string;
+  kind: 'step' | 'once' | 'sleep' | 'wait';
+  /** The method that a step calls, or that a wait is for. */
+  target: string;
+  child: string | null;
+  /** When a sleep ends or a wait times out. For a step, when to ask again about a child that is not its own. */
+  due: number | null;
+  started_at: number;
+  ended_at: number | null;
+  /** As a call's. That of a wait has the message that it got. */
+  outcome: string | null;
+  /** The order in which the workflow is given the outcomes. Null until a run has loaded this one. */
+  position: number | null;
+  /** It is why the workflow failed, or was cut short by that, so an operator's replay does it again. */
+  rerun: Flag;
+  /** The descriptor of its undo. Empty if it has one that no run has described yet. */
+  undo: string | null;
+  undo_call: string | null;
+  undo_outcome: string | null;
 }
 
 export interface ScheduleRow {
@@ -138,6 +174,9 @@ export interface Tables {
   callbus_semaphores: { namespace: string; name: string; tickets: string };
   callbus_schedules: ScheduleRow & { namespace: string };
   callbus_logs: { seq: Seq; lines: string };
+  callbus_steps: StepRow & { namespace: string };
+  /** The messages that a workflow has been told, and has not waited for yet. */
+  callbus_tells: { seq: Seq; number: number; target: string; at: number; body: string };
 }
 
 export type ColumnType = 'text' | 'integer' | 'bigint' | 'double precision';

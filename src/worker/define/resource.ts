@@ -4,6 +4,7 @@ import type { Recording } from '../../client/send/capture.js';
 import type { SendOptions } from '../../client/send/envelope.js';
 import type { Contract } from '../../contract/contract.js';
 import { checkOptions } from '../../util/options.js';
+import type { WorkflowScope } from './workflow.js';
 
 /** Something that lives as long as one attempt, such as a transaction. Exactly one of `close` and `abort` ends it. */
 export interface Resource<T> {
@@ -15,7 +16,7 @@ export interface Resource<T> {
 }
 
 /** What a service's factory is given: the channel of one attempt. */
-export interface Scope {
+export interface Scope extends WorkflowScope<Scope> {
   readonly call: CurrentCall;
   /** The worker's own bus. What is sent through it goes out at once, whatever becomes of this call. */
   readonly bus: Bus;

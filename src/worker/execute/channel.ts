@@ -8,6 +8,7 @@ import type { SendOptions } from '../../client/send/envelope.js';
 import { Handle } from '../../client/tracker.js';
 import type { Contract } from '../../contract/contract.js';
 import type { Complete } from '../../ledger/disposition.js';
+import type { PgClient } from '../../storage/postgres/pool.js';
 import { settlesWithin } from '../../util/timers.js';
 import { COMMITS, type CommittingScope, type LedgerCommit } from '../define/postgres-transaction.js';
 import type { Resource, Scope } from '../define/resource.js';
@@ -22,8 +23,8 @@ interface Opened {
 /** How long one abort may take before the next resource gets its turn. */
 const ABORT_TIMEOUT_MS = 10_000;
 
-/** The scope of one attempt: opened, invoked, then closed or aborted. Each resource is released exactly once. */
-export class Channel implements Scope, CommittingScope {
+/** The resources and sends of one attempt, or of one `once`: opened, invoked, then closed or aborted. Each resource is released exactly once. */
+export abstract class Channel implements CommittingScope {
   readonly call: CurrentCall;
   readonly bus: Bus;
   /** The sends that go out if the channel closes. */
@@ -32,8 +33,9 @@ export class Channel implements Scope, CommittingScope {
   readonly #context: WorkerContext;
   readonly #opened: Opened[] = [];
   #openings: Map<Resource<unknown>, Promise<unknown>> | undefined;
+  #opening = 0;
   #ended = false;
-  #success: Complete | undefined;
+  #commit: LedgerCommit['commit'] | undefined;
 
   constructor(call: CurrentCall, held: HeldCall, context: WorkerContext) {
     this.call = call;
@@ -48,18 +50,23 @@ export class Channel implements Scope, CommittingScope {
   }
 
   get [COMMITS](): LedgerCommit | undefined {
-    const [held, { claims }] = [this.#held, this.#context];
+    const { claims } = this.#context;
     if (!claims) return undefined;
     return {
       checkDatabase: (client) => claims.checkDatabase(client),
-      // Only the first transaction to close records the success.
-      commit: (client) =>
-        held.committed ? client.query('commit') : claims.commitWith(client, held, this.#success as Complete),
+      commit: (client) => (this.#commit as LedgerCommit['commit'])(client),
     };
   }
 
+  /** What its resources and its service are given. */
+  protected abstract get scope(): Scope;
+
+  get isOpening(): boolean {
+    return this.#opening > 0;
+  }
+
   use<T>(resource: Resource<T>): Promise<T> {
-    if (this.#ended) return Promise.reject(this.#tooLate('scope.use'));
+    if (this.#ended) return Promise.reject(this.tooLate('scope.use'));
     let opening = this.#openings?.get(resource) as Promise<T> | undefined;
     if (!opening) {
       opening = this.#open(resource);
@@ -75,7 +82,7 @@ export class Channel implements Scope, CommittingScope {
     call: Recording<Client, Result>,
     options?: SendOptions,
   ): CallHandle<Result> {
-    if (this.#ended) throw this.#tooLate('scope.send');
+    if (this.#ended) throw this.tooLate('scope.send');
     if (options?.transaction) throw new TypeError('scope.send takes no "transaction". Use postgresTransaction().');
     const { builder, tracker } = this.#context.producer;
     const child = builder.prepareTyped(contract, record(contract, call), 'send', options);
@@ -90,17 +97,30 @@ export class Channel implements Scope, CommittingScope {
 
   /** If a close throws, that resource and those opened before it are still open, and the caller must abort them. */
   async close(result: unknown, success: Complete): Promise<void> {
-    const { producer, claims } = this.#context;
-    this.#ended = true;
-    this.#success = success;
-    // The children's interceptors run before anything commits, so that one which refuses a child fails the attempt.
-    for (const [index, child] of this.children.entries()) {
-      this.children[index] = await producer.sender.intercept(child, (ready) => Promise.resolve(ready));
-    }
+    const [held, { claims }] = [this.#held, this.#context];
+    // Only the first transaction to close records the success.
+    const commit = (client: PgClient): Promise<unknown> =>
+      held.committed || !claims ? client.query('commit') : claims.commitWith(client, held, success);
     // Nothing may commit once the call is cancelled or taken over. A transaction that records the success checks that in
     // its own commit; for any other resource the ledger is asked first.
+    await this.closeWith(result, commit, () => claims?.beginClosing(held));
+  }
+
+  /** `commit` commits a transaction that is in the ledger's database. `check` runs first if any other resource is to close first. */
+  async closeWith(
+    result: unknown,
+    commit: LedgerCommit['commit'],
+    check?: () => Promise<void> | undefined,
+  ): Promise<void> {
+    const { sender } = this.#context.producer;
+    this.#ended = true;
+    this.#commit = commit;
+    // The children's interceptors run before anything commits, so that one which refuses a child fails the attempt.
+    for (const [index, child] of this.children.entries()) {
+      this.children[index] = await sender.intercept(child, (ready) => Promise.resolve(ready));
+    }
     const first = this.#opened.at(-1)?.resource;
-    if (first && !(COMMITS in first)) await claims?.beginClosing(this.#held);
+    if (first && !(COMMITS in first)) await check?.();
     for (let last = this.#opened.at(-1); last; last = this.#opened.at(-1)) {
       await last.resource.close?.(last.value, { call: this.call, result });
       this.#opened.pop();
@@ -117,13 +137,23 @@ export class Channel implements Scope, CommittingScope {
     for (const opened of this.#opened.splice(0).reverse()) await this.#abortOne(opened, error, running);
   }
 
+  /** Called when a resource has finished opening, or has failed to. */
+  protected abstract onOpened(): void;
+
   async #open<T>(resource: Resource<T>): Promise<T> {
-    const value = await resource.open(this.call, this);
+    let value: T;
+    this.#opening++;
+    try {
+      value = await resource.open(this.call, this.scope);
+    } finally {
+      this.#opening--;
+      this.onOpened();
+    }
     if (!this.#ended) {
       this.#opened.push({ resource, value });
       return value;
     }
-    const error = this.#tooLate('a resource finished opening, but it');
+    const error = this.tooLate('a resource finished opening, but it');
     await this.#abortOne({ resource, value }, error, false);
     throw error;
   }
@@ -147,7 +177,11 @@ export class Channel implements Scope, CommittingScope {
     );
   }
 
-  #tooLate(what: string): Error {
+  protected get hasEnded(): boolean {
+    return this.#ended;
+  }
+
+  protected tooLate(what: string): Error {
     return new Error(`${this.call.interface}.${this.call.method}: ${what} came after the channel had ended.`);
   }
 }

@@ -25,7 +25,7 @@ export interface Job {
 /** What the attempts of one worker share. */
 export interface WorkerContext {
   readonly bus: Bus;
-  readonly producer: Pick<Producer, 'builder' | 'sender' | 'tracker' | 'observers' | 'transport'>;
+  readonly producer: Pick<Producer, 'builder' | 'sender' | 'tracker' | 'observers' | 'transport' | 'ledger'>;
   readonly settings: Settings;
   readonly claims: CallClaims | undefined;
 }

@@ -1,7 +1,7 @@
 import type { Caller, CurrentCall, ParentCall } from '../../call/current-call.js';
 import { CallError } from '../../call/errors.js';
 import type { CallText, InterceptedCall } from '../../call/interceptor.js';
-import { readCallers } from '../../client/send/nested-request.js';
+import { readCallers, STEP_HEADER } from '../../client/send/nested-request.js';
 import type { StoredLine } from '../../ledger/log-lines.js';
 import type { Logger } from '../../util/logger.js';
 import { textOf } from '../../wire/call-text.js';
@@ -105,7 +105,7 @@ export class ServedCall implements ParentCall, InterceptedCall {
     // A key means nothing in another namespace, and a call that has ended holds none.
     if (namespace !== this.#context.settings.namespace || this.#slot.released) return [];
     const { descriptor, name, isRequest } = this.#held;
-    const outer = isRequest ? readCallers(descriptor) : [];
+    const outer = isRequest || descriptor.headers?.[STEP_HEADER] !== undefined ? readCallers(descriptor) : [];
     if (descriptor.key !== undefined) return [...outer, [name, descriptor.key]];
     return outer.length > 0 ? [...outer, [name]] : [];
   }

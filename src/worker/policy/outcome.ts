@@ -1,12 +1,13 @@
 import { recordError, type ErrorRecord } from '../../call/error-record.js';
 import type { CallError } from '../../call/errors.js';
-import type { Complete, Disposition, Fail, Overruled } from '../../ledger/disposition.js';
+import type { Complete, Disposition, Fail, Overruled, Suspend } from '../../ledger/disposition.js';
 import type { RetryAdvice } from '../define/retry.js';
 
 /** What happened to a call that this worker holds. The policy turns it into a `Disposition`. */
 export type Outcome =
   | Succeeded
   | Failed
+  | Suspended
   /** It cannot be run as it is, so no attempt was made. */
   | { readonly kind: 'refused'; readonly error: ErrorRecord }
   | { readonly kind: 'not_due'; readonly until: number }
@@ -30,7 +31,11 @@ export interface Succeeded extends Omit<Complete, 'action'> {
   readonly kind: 'succeeded';
 }
 
-export interface Failed extends Pick<Fail, 'error' | 'data' | 'argTypes'> {
+export interface Suspended extends Omit<Suspend, 'action'> {
+  readonly kind: 'suspended';
+}
+
+export interface Failed extends Pick<Fail, 'error' | 'data' | 'argTypes' | 'steps'> {
   readonly kind: 'failed';
   /** What the service threw, without any advice around it. */
   readonly thrown: unknown;

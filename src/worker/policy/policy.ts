@@ -49,6 +49,7 @@ export function screen(call: HeldCall, ledgerId: string | undefined, now: number
 /** Why a call may not start at this time, if it may not. It is asked again after every wait. */
 export function checkTiming(call: HeldCall, now: number): Outcome | undefined {
   const { deadline, notBefore } = call.descriptor;
+  if (call.hold?.describesUndos) return undefined;
   if (call.deadline !== undefined && now >= call.deadline) {
     return refused(call, 'deadline_exceeded', `its deadline, ${deadline ?? ''}, passed before it could start.`);
   }
@@ -60,7 +61,7 @@ export function checkTiming(call: HeldCall, now: number): Outcome | undefined {
 
 /** Whether a call may run although an earlier attempt may have. A sent call always may: delivery is at least once. */
 export function mayRunAgain(call: HeldCall): boolean {
-  if (!call.once) return true;
+  if (!call.once || call.hold?.describesUndos) return true;
   // The arguments are not read to find the overload, since the contract's own code may be what crashes.
   const overloads = (call.contract && methodsOf(call.contract).get(call.descriptor.method)) ?? [];
   const meant = overloads.filter((codec) => hasTypes(codec, call.descriptor.argTypes ?? ['']));
@@ -81,6 +82,8 @@ export function decide(call: HeldCall, outcome: Outcome, now: number, rules?: At
       return { action: 'complete', result: outcome.result, argTypes: outcome.argTypes, children: outcome.children };
     case 'failed':
       return afterFailure(call, outcome, now, rules as AttemptRules);
+    case 'suspended':
+      return { action: 'suspend', steps: outcome.steps, wakeAt: outcome.wakeAt, gather: outcome.gather };
     case 'refused':
       return afterRefusal(call, outcome.error, now);
     case 'redelivered':
@@ -143,7 +146,7 @@ function afterFailure(
   now: number,
   { retry, breaker, random }: AttemptRules,
 ): Disposition {
-  const { data, advice, argTypes } = failure;
+  const { data, advice, argTypes, steps } = failure;
   const transient = isTransient(failure, retry);
   // A lasting failure shows that the target answers. A cancellation shows nothing about it.
   if (!transient && failure.error.code !== 'cancelled') breaker?.succeeded();
@@ -152,14 +155,14 @@ function afterFailure(
 
   const error = withMarks(call, failure.error);
   const park = !call.isRequest;
-  if (call.once || !transient || (!isOutage && call.attempt >= retry.attempts)) {
-    return { action: 'fail', error, data, argTypes, attempts: call.attempt, park };
+  if (call.once || call.hold?.describesUndos || !transient || (!isOutage && call.attempt >= retry.attempts)) {
+    return { action: 'fail', error, data, argTypes, attempts: call.attempt, park, steps };
   }
   const attempts = isOutage ? call.attempt - 1 : call.attempt;
   const notBefore = now + (typeof advice === 'number' ? advice : isOutage ? 0 : backoff(retry, attempts, random()));
   if (call.deadline !== undefined && notBefore >= call.deadline) {
     const message = `${error.message.replace(/\.$/, '')}. Its deadline leaves no time for another attempt.`;
-    return { action: 'fail', error: { ...error, code: 'deadline_exceeded', message }, attempts, park };
+    return { action: 'fail', error: { ...error, code: 'deadline_exceeded', message }, attempts, park, steps };
   }
   const reason = isOutage ? 'outage' : 'retry';
   return { action: 'requeue', reason, lane: homeLane(call), metadata: { attempts, crashes: 0 }, notBefore, error };

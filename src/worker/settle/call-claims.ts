@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import type { Settings } from '../../client/settings.js';
-import type { Complete, Disposition, Fail, Overruled, Requeue } from '../../ledger/disposition.js';
+import type { Complete, Disposition, Fail, Overruled, Requeue, Suspend } from '../../ledger/disposition.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { StoredLine } from '../../ledger/log-lines.js';
 import type { PgClient } from '../../storage/postgres/pool.js';
@@ -98,16 +98,19 @@ export class CallClaims {
       if (proposed.action === 'requeue' && !call.claim) return proposed;
       const objection = await this.#persist(call, () => this.#write(call, proposed));
       if (objection) return objection.kind === 'closed' ? undefined : await this.#overrule(call, objection);
-      this.#activity.count(call.descriptor.interface, proposed, ms);
+      // A run that only describes undos has no outcome of its own.
+      if (call.hold?.describesUndos) return { action: 'drop', stored: undefined };
+      if (proposed.action !== 'suspend') this.#activity.count(call.descriptor.interface, proposed, ms);
       return { ...proposed, ledger: 'recorded' };
     } finally {
       if (claimed?.call === call) this.#claimed.delete(call.id);
     }
   }
 
-  #write(call: HeldCall, disposition: Complete | Fail | Requeue): Promise<Overruled | undefined> {
+  #write(call: HeldCall, disposition: Complete | Fail | Requeue | Suspend): Promise<Overruled | undefined> {
     const { calls } = this.#ledger;
     if (disposition.action === 'complete') return calls.complete(call, disposition);
+    if (disposition.action === 'suspend') return calls.suspend(call, disposition);
     return disposition.action === 'fail' ? calls.fail(call, disposition) : calls.requeue(call, disposition);
   }
 

@@ -19,6 +19,8 @@ export function logDisposition(logger: Logger, call: HeldCall, disposition: Disp
     // Nearly every call comes this way, so the fields are built only if the line will be written.
     if (logger.level !== 'debug' && logger.level !== 'trace') return;
     logger.debug({ event: 'call_succeeded', ...call.logFields() }, 'The call succeeded.');
+  } else if (disposition.action === 'suspend') {
+    logger.debug({ event: 'call_suspended', ...call.logFields() }, 'The workflow is suspended.');
   } else if (disposition.action === 'drop') {
     logger.debug({ event: 'call_skipped', ...call.logFields() }, 'The ledger has settled the call.');
   } else if (disposition.action === 'requeue') {
@@ -42,6 +44,7 @@ export function logDisposition(logger: Logger, call: HeldCall, disposition: Disp
 export function labelOf(disposition: Disposition): Parameters<NonNullable<Observer['settled']>>[1] {
   if (disposition.action === 'complete') return 'succeeded';
   if (disposition.action === 'drop') return 'skipped';
+  if (disposition.action === 'suspend') return 'suspended';
   if (disposition.action === 'requeue') return disposition.reason === 'retry' ? 'retried' : 'returned';
   return disposition.park ? 'parked' : 'failed';
 }

@@ -49,6 +49,8 @@ export function settlementOf(call: HeldCall, disposition: FinalDisposition, now:
       const metadata = descriptor.id === undefined ? { ...disposition.metadata, id } : disposition.metadata;
       return { publish: [{ id, interface: call.home, lane, body, metadata, notBefore, replyTo, once: call.once }] };
     }
+    case 'suspend':
+      return ACKNOWLEDGE;
     case 'drop':
       if (!replyTo || disposition.stored === undefined) return ACKNOWLEDGE;
       return { replies: [{ to: replyTo, body: replyOf(id, disposition.stored) }] };

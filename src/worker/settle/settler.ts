@@ -67,6 +67,8 @@ export class Settler {
     }
     redeliveries.release(call);
     if (disposition.action === 'complete') for (const child of disposition.children) sender.announce(child.descriptor);
+    if (disposition.action === 'suspend')
+      for (const { child } of disposition.steps.added) if (child) sender.announce(child.descriptor);
   }
 
   /** Parks a message that cannot be read or trusted. It bypasses the ledger, where it could end an honest call of its id. */

@@ -1,0 +1,80 @@
+import type { QueryProgram } from '../../storage/database.js';
+import type { CallCommand, CommandResult } from '../calls/command.js';
+import { leaveQueueIfEnded } from '../calls/queue-transitions.js';
+import type { FollowUp } from '../outbox/entries.js';
+import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
+import type { QueryContext } from '../sql/dialect.js';
+import { lockRows, saveRows, type StateRow } from '../sql/rows.js';
+import type { QueueRow } from '../sql/tables.js';
+import { recordSteps, type RunRecord } from './record.js';
+import { readStepsByRef, saveSteps } from './rows.js';
+import { restart, unwind } from './unwind.js';
+import { wakeIfReady } from './wake.js';
+
+/** What a batch of commands has done that concerns workflows. It is filled in as each command is applied. */
+export class WorkflowEvents {
+  readonly runs: RunRecord[] = [];
+  readonly endedChildren: { readonly id: string; readonly ref: string; readonly outcome: string }[] = [];
+  /** The ids of the workflows to look at, and of those among them whose undos a worker has tried to describe. */
+  readonly workflows = new Set<string>();
+  readonly described = new Set<string>();
+
+  /** `before` is the call as it was before the command. */
+  note(
+    row: StateRow,
+    command: CallCommand,
+    result: CommandResult,
+    before: { place: QueueRow | undefined; hadEnded: boolean },
+  ): void {
+    const { place, hadEnded } = before;
+    if (place?.step_of && !hadEnded && row.ended_at !== null) {
+      this.endedChildren.push({ id: row.id, ref: place.step ?? '', outcome: row.outcome ?? '{}' });
+      this.workflows.add(place.step_of);
+    }
+    if (row.queued?.phase && row.status !== 'succeeded' && (command.type !== 'claim' || hadEnded))
+      this.workflows.add(row.id);
+    if (command.type !== 'end' || result.kind !== 'done') return;
+    if ('steps' in command.disposition && command.disposition.steps) this.runs.push([row, command.disposition.steps]);
+    if (command.entry.hold?.describesUndos) this.described.add(row.id);
+  }
+}
+
+/** Carries the events of a batch through to the workflows, in its transaction, and gives the commands that follow from them. */
+export function* advanceWorkflows(
+  context: QueryContext,
+  events: WorkflowEvents,
+  now: number,
+  followUp: FollowUp,
+): QueryProgram<CallCommand[]> {
+  if (events.runs.length > 0) yield* recordSteps(context, events.runs, now, followUp);
+  const rows = [...(yield* lockRows(context, [...events.workflows])).values()];
+  yield* lockQueueRows(context, rows);
+  yield* recordEnds(context, events.endedChildren, now);
+  yield* wakeIfReady(context, rows, now);
+
+  const commands: CallCommand[] = [];
+  const unwinding = rows.filter(({ queued }) => queued?.phase === 'unwinding');
+  for (const row of unwinding)
+    commands.push(...(yield* unwind(context, { row, wasDescribed: events.described.has(row.id) }, now, followUp)));
+  // A workflow that is replayed while it is being unwound starts again only once that is over.
+  const replayed = rows.filter(({ queued, ended_at }) => queued?.phase === 'unwound' && ended_at === null);
+  for (const row of replayed) commands.push(...(yield* restart(context, row, now)));
+  for (const row of unwinding) leaveQueueIfEnded(row, now);
+  yield* saveRows(context, new Set([...unwinding, ...replayed]));
+  yield* saveQueueRows(context, rows, now);
+  return commands;
+}
+
+/** A step keeps its child's first outcome, which a run may have seen. An undo's is replaced if it is replayed. */
+function* recordEnds(context: QueryContext, ends: WorkflowEvents['endedChildren'], now: number): QueryProgram<void> {
+  const steps = yield* readStepsByRef(
+    context,
+    ends.map(({ ref }) => ref),
+  );
+  for (const { id, ref, outcome } of ends) {
+    const step = steps.get(ref);
+    if (step?.undo_call === id) step.undo_outcome = outcome;
+    else if (step?.child === id && step.outcome === null) Object.assign(step, { outcome, ended_at: now });
+  }
+  yield* saveSteps(context, [...steps.values()]);
+}
