@@ -51,7 +51,7 @@ describeEachLedger('a workflow', (site) => {
     const events = [];
     const [db, around] = [
       traced('db', events),
-      intercept((_call, next) => next().finally(() => events.push('around'))),
+      intercept('workflow.Flow.*', (_call, next) => next().finally(() => events.push('around'))),
     ];
     const body = async (scope) => {
       await scope.use(db);
