@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { describeEachLedger, sqlIn } from '../ledger/harness.js';
 import { spawnNode, waitFor } from '../support/index.js';
-import { serve } from '../worker/harness.js';
+import { latch, serve } from '../worker/harness.js';
 import { fail, grind, hold, Mill, mill } from './harness.js';
 
 const sendMany = (bus, count, call, options) =>
@@ -104,12 +104,16 @@ describeEachLedger('groups', (site) => {
 
   test('on several workers pass no limit, keep the order of keys, and strand no call', async () => {
     const [running, peaks, order] = [new Map(), new Map(), new Map()];
+    const full = latch();
     async function work(text) {
       const { group = 'none', key, n, ms, fails } = JSON.parse(text);
       for (const name of [group, 'all']) {
         running.set(name, (running.get(name) ?? 0) + 1);
         peaks.set(name, Math.max(peaks.get(name) ?? 0, running.get(name)));
       }
+      // The first calls go on only once the limit is reached, which shows that it is the limit that holds them.
+      if (running.get('all') === 5) full.open();
+      await full.opened;
       await sleep(ms);
       for (const name of [group, 'all']) running.set(name, running.get(name) - 1);
       if (currentCall().attempt <= fails) throw new Error('not yet');
@@ -117,7 +121,7 @@ describeEachLedger('groups', (site) => {
       return text;
     }
     const limits = {
-      concurrency: 4,
+      concurrency: 8,
       totalConcurrency: 5,
       groups: { concurrency: 2 },
       retry: { attempts: 3, delay: 1 },
@@ -142,8 +146,8 @@ describeEachLedger('groups', (site) => {
       if (then !== 'cancel' || !(await call.cancel())) calls.push(call);
     }
     await Promise.all(calls.map((call) => call.result()));
-    expect([peaks.get('a'), peaks.get('all')]).toEqual([2, 5]);
-    expect(Math.max(peaks.get('b'), peaks.get('c'))).toBeLessThanOrEqual(2);
+    expect(peaks.get('all')).toBe(5);
+    expect(Math.max(peaks.get('a'), peaks.get('b'), peaks.get('c'))).toBeLessThanOrEqual(2);
     for (const seen of order.values()) expect(seen).toEqual(seen.toSorted((a, b) => a - b));
     await waitFor(async () => (await sqlIn(place, 'select * from callbus_queue')).length === 0);
   });

@@ -60,10 +60,12 @@ describeRabbit('a busy worker', (site) => {
   });
 });
 
-test('a timeout above ackTimeout is refused at start, naming both', async () => {
-  const app = defineApp({ services: [jobs(undefined, { methods: { other: { timeout: '31m' } } }).service] });
-  const { message } = await failureOf(startWorker(app, { broker: ':memory:' }));
-  expect(message).toMatch(/faults\.Jobs\.other.*"timeout" of 31m.*"ackTimeout" of 30m/);
+describeRabbit('without a ledger', (site) => {
+  test('a timeout above ackTimeout is refused at start, naming both', async () => {
+    const app = defineApp({ services: [jobs(undefined, { methods: { other: { timeout: '31m' } } }).service] });
+    const { message } = await failureOf(startWorker(app, await site.fresh()));
+    expect(message).toMatch(/faults\.Jobs\.other.*"timeout" of 31m.*"ackTimeout" of 30m/);
+  });
 });
 
 test('a request with no reply address is not run again after a stop cut it short', async () => {
