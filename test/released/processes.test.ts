@@ -137,6 +137,31 @@ describeReleased('the released callbus', (released) => {
     test('calls and serves beside the current one', async () => {
       await shareKeys(await callBothWays(await freshPlace()));
     });
+
+    test("runs no call that is in the ledger's queue, and loses none", async () => {
+      const place = await freshPlace();
+      const [old, current] = [
+        await startPeer('released', released, place),
+        await startPeer('current', released, place),
+      ];
+      await current.ask('send', 'moved', { id: 'moved', delay: '1s' });
+      expect(await current.ask('reschedule', 'moved', 0)).toBe(true);
+      await current.ask('send', 'first', { id: 'first', key: 'k' });
+      await current.ask('send', 'keyed', { id: 'keyed', key: 'k', group: 'g' });
+      const queued = ['moved', await current.ask('send', 'grouped', { group: 'g' })];
+      queued.push(await current.ask('send', 'debounced', { debounce: { key: 'd', period: 0 } }));
+      await old.ask('work');
+      await old.ask('result', await old.ask('send', 'last', { delay: '1500ms' }));
+      // The released worker hands the key on, and so meets the next call. It parks that one.
+      await expect(old.ask('result', 'keyed')).rejects.toMatchObject({ code: 'needs_store' });
+      await old.ask('stopWork');
+      expect(refsOf(old.runs())).toEqual(['first', 'last']);
+
+      await current.ask('work');
+      await current.ask('replay', 'keyed');
+      for (const id of [...queued, 'keyed']) expect((await current.ask('result', id)).by).toBe('current');
+      await Promise.all([old.end(), current.end()]);
+    });
   }
 
   describe('on one embedded file', () => withLedger(embeddedSite.fresh));

@@ -51,6 +51,7 @@ const commands = {
   result: (id) => bus.result(id, { timeout: '30s' }).then(checked),
   status: async (id) => (await bus.status(id)).status,
   cancel: (id) => bus.cancel(id),
+  reschedule: (id, delay) => bus.reschedule(id, { delay }),
   parked: async () => (await bus.dead.list()).map(({ id, error }) => ({ id, code: error.code, name: error.name })),
   replay: (id) => bus.dead.replay(id).then(() => undefined),
 };
