@@ -31,7 +31,7 @@ export interface Hold {
   /** It is a workflow that has ended, and is run again only to say what its undos are. */
   readonly describesUndos: boolean;
   /** What its last suspension stored. */
-  readonly patience: number;
+  readonly quiet: number;
   readonly gather: number;
 }
 

@@ -71,5 +71,6 @@ export async function processDelivery(delivery: Delivery, source: DeliverySource
   const settling = settler.settle(call, outcome, rules);
   slot?.release();
   await settling;
+  call.onSettled?.();
   quarantine.settled(call);
 }

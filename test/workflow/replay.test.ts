@@ -252,6 +252,18 @@ test('a once whose failure fails the attempt is run again by the retry, and one 
   expect([await (await send()).result(), ran]).toEqual([1, ['a', 'b', 'b']]);
 });
 
+test('a debounced repeat of a retrying call does not inherit what its once recorded', async () => {
+  const body = async (scope, what) => {
+    const recorded = await scope.once('a', t.String(), () => what);
+    return what === 'old' ? Promise.reject(new Error(what)) : recorded;
+  };
+  const { send } = await flow(embeddedSite, body, { retry: { delay: '1h' } });
+  const call = await send('old', { debounce: { key: 'k', period: 0 } });
+  await waitFor(async () => (await call.status()).status === 'retrying');
+  await send('new', { debounce: { key: 'k', period: 0 } });
+  expect(await call.result()).toBe('new');
+});
+
 describeRabbit('without a ledger', (site) => {
   test('a step fails with needs_store, and so does a tell', async () => {
     const { bus } = await flow(site, (scope) => scope.sleep('nap', 1));

@@ -3,7 +3,7 @@ import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { describeEachLedger, sqlIn } from '../ledger/harness.js';
 import { describePostgres, postgresSite, waitFor } from '../support/index.js';
-import { latch, serve } from '../worker/harness.js';
+import { latch, serve, traced } from '../worker/harness.js';
 import { Bank, decide, Flow, flow, pay, refund, Review, run, stepsOf, untilSuspended } from './harness.js';
 
 const threePayments = async (scope, what) => {
@@ -85,18 +85,65 @@ describeEachLedger('a workflow that is unwound', (site) => {
   });
 
   test('while it runs records no further step', async () => {
-    const [entered, go] = [latch(), latch()];
+    const [entered, go, events] = [latch(), latch(), []];
     const { send, did } = await flow(site, async (scope) => {
       await scope.step('a', Bank, pay('a'), refund);
-      await scope.once('slow', t.Null(), () => (entered.open(), go.opened.then(() => null)));
+      await scope.once('slow', t.Null(), async () => {
+        await scope.use(traced('db', events));
+        scope.call.signal.addEventListener('abort', go.open);
+        entered.open();
+        return go.opened.then(() => null);
+      });
       await scope.step('b', Bank, pay('b'));
     });
     const call = await send();
     await entered.opened;
     await call.cancel();
-    go.open();
+    await waitFor(() => events.at(-1) === 'abort db');
     await waitFor(async () => (await stepsOf(call)).a === 'undo succeeded');
     expect([did, await stepsOf(call)]).toEqual([['pay a', 'refund a'], { a: 'undo succeeded' }]);
+  });
+
+  test('undoes a running child that returns although it is cancelled', async () => {
+    const { send, did } = await flow(site, (scope) => scope.step('a', Bank, (b) => b.hold('a'), refund));
+    const call = await send();
+    await waitFor(() => did.length === 1);
+    await call.cancel();
+    await waitFor(async () => (await stepsOf(call)).a === 'undo succeeded');
+    expect(did).toEqual(['hold a', 'refund a']);
+  });
+
+  test('and replayed does an undone step again despite its idempotency key, and goes on with a child workflow', async () => {
+    const { send, bus, did, broken } = await flow(site, async (scope, what) => {
+      if (what === 'inner')
+        return [await scope.step('kept', Bank, pay('kept')), await scope.step('last', Bank, pay('last'))].length;
+      await scope.step('a', Bank, pay('a'), { ...refund, idempotencyKey: 'a' });
+      return scope.step('inner', Flow, run('inner'));
+    });
+    broken.add('pay last');
+    const call = await send();
+    await waitFor(() => did.includes('refund a'));
+    broken.clear();
+    await bus.dead.replay(call.id);
+    expect([await call.result(), did.toSorted()]).toEqual([2, ['pay a', 'pay a', 'pay kept', 'pay last', 'refund a']]);
+  });
+
+  test('tries again if the run that describes its undos fails', async () => {
+    let failures = 0;
+    const { send, bus, did, gate } = await flow(site, (scope) => {
+      if (failures-- > 0) throw new Error('the database is away');
+      return scope.step('a', Bank, (b) => b.hold('a'), refund);
+    });
+    const call = await send();
+    await untilSuspended(call);
+    await bus.pause(Flow);
+    gate.open();
+    await waitFor(async () => (await stepsOf(call)).a === 'succeeded');
+    await call.cancel();
+    failures = 1;
+    await bus.resume(Flow);
+    await waitFor(() => did.includes('refund a'));
+    expect(failures).toBe(-1);
   });
 
   test('says so if its code no longer has the step to undo', async () => {
@@ -121,10 +168,11 @@ describePostgres('a once that uses postgresTransaction', () => {
     const place = await postgresSite.fresh();
     const pool = new pg.Pool({ connectionString: place.broker });
     onTestFinished(() => pool.end());
-    await pool.query('create table notes (text text)');
+    await pool.query('create table notes (text text); create table ends (n integer)');
     const transaction = postgresTransaction(pool);
     const target = (scope) => ({
       async run() {
+        await (await scope.use(transaction)).query('insert into ends values (1)');
         for (const name of ['kept', 'thrown']) {
           const write = async () => {
             await (await scope.use(transaction)).query('insert into notes values ($1)', [name]);
@@ -134,7 +182,9 @@ describePostgres('a once that uses postgresTransaction', () => {
           };
           await scope.once(name, t.String(), write).catch(() => undefined);
         }
-        return (await scope.wait('go', Review, 'decide'))[0];
+        const [approved] = await scope.wait('go', Review, 'decide');
+        await scope.once('last', t.Null(), () => scope.use(transaction).then(() => null));
+        return approved;
       },
     });
     const { bus } = await serve({ fresh: () => place }, [implement(Flow, target)]);
@@ -149,6 +199,9 @@ describePostgres('a once that uses postgresTransaction', () => {
       true,
       [{ text: 'kept' }],
     ]);
+    expect(await sqlIn(place, 'select xmin::text from ends')).toEqual(
+      await sqlIn(place, `select xmin::text from callbus_calls where status = 'succeeded'`),
+    );
     expect(await sqlIn(place, `select id from callbus_calls where interface = 'workflow.Bank'`)).toEqual([
       { id: 'kept' },
     ]);

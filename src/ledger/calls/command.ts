@@ -56,7 +56,7 @@ export type CallCommand =
   | { readonly type: 'close'; readonly id: string; readonly fence: Fence }
   | { readonly type: 'progress'; readonly id: string; readonly fence: Fence; readonly json: string }
   | ReturnCommand
-  | { readonly type: 'resume'; readonly id: string; readonly patience: number }
+  | { readonly type: 'resume'; readonly id: string; readonly quiet: number }
   | { readonly type: 'reschedule'; readonly id: string; readonly due: number }
   | { readonly type: 'cancel' | 'discard'; readonly id: string }
   | { readonly type: 'replay'; readonly id: string; readonly body: Buffer | undefined };

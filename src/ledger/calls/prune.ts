@@ -10,7 +10,7 @@ const TABLES_OF_A_CALL = ['callbus_logs', 'callbus_steps', 'callbus_tells'] as c
 /**
  * Deletes some calls that ended before this time, and returns how many. Parked calls stay, and so do cancelled ones
  * that still run or whose message has not come yet, for as long as a message can be delayed. So do a workflow that is
- * being unwound, and a call whose parent has not ended.
+ * being unwound, and a call whose parent may still need it.
  */
 export function* pruneCalls(context: QueryContext, before: number, limit: number): QueryProgram<number> {
   const old = selectCalls(context)
@@ -24,7 +24,7 @@ export function* pruneCalls(context: QueryContext, before: number, limit: number
     .where(
       sql<boolean>`(parent_id is null or (
         select 1 from callbus_calls as p where p.namespace = callbus_calls.namespace and p.id = callbus_calls.parent_id
-          and p.ended_at is null) is null)`,
+          and (p.ended_at is null or p.parked = 1)) is null)`,
     )
     .where((is) => is.or([is('due_at', 'is', null), is('due_at', '<', before - LIMITS.delay)]));
   const chosen = old.limit(limit).modifyEnd(context.dialect.lock('skip'));

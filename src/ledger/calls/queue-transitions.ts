@@ -15,7 +15,7 @@ export function isHeldUnder({ queued }: StateRow, hold: Hold): boolean {
   return queued?.holder === hold.worker && queued.hold === hold.token;
 }
 
-/** The failures that only say that a worker could not run the call as it is. Its steps stand, for a replay to go on from. */
+/** The failures that only say that a worker could not run the call as it is. While it is parked, its steps stand. */
 const NOT_UNWOUND: readonly ErrorCode[] = [
   'conflict',
   'unknown_interface',
@@ -84,8 +84,8 @@ export function letGo(row: StateRow, copy: ReturnCommand['copy'], now: number): 
 export function leaveQueueIfEnded(row: StateRow, now: number): void {
   const place = row.queued;
   if (!place || row.ended_at === null) return;
-  if (place.phase === 'started' && row.status !== 'succeeded' && !NOT_UNWOUND.includes(errorOf(row).code))
-    place.phase = 'unwinding';
+  const mayGoOn = row.parked === 1 && NOT_UNWOUND.includes(errorOf(row).code);
+  if (place.phase === 'started' && row.status !== 'succeeded' && !mayGoOn) place.phase = 'unwinding';
   if (row.worker !== null) return;
   if (place.reply_to !== null) {
     place.due = Math.min(place.due ?? now, now);

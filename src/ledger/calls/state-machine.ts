@@ -82,7 +82,7 @@ function apply(row: StateRow, command: CallCommand, given: Circumstances): Comma
     case 'reschedule':
       return reschedule(row, command.due, given.now) ? DONE : overruled(row);
     case 'resume':
-      resume(row, command.patience, given.now);
+      resume(row, command.quiet, given.now);
       return DONE;
     case 'cancel':
       return cancel(row, given.now);
@@ -121,7 +121,11 @@ export function storedSuccess({ result, argTypes }: Complete): string {
 function claim(row: StateRow, command: ClaimCommand, given: Circumstances): CommandResult {
   const { entry, fence, attempt, nameless, long } = command;
   if (hasLostHold(row, entry)) return hasEnded(row) ? overruled(row) : DEFERRED;
-  if (entry.hold?.describesUndos) return { kind: 'done' };
+  if (entry.hold?.describesUndos) {
+    // A workflow that was cancelled under a worker which then died still has its key.
+    if (row.worker !== null && !given.liveWorkers.has(row.worker)) release(row);
+    return DONE;
+  }
   if (row.queued && !entry.hold) {
     row.queued.stray_at = null;
     if (hasEnded(row)) return overruled(row);
@@ -249,7 +253,7 @@ function replay(row: StateRow, { followUp, now }: Circumstances): void {
   row.turn = row.key === null ? null : AWAITS_KEY;
   if (row.queued) Object.assign(enqueue(row, now), { lane: 'normal', crashes: 0, unknown_since: null });
   else if (row.key === null) followUp.ids.push(row.id);
-  // A workflow is made due once its steps have been sorted out. See `workflow/unwind.ts`.
+  // A workflow that had no need to be unwound counts as unwound, which is the phase from which `workflow/restart.ts` goes on.
   if (row.queued?.phase === 'started') row.queued.phase = 'unwound';
 }
 

@@ -23,10 +23,10 @@ export function suspend(row: StateRow, { wakeAt, gather }: Suspend, { replyTo }:
 }
 
 /** Wakes a workflow that turned out not to be waiting for its steps alone. */
-export function resume(row: StateRow, patience: number, now: number): void {
+export function resume(row: StateRow, quiet: number, now: number): void {
   const place = row.queued;
   if (!place) return;
-  place.patience = Math.max(place.patience, patience);
+  place.quiet = Math.max(place.quiet, quiet);
   if (isSuspended(row)) place.due = Math.min(place.due ?? now, now);
 }
 
@@ -34,6 +34,7 @@ export function resume(row: StateRow, patience: number, now: number): void {
 export function endDescribing(row: StateRow, disposition: EndCommand['disposition'], now: number): boolean {
   const place = row.queued as QueueRow;
   letGo(row, disposition.action === 'requeue' ? disposition : undefined, now);
+  place.describings = disposition.action === 'requeue' ? disposition.metadata.attempts : 0;
   if (disposition.action === 'requeue') return false;
   Object.assign(place, { phase: 'unwinding', due: null, lane: 'normal', crashes: 0 } satisfies Partial<QueueRow>);
   return true;

@@ -115,8 +115,8 @@ export class CallWriter {
   }
 
   /** Wakes a workflow that was suspended while it still had work of its own, and has it wait this long from now on. */
-  async resume(id: string, patience: number): Promise<void> {
-    await this.#batcher.add({ type: 'resume', id, patience }, Infinity);
+  async resume(id: string, quiet: number): Promise<void> {
+    await this.#batcher.add({ type: 'resume', id, quiet }, Infinity);
   }
 
   /** Gives a call back to the ledger's queue, unless the end of its attempt has done so already. */

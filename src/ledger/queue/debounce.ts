@@ -8,6 +8,7 @@ import { bodyColumn, fromColumn, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { lockRows, saveBodies, saveRows, type StateRow } from '../sql/rows.js';
 import { statement } from '../sql/statement.js';
+import { deleteSteps, readSteps } from '../workflow/rows.js';
 import { lockQueueRows, saveQueueRows } from './rows.js';
 
 /** A key has at most a call that has started and one that waits, unless an operator has replayed others. */
@@ -40,7 +41,11 @@ export function* debounce(context: QueryContext, entries: readonly Entry[], now:
   const rows = [...(yield* lockRows(context, newest)).values()];
   yield* lockQueueRows(context, rows);
 
+  const retrying = new Set(rows.filter(({ status }) => status === 'retrying'));
   const replaced = rows.filter((row) => replace(row, latest.get(row.key ?? '') as Entry, now));
+  // What an earlier attempt has recorded with `once` came of the old arguments.
+  const restarted = replaced.filter((row) => retrying.has(row)).map(({ seq }) => seq);
+  if (restarted.length > 0) yield* deleteSteps(context, yield* readSteps(context, restarted));
   yield* saveRows(context, replaced);
   yield* saveQueueRows(context, replaced, now);
   yield* saveBodies(

@@ -9,7 +9,7 @@ import { runQuery, statement } from '../sql/statement.js';
 import type { Flag, QueueRow } from '../sql/tables.js';
 import { readLiveWorkers } from '../workers.js';
 import { readGroups, readQueuedCounts, type GroupBacklog, type QueuedCounts } from './backlog.js';
-import { take, type GroupLimits } from './take.js';
+import { lockTakes, take, type GroupLimits } from './take.js';
 import { addTurns, nextTurnAt } from './turns.js';
 
 /*
@@ -50,7 +50,7 @@ const removeOrphans = statement((dialect, _namespace, seqs: string) =>
 export class LedgerQueue {
   readonly #session: LedgerSession;
   #takes = 0;
-  /** For each worker, its takes whose commit was never answered. They may hold calls that it knows nothing of. */
+  /** For each worker and interface, the takes whose commit was never answered. They may hold calls that it knows nothing of. */
   readonly #doubtful = new Map<string, Set<number>>();
 
   constructor(session: LedgerSession) {
@@ -60,9 +60,12 @@ export class LedgerQueue {
   /** Takes up to `count` calls of an interface for a worker. After a failure, call it again. */
   async take(interfaceName: string, worker: string, count: number, limits: GroupLimits): Promise<Taken> {
     const request = { interface: toColumn(interfaceName), worker, token: ++this.#takes, count, limits };
-    const doubtful = [...(this.#doubtful.get(worker) ?? [])];
+    const taker = `${worker} ${interfaceName}`;
+    const doubtful = [...(this.#doubtful.get(taker) ?? [])];
     const { now } = this.#session.options;
     function* program(context: QueryContext): QueryProgram<Taken> {
+      // The lock also waits for a doubtful take that is still committing.
+      yield* lockTakes(context, request.interface);
       if (doubtful.length > 0) {
         const theirs = sql<boolean>`holder = ${worker} and hold in (${sql.join(doubtful.map((token) => sql.lit(token)))})`;
         yield* giveBack(context, theirs, 0, now());
@@ -72,11 +75,11 @@ export class LedgerQueue {
     }
     try {
       const taken = await this.#session.run(program, 'write');
-      for (const token of doubtful) this.#doubtful.get(worker)?.delete(token);
+      for (const token of doubtful) this.#doubtful.get(taker)?.delete(token);
       return taken;
     } catch (error) {
       if ((error as { code?: unknown }).code === 'outcome_unknown')
-        this.#doubtful.set(worker, (this.#doubtful.get(worker) ?? new Set<number>()).add(request.token));
+        this.#doubtful.set(taker, (this.#doubtful.get(taker) ?? new Set<number>()).add(request.token));
       throw error;
     }
   }
@@ -114,10 +117,10 @@ export class LedgerQueue {
   }
 }
 
-function holdOf({ holder, hold, phase, reply_to, patience, gather }: QueueRow): Hold {
+function holdOf({ holder, hold, phase, reply_to, quiet, gather }: QueueRow): Hold {
   // A caller who waits for the workflow's end is answered first, by a delivery of its own.
   const describesUndos = phase === 'describing' && reply_to === null;
-  return { worker: holder ?? '', token: hold ?? 0, ended: false, describesUndos, patience, gather };
+  return { worker: holder ?? '', token: hold ?? 0, ended: false, describesUndos, quiet, gather };
 }
 
 function* giveBack(context: QueryContext, whose: RawBuilder<boolean>, crashed: Flag, now: number): QueryProgram<void> {
@@ -150,13 +153,19 @@ function* readTaken(context: QueryContext, places: readonly QueueRow[], now: num
     const row = bySeq.get(String(place.seq));
     if (!row) return [];
     const [id, replyTo] = [fromColumn(row.id), place.reply_to ?? row.reply_to];
+    const hold = holdOf(place);
     const { crashes, unknown_since: unknownSince } = place;
     return {
       id,
       lane: place.lane,
-      hold: holdOf(place),
+      hold,
       body: bodyOf(row.body),
-      metadata: { id, attempts: spentAttempts(row), crashes, unknownSince: unknownSince ?? undefined },
+      metadata: {
+        id,
+        attempts: hold.describesUndos ? place.describings : spentAttempts(row),
+        crashes,
+        unknownSince: unknownSince ?? undefined,
+      },
       replyTo: replyTo === null ? undefined : (JSON.parse(replyTo) as ReplyAddress),
       readyAt: Math.max(place.due ?? 0, row.created_at),
       redelivered: place.redelivered === 1,

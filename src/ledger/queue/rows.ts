@@ -23,8 +23,9 @@ const COLUMNS = {
   step_of: 'text',
   step: 'text',
   phase: 'text',
-  patience: 'double precision',
+  quiet: 'double precision',
   gather: 'double precision',
+  describings: 'integer',
 } as const satisfies Record<keyof QueueRow, ColumnType>;
 
 export const QUEUE_COLUMNS = Object.keys(COLUMNS) as (keyof QueueRow)[];
@@ -69,8 +70,9 @@ export function newQueueRow({ seq, interface: name }: Pick<StateRow, 'seq' | 'in
     step_of: null,
     step: null,
     phase: null,
-    patience: 0,
+    quiet: 0,
     gather: 0,
+    describings: 0,
   };
 }
 

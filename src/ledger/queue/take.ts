@@ -9,6 +9,8 @@ import { addTurns, useTurns, type Turn } from './turns.js';
 
 /** A group with a rate limit is given at most the calls that may start within this time. */
 const RATE_WINDOW_MS = 100;
+/** A user's transaction can keep a call locked for long, and takes must not spin on it. */
+const LOCKED_RETRY_MS = 50;
 
 /** What each group of a service is held to, across all workers. */
 export interface GroupLimits {
@@ -79,13 +81,17 @@ const hold = statement((dialect, _namespace, seqs: string, worker: string, token
     .returning(QUEUE_COLUMNS),
 );
 
+/** The takes of one interface run one after another, so each counts all that the earlier ones hold. */
+export function* lockTakes(context: QueryContext, name: string): QueryProgram<void> {
+  if (context.dialect.name === 'postgres') yield* lockMark(context, `take:${name}`, 0);
+}
+
 /**
- * Gives a worker up to `count` calls, shared evenly among the groups whose turn it is. The takes of one interface run one
- * after another, so each counts all that the earlier ones hold, and no group's limit is passed.
+ * Gives a worker up to `count` calls, shared evenly among the groups whose turn it is. The caller has called
+ * `lockTakes`, so no group's limit is passed.
  */
 export function* take(context: QueryContext, request: TakeRequest, now: number): QueryProgram<QueueRow[]> {
   const { interface: name, count, limits } = request;
-  if (context.dialect.name === 'postgres') yield* lockMark(context, `take:${name}`, 0);
   const groups = yield* useTurns(context, name, now, count);
   if (groups.length === 0) return [];
   const share = Math.ceil(count / groups.length);
@@ -112,7 +118,8 @@ export function* take(context: QueryContext, request: TakeRequest, now: number):
     const missed = waiting.slice(0, taken).find(({ seq }) => !held.has(String(seq)));
     // A group that is at its limit gets its next turn when one of its calls ends.
     const next = missed ?? (room > 0 ? waiting[taken] : undefined);
-    if (next) turns.push({ interface: name, grp, at: Math.max(next.due, notBefore) });
+    if (next)
+      turns.push({ interface: name, grp, at: Math.max(next.due, notBefore, missed ? now + LOCKED_RETRY_MS : 0) });
   }
   yield* addTurns({ dialect: context.dialect, namespace: context.namespace }, turns);
   const spaced = candidates.filter(({ taken, notBefore }) => taken > 0 && notBefore > now);

@@ -27,7 +27,8 @@ function createRevisions(dialect: DialectName): string {
       seq ${call} primary key, namespace ${word} not null, interface ${word} not null, grp ${word} not null, due ${time},
       holder text, hold ${time}, lane text not null, crashes integer not null, redelivered integer not null,
       unknown_since ${time}, reply_to text, stray_at ${time}, latest_at ${time},
-      step_of text, step text, phase text, patience ${time} not null, gather ${time} not null
+      step_of text, step text, phase text, quiet ${time} not null, gather ${time} not null,
+      describings integer not null
     ) ${busy};
     create index callbus_queue_waiting on callbus_queue (namespace, interface, grp, due, seq)
       where holder is null and due is not null;
@@ -55,10 +56,13 @@ function createRevisions(dialect: DialectName): string {
     create table callbus_steps (
       ref ${word} primary key, namespace ${word} not null, seq ${call} not null, number integer not null, name text not null,
       kind ${word} not null, target text not null, child text, due ${time}, started_at ${time} not null, ended_at ${time},
-      position integer, rerun integer not null, undo_call text, undo_outcome text, undo text, outcome text
+      position integer, rerun integer not null, shared integer not null, succeeded integer not null,
+      undo_call text, undo_outcome text, undo text, outcome text
     );
     create index callbus_steps_all on callbus_steps (seq);
     create index callbus_steps_open on callbus_steps (seq, kind) where position is null;
+    create index callbus_steps_undo on callbus_steps (seq, ended_at, number)
+      where succeeded = 1 and undo is not null and undo_outcome is null;
 
     create table callbus_tells (
       seq ${call} not null, number integer not null, target text not null, at ${time} not null, body text not null,

@@ -109,8 +109,10 @@ export interface QueueRow {
   /** Null unless it is a workflow that has suspended. See `workflow/unwind.ts` for the last three. */
   phase: 'started' | 'unwinding' | 'describing' | 'unwound' | null;
   /** Milliseconds for which a workflow must be quiet before it suspends, and for which its wake-ups are gathered. */
-  patience: number;
+  quiet: number;
   gather: number;
+  /** How many runs have failed to describe its undos. */
+  describings: number;
 }
 
 /** One thing that a workflow has recorded under a name. Outside text is kept by `toColumn`. */
@@ -125,7 +127,9 @@ export interface StepRow {
   /** The method that a step calls, or that a wait is for. */
   target: string;
   child: string | null;
-  /** When a sleep ends or a wait times out. For a step, when to ask again about a child that is not its own. */
+  /** The child is an earlier call with the step's idempotency key or id. It does not report its end, and is not cancelled. */
+  shared: Flag;
+  /** When a sleep ends or a wait times out, and when to ask again about a shared child. */
   due: number | null;
   started_at: number;
   ended_at: number | null;
@@ -174,7 +178,7 @@ export interface Tables {
   callbus_semaphores: { namespace: string; name: string; tickets: string };
   callbus_schedules: ScheduleRow & { namespace: string };
   callbus_logs: { seq: Seq; lines: string };
-  callbus_steps: StepRow & { namespace: string };
+  callbus_steps: StepRow & { namespace: string; succeeded: Flag };
   /** The messages that a workflow has been told, and has not waited for yet. */
   callbus_tells: { seq: Seq; number: number; target: string; at: number; body: string };
 }

@@ -1,6 +1,7 @@
 import type { QueryProgram } from '../../storage/database.js';
 import type { CallCommand, CommandResult } from '../calls/command.js';
 import { leaveQueueIfEnded } from '../calls/queue-transitions.js';
+import { storedSuccess } from '../calls/state-machine.js';
 import type { FollowUp } from '../outbox/entries.js';
 import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
 import type { QueryContext } from '../sql/dialect.js';
@@ -8,13 +9,27 @@ import { lockRows, saveRows, type StateRow } from '../sql/rows.js';
 import type { QueueRow } from '../sql/tables.js';
 import { recordSteps, type RunRecord } from './record.js';
 import { readStepsByRef, saveSteps } from './rows.js';
-import { restart, unwind } from './unwind.js';
+import { restart } from './restart.js';
+import { unwind } from './unwind.js';
 import { wakeIfReady } from './wake.js';
+
+interface EndedChild {
+  readonly id: string;
+  readonly ref: string;
+  readonly outcome: string;
+  /** It was cancelled while it ran, but its method returned this all the same, so its effect may stand. */
+  readonly lateSuccess: string | undefined;
+}
+
+/** Whether a call has ended, and no attempt of it is still running. */
+export function isOver(row: StateRow): boolean {
+  return row.ended_at !== null && row.worker === null;
+}
 
 /** What a batch of commands has done that concerns workflows. It is filled in as each command is applied. */
 export class WorkflowEvents {
   readonly runs: RunRecord[] = [];
-  readonly endedChildren: { readonly id: string; readonly ref: string; readonly outcome: string }[] = [];
+  readonly endedChildren: EndedChild[] = [];
   /** The ids of the workflows to look at, and of those among them whose undos a worker has tried to describe. */
   readonly workflows = new Set<string>();
   readonly described = new Set<string>();
@@ -24,14 +39,17 @@ export class WorkflowEvents {
     row: StateRow,
     command: CallCommand,
     result: CommandResult,
-    before: { place: QueueRow | undefined; hadEnded: boolean },
+    before: { place: QueueRow | undefined; wasOver: boolean },
   ): void {
-    const { place, hadEnded } = before;
-    if (place?.step_of && !hadEnded && row.ended_at !== null) {
-      this.endedChildren.push({ id: row.id, ref: place.step ?? '', outcome: row.outcome ?? '{}' });
+    const { place, wasOver } = before;
+    if (place?.step_of && !wasOver && isOver(row)) {
+      const returned =
+        command.type === 'end' && command.disposition.action === 'complete' ? command.disposition : undefined;
+      const lateSuccess = returned && row.status === 'cancelled' ? storedSuccess(returned) : undefined;
+      this.endedChildren.push({ id: row.id, ref: place.step ?? '', outcome: row.outcome ?? '{}', lateSuccess });
       this.workflows.add(place.step_of);
     }
-    if (row.queued?.phase && row.status !== 'succeeded' && (command.type !== 'claim' || hadEnded))
+    if (row.queued?.phase && row.status !== 'succeeded' && (command.type !== 'claim' || isOver(row)))
       this.workflows.add(row.id);
     if (command.type !== 'end' || result.kind !== 'done') return;
     if ('steps' in command.disposition && command.disposition.steps) this.runs.push([row, command.disposition.steps]);
@@ -66,15 +84,19 @@ export function* advanceWorkflows(
 }
 
 /** A step keeps its child's first outcome, which a run may have seen. An undo's is replaced if it is replayed. */
-function* recordEnds(context: QueryContext, ends: WorkflowEvents['endedChildren'], now: number): QueryProgram<void> {
+function* recordEnds(context: QueryContext, ends: readonly EndedChild[], now: number): QueryProgram<void> {
   const steps = yield* readStepsByRef(
     context,
     ends.map(({ ref }) => ref),
   );
-  for (const { id, ref, outcome } of ends) {
+  for (const { id, ref, outcome, lateSuccess } of ends) {
     const step = steps.get(ref);
     if (step?.undo_call === id) step.undo_outcome = outcome;
-    else if (step?.child === id && step.outcome === null) Object.assign(step, { outcome, ended_at: now });
+    else if (step?.child === id && step.outcome === null) {
+      // A child that its parent's unwinding came too late for is undone like any that has succeeded.
+      step.outcome = (step.rerun === 1 && step.undo !== null ? lateSuccess : undefined) ?? outcome;
+      step.ended_at = now;
+    }
   }
   yield* saveSteps(context, [...steps.values()]);
 }

@@ -66,7 +66,7 @@ function deliverTells(waits: readonly StepRow[], tells: readonly TellRow[]): Tel
 }
 
 function* askAboutChildren(context: QueryContext, pending: readonly StepRow[], now: number): QueryProgram<StepRow[]> {
-  const asking = pending.filter(({ kind, due }) => kind === 'step' && due !== null);
+  const asking = pending.filter(({ shared }) => shared === 1);
   const ids = asking.map(({ child }) => fromColumn(child ?? ''));
   const states = ids.length > 0 ? yield* readStates(context, ids) : undefined;
   for (const [at, step] of asking.entries()) {

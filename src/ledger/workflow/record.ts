@@ -4,7 +4,7 @@ import { CONFLICT_REASON } from '../disposition.js';
 import type { FollowUp } from '../outbox/entries.js';
 import { bodyColumn, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
-import type { StateRow } from '../sql/rows.js';
+import { readRows, type StateRow } from '../sql/rows.js';
 import type { StepRow } from '../sql/tables.js';
 import { newStepRow, readStepsByRef, refOf, saveSteps } from './rows.js';
 import type { StepChanges } from './types.js';
@@ -32,12 +32,18 @@ export function* recordSteps(
     followUp,
     1,
   );
+  const repeated = admissions.flatMap(({ kind, id }, at) =>
+    kind === 'same' && id === sent[at]?.call.id ? toColumn(id) : [],
+  );
+  const parents = new Map((yield* readRows(context, 'id', repeated)).map((row) => [row.id, row.parent_id]));
   for (const [at, { kind, id }] of admissions.entries()) {
-    const { row } = sent[at] as (typeof sent)[number];
-    // A step that repeats an earlier call by its id or idempotency key is not told of that call's end, and has to ask.
-    if (kind === 'same') Object.assign(row, { child: toColumn(id), due: 0 });
-    else if (kind === 'conflict') {
-      const error = { code: 'conflict', message: `${row.target}: ${CONFLICT_REASON}` };
+    const { row, call } = sent[at] as (typeof sent)[number];
+    // The call with a step's fixed id may be the very one that was undone before a replay, and must not pass for a new one.
+    const isOwnEarlier = parents.get(toColumn(id)) === call.step.parent;
+    if (kind === 'same' && !isOwnEarlier) Object.assign(row, { child: toColumn(id), shared: 1 });
+    else if (kind !== 'new') {
+      const reason = isOwnEarlier ? 'an earlier step of this workflow had its "id". Leave "id" out.' : CONFLICT_REASON;
+      const error = { code: 'conflict', message: `${row.target}: ${reason}` };
       Object.assign(row, { child: null, ended_at: now, outcome: JSON.stringify({ error }) });
     }
   }

@@ -23,6 +23,7 @@ const COLUMNS = {
   outcome: 'text',
   position: 'integer',
   rerun: 'integer',
+  shared: 'integer',
   undo: 'text',
   undo_call: 'text',
   undo_outcome: 'text',
@@ -33,7 +34,7 @@ export const STEP_COLUMNS = Object.keys(COLUMNS) as (keyof StepRow)[];
 /** The outcome of a sleep that is over, and of a wait that has timed out. */
 export const ELAPSED = '{"ok":true}';
 
-export const saveSteps = upsert<StepRow>('callbus_steps', ['ref'], COLUMNS);
+const write = upsert<StepRow & { succeeded: number }>('callbus_steps', ['ref'], { ...COLUMNS, succeeded: 'integer' });
 
 const selectByRef = statement((dialect, _namespace, refs: string) =>
   dialect.db.selectFrom('callbus_steps').select(STEP_COLUMNS).where(dialect.among('ref', refs)),
@@ -46,6 +47,13 @@ const selectOfCalls = statement((dialect, _namespace, seqs: string) =>
 const remove = statement((dialect, _namespace, refs: string) =>
   dialect.db.deleteFrom('callbus_steps').where(dialect.among('ref', refs)),
 );
+
+export function saveSteps(context: QueryContext, steps: readonly StepRow[]): QueryProgram<void> {
+  return write(
+    context,
+    steps.map((step) => ({ ...step, succeeded: Number(hasSucceeded(step.outcome)) })),
+  );
+}
 
 export function refOf(seq: Seq, name: string): string {
   return `${seq}:${toColumn(name)}`;
@@ -80,6 +88,7 @@ export function newStepRow(seq: Seq, step: NewStep, now: number): StepRow {
     outcome: step.outcome ?? null,
     position: step.position ?? null,
     rerun: 0,
+    shared: 0,
     undo: step.hasUndo ? '' : null,
     undo_call: null,
     undo_outcome: null,

@@ -3,6 +3,7 @@ import { drive, type QueryProgram } from '../../storage/database.js';
 import type { PgClient } from '../../storage/postgres/pool.js';
 import { executorOf } from '../../storage/postgres/user-queries.js';
 import { admitAndFollowUp } from '../calls/admission.js';
+import { isHeldUnder } from '../calls/queue-transitions.js';
 import { isRunningUnder } from '../calls/state-machine.js';
 import type { GrantedClaim } from '../calls/writer.js';
 import type { Claim } from '../disposition.js';
@@ -15,7 +16,8 @@ import { bodyColumn, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { lockRows, type StateRow } from '../sql/rows.js';
 import { loadHistories } from './history.js';
-import { deleteSteps, newStepRow, readSteps, saveSteps } from './rows.js';
+import { forgetSteps } from './restart.js';
+import { newStepRow, readSteps, saveSteps } from './rows.js';
 import { addTell } from './tells.js';
 import type { NewStep, RecordedStep } from './types.js';
 import { wakeIfReady } from './wake.js';
@@ -94,7 +96,7 @@ export class WorkflowStore {
       if (row?.parked !== 1) return true;
       yield* lockQueueRows(context, [row]);
       if (row.queued?.phase === 'unwinding' || row.queued?.phase === 'describing') return false;
-      yield* deleteSteps(context, yield* readSteps(context, [row.seq]));
+      yield* forgetSteps(context, yield* readSteps(context, [row.seq]));
       return true;
     }, 'durable');
   }
@@ -106,9 +108,13 @@ function* lockCurrent(context: QueryContext, runs: readonly Run[]): QueryProgram
     context,
     runs.map(({ id }) => toColumn(id)),
   );
+  const describing = runs.flatMap(({ id, hold }) => (hold?.describesUndos ? (rows.get(toColumn(id)) ?? []) : []));
+  yield* lockQueueRows(context, describing);
   return runs.map(({ id, claim, hold }) => {
     const row = rows.get(toColumn(id));
-    return row && (hold?.describesUndos || isRunningUnder(row, claim as GrantedClaim)) ? row : undefined;
+    return row && (hold?.describesUndos ? isHeldUnder(row, hold) : isRunningUnder(row, claim as GrantedClaim))
+      ? row
+      : undefined;
   });
 }
 

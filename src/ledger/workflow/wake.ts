@@ -13,7 +13,7 @@ const selectSigns = statement((dialect, _namespace, seqs: string) => {
   return sql<Signs>`
     select w.value as seq,
       exists (select 1 ${open} and kind = 'step' and outcome is null) as children,
-      exists (select 1 ${open} and kind = 'step' and (outcome is not null or due = 0)) as ended,
+      exists (select 1 ${open} and kind = 'step' and (outcome is not null or (shared = 1 and due is null))) as ended,
       exists (select 1 ${open} and kind = 'wait' and outcome is null and exists (
         select 1 from callbus_tells as t where t.seq = s.seq and t.target = s.target)) as told
     from ${dialect.list(seqs)} as w`;

@@ -1,4 +1,3 @@
-import type { CurrentCall } from '../../call/current-call.js';
 import { CallError } from '../../call/errors.js';
 import type { PgClient, PgPool, PgPoolClient } from '../../storage/postgres/pool.js';
 import { SYNC_COMMIT } from '../../storage/postgres/sync-commit.js';
@@ -36,13 +35,13 @@ const BEFORE_COMMIT = 'savepoint callbus; release callbus; set local idle_in_tra
  * attempt's `scope.send` calls, thus happen exactly once through any crash. The ledger must be in the same database.
  */
 export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Client>): Resource<Client> {
-  const commits = new WeakMap<CurrentCall, LedgerCommit>();
+  const commits = new WeakMap<Client, LedgerCommit>();
   const release = (client: Client, destroy: boolean): void => {
     if (!destroy) client.off('error', ignore);
     client.release(destroy);
   };
   const transaction: Resource<Client> = {
-    async open(call, scope) {
+    async open(_call, scope) {
       if (!(COMMITS in scope)) throw new TypeError('postgresTransaction: open it with scope.use().');
       const ledger = (scope as CommittingScope)[COMMITS];
       if (!ledger) {
@@ -57,12 +56,12 @@ export function postgresTransaction<Client extends PgPoolClient>(pool: PgPool<Cl
         release(client, true);
         throw error;
       }
-      commits.set(call, ledger);
+      commits.set(client, ledger);
       return client;
     },
-    async close(client, { call }) {
+    async close(client) {
       await prepareCommit(client);
-      await commits.get(call)?.commit(client);
+      await commits.get(client)?.commit(client);
       release(client, false);
     },
     async abort(client, _error, { running }) {

@@ -1,11 +1,13 @@
 import { callStorage } from '../../call/current-call.js';
 import { formatDuration } from '../../call/duration.js';
 import { CallError } from '../../call/errors.js';
+import { STEP_HEADER } from '../../client/send/nested-request.js';
 import type { InFlightMap } from '../../util/in-flight-map.js';
 import { settlesWithin } from '../../util/timers.js';
 import { hiddenParams } from '../../wire/redaction/marks.js';
 import type { Secrets } from '../../wire/redaction/secrets.js';
 import type { Scope } from '../define/resource.js';
+import { permanent } from '../define/retry.js';
 import { invokeTarget } from '../define/target.js';
 import { failedWith, type Failed, type Outcome } from '../policy/outcome.js';
 import type { Workflow } from '../workflow/workflow.js';
@@ -48,7 +50,6 @@ export class Attempt implements ScopeOwner {
   /** Lets the interceptors go on when the method is left behind. */
   #abandon: ((error: Error) => void) | undefined;
   #abandonSupervised: ((error: Error) => void) | undefined;
-  #result: Promise<Outcome> | undefined;
 
   /** It is a member of `active` while it runs. */
   constructor(job: Job, context: WorkerContext, active: InFlightMap<Attempt>) {
@@ -65,7 +66,7 @@ export class Attempt implements ScopeOwner {
 
   /** Never rejects. */
   run(): Promise<Outcome> {
-    return (this.#result = callStorage.run(this.#current, () => this.#run()));
+    return callStorage.run(this.#current, () => this.#run());
   }
 
   workflowHost(): ReturnType<ScopeOwner['workflowHost']> {
@@ -101,8 +102,9 @@ export class Attempt implements ScopeOwner {
       // A method that is synchronous and uses no resource needs no timer, and most of the fastest ones are like that.
       if (isThenable(value) || channel.isUsed) value = await this.#supervise(value);
       this.#running = false;
-      if (this.#interruption) throw this.#interruption.error;
-      if (this.#job.call.hold?.describesUndos) throw new Error('it returned before it came to the steps to undo.');
+      if (this.#interruption && !this.#isLateStep()) throw this.#interruption.error;
+      if (this.#job.call.hold?.describesUndos)
+        throw permanent(new Error('it returned before it came to the steps to undo.'));
       channel.workflow?.end();
       for (const child of channel.workflow?.unsentChildren() ?? []) channel.children.push(child);
 
@@ -132,6 +134,13 @@ export class Attempt implements ScopeOwner {
     }
   }
 
+  /** A cancelled step that returns, with nothing to abort, may have had its effect. Its workflow needs the result to undo it. */
+  #isLateStep(): boolean {
+    const { error } = this.#interruption as Interruption;
+    const isCancelled = error instanceof CallError && error.code === 'cancelled';
+    return isCancelled && !this.#channel.isUsed && this.#job.call.descriptor.headers?.[STEP_HEADER] !== undefined;
+  }
+
   /** Adds what a workflow's run has to record. */
   async #conclude(workflow: Workflow, outcome: Outcome | undefined): Promise<Outcome> {
     if (outcome) return outcome.kind === 'failed' ? workflow.failure(outcome) : outcome;
@@ -144,7 +153,9 @@ export class Attempt implements ScopeOwner {
     const error =
       failure ?? new Suspension(`${this.#job.call.name}: it is suspended until one of its steps has ended.`);
     this.#interruption = { error, grace: 0, outcome: failure && failedWith(failure) };
-    this.#channel.workflow?.end(failure ? undefined : Promise.resolve().then(() => this.#result));
+    this.#channel.workflow?.end(
+      failure ? undefined : new Promise<void>((resolve) => (this.#job.call.onSettled = resolve)),
+    );
     this.#abandon?.(error);
     this.#abandonSupervised?.(error);
   }

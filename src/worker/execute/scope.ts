@@ -49,6 +49,11 @@ export class CallScope extends Channel implements Scope {
     call: Recording<Client, Result>,
     options?: SendOptions,
   ): CallHandle<Result> {
+    if (this.workflow?.wasSuspended) {
+      // Throwing would let the method see its suspension. The call goes to a channel that is never closed.
+      void this.workflow.noteLateWork();
+      return new CallScope(this.call, this.#held, this.#context).send(contract, call, options);
+    }
     return (this.workflow && innerScopeOf(this))?.send(contract, call, options) ?? super.send(contract, call, options);
   }
 

@@ -33,6 +33,8 @@ export class HeldCall {
   claim: Claim | undefined;
   /** Its success, if the service's own transaction has recorded that. */
   committed: Complete | undefined;
+  /** Told once its disposition has been carried out. */
+  onSettled: (() => void) | undefined;
 
   constructor(delivery: Delivery, descriptor: Descriptor, lane: Lane, home: string, contract?: Contract) {
     this.id = descriptor.id ?? delivery.metadata.id ?? newId();

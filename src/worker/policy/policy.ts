@@ -155,12 +155,13 @@ function afterFailure(
 
   const error = withMarks(call, failure.error);
   const park = !call.isRequest;
-  if (call.once || call.hold?.describesUndos || !transient || (!isOutage && call.attempt >= retry.attempts)) {
+  const describesUndos = call.hold?.describesUndos === true;
+  if ((call.once && !describesUndos) || !transient || (!isOutage && call.attempt >= retry.attempts)) {
     return { action: 'fail', error, data, argTypes, attempts: call.attempt, park, steps };
   }
   const attempts = isOutage ? call.attempt - 1 : call.attempt;
   const notBefore = now + (typeof advice === 'number' ? advice : isOutage ? 0 : backoff(retry, attempts, random()));
-  if (call.deadline !== undefined && notBefore >= call.deadline) {
+  if (call.deadline !== undefined && notBefore >= call.deadline && !describesUndos) {
     const message = `${error.message.replace(/\.$/, '')}. Its deadline leaves no time for another attempt.`;
     return { action: 'fail', error: { ...error, code: 'deadline_exceeded', message }, attempts, park, steps };
   }

@@ -98,8 +98,7 @@ export class CallClaims {
       if (proposed.action === 'requeue' && !call.claim) return proposed;
       const objection = await this.#persist(call, () => this.#write(call, proposed));
       if (objection) return objection.kind === 'closed' ? undefined : await this.#overrule(call, objection);
-      // A run that only describes undos has no outcome of its own.
-      if (call.hold?.describesUndos) return { action: 'drop', stored: undefined };
+      if (call.hold?.describesUndos) return this.#afterDescribing(call, proposed);
       if (proposed.action !== 'suspend') this.#activity.count(call.descriptor.interface, proposed, ms);
       return { ...proposed, ledger: 'recorded' };
     } finally {
@@ -112,6 +111,18 @@ export class CallClaims {
     if (disposition.action === 'complete') return calls.complete(call, disposition);
     if (disposition.action === 'suspend') return calls.suspend(call, disposition);
     return disposition.action === 'fail' ? calls.fail(call, disposition) : calls.requeue(call, disposition);
+  }
+
+  /** A run that only describes undos has no outcome of its own. */
+  #afterDescribing(call: HeldCall, proposed: Disposition): FinalDisposition {
+    if (proposed.action === 'fail') {
+      const fields = { event: 'undo_lost', ...call.logFields(), error: proposed.error };
+      this.#settings.logger.error(
+        fields,
+        'The workflow could not be run to describe its undos. Its status shows which are missing.',
+      );
+    }
+    return { action: 'drop', stored: undefined };
   }
 
   #afterCommit(call: HeldCall, success: Complete, proposed: Disposition, ms: number | undefined): FinalDisposition {

@@ -8,14 +8,15 @@ import type { Operation } from './operation.js';
  * When it awaits a step and no outcome is left to give, it is suspended. JavaScript cannot say whether it also awaits
  * something else. If it has just begun to await a pending step, it is taken to be blocked. If not, as after a race whose
  * loser is still pending, it gets a moment to go on by itself. Should it go on after all once it is suspended, the run has
- * it resumed with more patience, so a wrong guess costs a replay and never strands the call.
+ * it resumed with a longer quiet time, so a wrong guess costs a replay. Only if the process
+ * ends before that does the call stay asleep until one of its steps ends.
  */
 
 const LINGER_MS = 50;
 
 export interface PlaybackParts {
   /** Milliseconds for which the method must have been quiet before it counts as blocked. */
-  readonly patience: number;
+  readonly quiet: number;
   /** Whether work is under way that the run knows of, such as a `once`. `nudge` must be called when it ends. */
   readonly isBusy: () => boolean;
   readonly give: (operation: Operation) => void;
@@ -30,6 +31,8 @@ export class Playback {
   /** The recorded positions, in order, and how many of them have been given or passed over. */
   readonly #order: number[] = [];
   #passed = 0;
+  /** The ready positions that were passed over before the method came to their steps, lowest first. */
+  readonly #behind: number[] = [];
   /** How many operations are awaited, and have not been given their outcome. */
   #awaited = 0;
   #hasJustAwaited = false;
@@ -60,6 +63,8 @@ export class Playback {
 
   add(operation: Operation, position: number): void {
     this.#ready.set(position, operation);
+    if (position < (this.#order[this.#passed] ?? Infinity))
+      this.#behind.splice(this.#behind.findLastIndex((other) => other < position) + 1, 0, position);
     this.nudge();
   }
 
@@ -93,10 +98,10 @@ export class Playback {
     this.#next = undefined;
     // While the method awaits no step it is doing something else, and how long that takes must not change what it sees.
     if (this.#awaited === 0) return;
-    const head = this.#order[this.#passed] ?? Infinity;
+    const head = this.#behind.shift() ?? this.#order[this.#passed] ?? Infinity;
     if (this.#ready.has(head)) return this.#give(head);
     if (this.#parts.isBusy()) return;
-    const wait = Math.max(this.#parts.patience, this.#hasJustAwaited && this.#ready.size === 0 ? 0 : LINGER_MS);
+    const wait = Math.max(this.#parts.quiet, this.#hasJustAwaited && this.#ready.size === 0 ? 0 : LINGER_MS);
     if (wait > 0 && !this.#hasLingered) {
       this.#hasLingered = true;
       this.#linger = setTimeout(this.#advance, wait);

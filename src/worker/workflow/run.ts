@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import type { PreparedCall } from '../../client/send/builder.js';
@@ -57,7 +56,7 @@ export class WorkflowRun {
     this.host = host;
     this.ledger = ledger;
     this.playback = new Playback({
-      patience: call.hold?.patience ?? 0,
+      quiet: call.hold?.quiet ?? 0,
       isBusy: (): boolean => this.#work.size > 0 || host.isOpening(),
       give: (operation): void => this.#give(operation),
       onBlocked: (): void => host.leave(),
@@ -112,7 +111,7 @@ export class WorkflowRun {
     if (!this.isOver) this.host.leave(new CallError(code, `${this.host.call.name}: ${reason}`));
   }
 
-  /** Nothing more is given to the method. For a suspension, `settled` resolves once the attempt is over. */
+  /** Nothing more is given to the method. For a suspension, `settled` resolves once that is recorded. */
   end(settled?: Promise<unknown>): void {
     if (this.#ended) return;
     this.#ended = { at: performance.now(), settled };
@@ -129,15 +128,11 @@ export class WorkflowRun {
     const { at = 0, settled } = this.#ended ?? {};
     this.#ended = { at, settled: undefined };
     if (settled && !call.hold?.describesUndos) {
-      const patience = Math.ceil(2 * (performance.now() - at + (call.hold?.patience ?? 0)) + 100);
+      const quiet = Math.ceil(2 * (performance.now() - at + (call.hold?.quiet ?? 0)) + 100);
       const message =
         'A workflow awaited something beside a pending step, and is run again. Put that work in scope.once.';
       context.settings.logger.warn({ event: 'suspended_too_soon', ...call.logFields() }, message);
-      // The suspension is handed to the ledger in the turn in which the attempt ends, and must get there first.
-      void settled
-        .then(() => nextTurn())
-        .then(() => this.ledger.calls.resume(call.id, patience))
-        .catch(() => undefined);
+      settled.then(() => this.ledger.calls.resume(call.id, quiet)).catch(() => undefined);
     }
     return new Promise(() => undefined);
   }

@@ -125,7 +125,7 @@ export class Workflow extends WorkflowRun {
     try {
       const value = await work();
       await inner.finishOpening();
-      if (this.isOver) return;
+      if (this.isOver) throw new CallError('cancelled', 'its attempt has ended.');
       stage = 'encode';
       const result = encodeResult(codec, value, context.settings.maxBytes);
       const outcome = result === undefined ? '{"ok":true}' : `{"ok":true,"result":${result}}`;
