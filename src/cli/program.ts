@@ -4,11 +4,13 @@ import { didYouMean } from '../util/text.js';
 import { addCall } from './commands/call.js';
 import { addCancel } from './commands/cancel.js';
 import { addCheck } from './commands/check.js';
+import { addControl } from './commands/control.js';
 import { addDead } from './commands/dead.js';
 import { addDev } from './commands/dev.js';
 import { addGenerate } from './commands/generate.js';
 import { addInit } from './commands/init.js';
 import { addMigrate } from './commands/migrate.js';
+import { addSchedules } from './commands/schedules.js';
 import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
@@ -27,6 +29,8 @@ const COMMANDS = [
   addCall,
   addStatus,
   addCancel,
+  addControl,
+  addSchedules,
   addDead,
   addMigrate,
   addGenerate,

@@ -1,28 +1,22 @@
 import { CallError } from '../call/errors.js';
-import { openProducer } from '../client/connect.js';
-import type { Producer } from '../client/producer.js';
+import type { RescheduleOptions } from '../client/control/types.js';
 import { statusJson } from '../http/routes/status-json.js';
-import { requireLedger } from '../ledger/required.js';
 import { quote } from '../util/text.js';
-import { learnAppContracts } from './app/contracts.js';
-import { withProducer } from './config/bus.js';
-import type { BusFlags } from './config/flags.js';
-import { withJsonFailure } from './failure.js';
+import { withLedger, type LedgerFlags } from './config/ledger.js';
+import { UsageError } from './failure.js';
 import { print, printable, printJson } from './render/output.js';
 import { statusDetails, vettedArgs } from './render/status.js';
 import { screenOf } from './render/terminal.js';
 
-/** The flags of `callbus status` and `callbus cancel`. */
-export interface TrackingFlags extends BusFlags {
-  app?: string;
+/** The flags of `callbus status`, `cancel` and `reschedule`. */
+export interface TrackingFlags extends LedgerFlags {
   wait?: boolean;
   timeout?: number;
-  json?: boolean;
 }
 
 export async function status(id: string, flags: TrackingFlags): Promise<void> {
-  const call = await withLedger(flags, async ({ tracker, contracts, ledger }) => {
-    if (flags.wait) await requireLedger(ledger, "A call's status").results.until(id, flags.timeout ?? Infinity, []);
+  const call = await withLedger(flags, async ({ tracker, contracts }, ledger) => {
+    if (flags.wait) await ledger.results.until(id, flags.timeout ?? Infinity, []);
     const record = await tracker.record(id);
     const args = vettedArgs(record, contracts.get(record.status.interface));
     if (flags.json) printJson({ ...statusJson(record), args });
@@ -46,16 +40,17 @@ export function cancel(id: string, flags: TrackingFlags): Promise<void> {
   });
 }
 
-function withLedger<T>(
-  flags: TrackingFlags,
-  work: (parts: Pick<Producer, 'tracker' | 'contracts' | 'ledger'>) => Promise<T>,
-): Promise<T> {
-  return withJsonFailure(flags.json, () =>
-    withProducer(flags, async (producer) => {
-      requireLedger(producer.ledger, 'This command');
-      await learnAppContracts(producer, flags.app);
-      await openProducer(producer, { patient: false });
-      return work(producer);
-    }),
-  );
+export function reschedule(id: string, flags: TrackingFlags & RescheduleOptions): Promise<void> {
+  const { delay, at } = flags;
+  if (delay === undefined && at === undefined) throw new UsageError('Give --delay or --at. --delay 0 runs it now.');
+  return withLedger(flags, async ({ tracker, settings }) => {
+    if (!(await tracker.reschedule(id, { delay, at }))) {
+      const { status: now } = (await tracker.record(id)).status;
+      const message = `The call ${quote(id)} was not moved: its status is ${now}. Only a delayed call or a retry can be.`;
+      throw new CallError('conflict', message, { id });
+    }
+    const due = new Date(Math.max(at?.getTime() ?? 0, settings.now() + Number(delay ?? 0)));
+    if (flags.json) printJson({ id, rescheduled: true });
+    else print(`Rescheduled ${printable(id)} for ${due.toISOString()}.`);
+  });
 }

@@ -1,6 +1,7 @@
 import type { Producer } from '../client/producer.js';
 import { namesOfContract, type Contract } from '../contract/contract.js';
 import type { Ledger } from '../ledger/ledger.js';
+import { startsQueued } from '../ledger/placement.js';
 import type { CallRecord, Cursor } from '../ledger/status.js';
 import { Catalog } from '../wire/catalog.js';
 import { DryRun, type RefusedGroup, type WaitingCall } from './dry-run.js';
@@ -48,10 +49,11 @@ export async function checkQueued(
     else foreign++;
   };
 
-  for await (const { status, body, awaitsKey } of ledger ? waitingCalls(ledger) : []) {
+  for await (const { status, body, descriptor, awaitsKey } of ledger ? waitingCalls(ledger) : []) {
     const name = status.interface;
     check({ id: status.id, interface: name, method: status.method, body });
-    if (awaitsKey) continue;
+    // These have no message in the broker. A call in the ledger's own queue has none even while it holds its key.
+    if (awaitsKey || startsQueued(descriptor)) continue;
     if (!transport.countsDelayed && (status.dueAt?.getTime() ?? 0) > now) inLadder--;
     else if (unseen.has(name)) unseen.set(name, (unseen.get(name) ?? 0) - 1);
   }

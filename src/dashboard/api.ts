@@ -2,7 +2,7 @@ import { jsonError } from './json-text.js';
 
 /** A request to the endpoint. Its path is relative to the endpoint's prefix, as in `v1/services`. */
 export interface ApiRequest {
-  readonly method?: 'GET' | 'POST' | 'DELETE';
+  readonly method?: 'GET' | 'POST' | 'PUT' | 'DELETE';
   readonly path: string;
   readonly headers?: Readonly<Record<string, string>>;
   /** JSON text, which is sent as it is. */

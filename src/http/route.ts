@@ -60,14 +60,15 @@ export function mount(app: FastifyInstance, routes: readonly Route[], options: M
 }
 
 /**
- * The id of the call that a route is about. Some ids cannot stand in a path: "groups" is a route, and clients resolve
- * "." and ".." away. So the path may have "-" instead, with the id in the query.
+ * The id of the call, or the name of the schedule, that a route is about. Some cannot stand in a path: "groups" is a
+ * route, and clients resolve "." and ".." away. So the path may have "-" instead, with the id in the query.
  */
-export function idOf({ params, query }: FastifyRequest): string {
-  const [{ id }, { callId }] = [params as { id: string }, query as { callId?: unknown }];
-  if (callId === undefined) return id;
-  if (id === '-' && typeof callId === 'string') return callId;
-  throw new CallError('invalid_descriptor', 'Give "callId" once, with "-" in place of the id in the path.');
+export function idOf({ params, query }: FastifyRequest, inPath = 'id', inQuery = 'callId'): string {
+  const id = (params as Record<string, string>)[inPath] ?? '';
+  const given = (query as Record<string, unknown>)[inQuery];
+  if (given === undefined) return id;
+  if (id === '-' && typeof given === 'string') return given;
+  throw new CallError('invalid_descriptor', `Give "${inQuery}" once, with "-" in place of the ${inPath} in the path.`);
 }
 
 /** A route that answers 200 with what `read` gives. */

@@ -10,9 +10,12 @@ import { Catalog } from '../wire/catalog.js';
 import { warnOfUnmatchedScopes, type Tokens } from './auth/tokens.js';
 import { descriptionRoutes } from './describe/routes.js';
 import { sendJson, type Route } from './route.js';
+import { controlRoutes, type Audit } from './routes/control.js';
 import { Enqueuer } from './routes/enqueue.js';
 import { monitoringRoutes } from './routes/monitoring.js';
+import { StatsCollector } from './routes/overview.js';
 import { parkedRoutes } from './routes/parked.js';
+import { scheduleRoutes } from './routes/schedules.js';
 import { pageRoutes } from './routes/static-pages.js';
 import { trackingRoutes } from './routes/tracking.js';
 import { PendingWaits } from './routes/waits.js';
@@ -32,6 +35,12 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
   for (const contract of catalog.contracts) producer.contracts.learn(contract);
   const waits = new PendingWaits();
   const enqueuer = new Enqueuer(producer, catalog, waits);
+  const stats = new StatsCollector(producer, catalog);
+  const audit: Audit = (request, caller, what, message) => {
+    stats.invalidate();
+    // A warning, so that the record is kept at the library's default log level.
+    logger.warn({ event: 'control_changed', principal: caller.name, address: request.ip, ...what }, message);
+  };
   warnOfUnmatchedScopes(catalog, tokens, logger);
   app.addHook('preClose', (done) => {
     waits.drain();
@@ -56,8 +65,10 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
         traceRequest(request, reply, () => enqueuer.postArguments(request, reply, caller)),
     },
     ...descriptionRoutes(catalog, tokens, bus.namespace),
-    ...monitoringRoutes(producer, catalog),
+    ...monitoringRoutes(producer.ledger, stats, catalog),
     ...trackingRoutes(producer),
+    ...controlRoutes(producer, catalog, audit),
+    ...scheduleRoutes(producer, catalog, audit),
     ...parkedRoutes(producer, logger),
     ...pageRoutes('docs'),
     ...pageRoutes('ui'),

@@ -59,6 +59,23 @@ describeEachLedger('checking waiting calls', (site) => {
     expect(await calls[0].status()).toMatchObject({ status: 'queued', attempts: 0 });
     expect(await bus.dead.count()).toBe(1);
   });
+
+  test("reads those in the ledger's own queue, and does not take them for messages", async () => {
+    const { bus } = await serve(site, []);
+    const producer = producerOf(bus);
+    await bus.send(Old, charge('grouped'), { group: 'a' });
+    for (const text of ['holds its key', 'waits']) await bus.send(Old, charge(text), { group: 'a', key: 'k' });
+    for (const text of ['replaced', 'last'])
+      await bus.send(Old, charge(text), { debounce: { key: 'd', period: '1h' } });
+    await producer.transport.publish({ id: 'raw', interface: Old.name, lane: 'normal', body: body(['by hand']) });
+    await waitFor(async () => (await producer.transport.stats(Old.name)).waiting === 1);
+
+    expect(await checkQueued(producer, [New], [])).toMatchObject({
+      checked: 4,
+      refusals: [{ count: 4, reason: 'argument "currency" is missing' }],
+      unchecked: [{ interface: Old.name, where: 'queue', count: 1 }],
+    });
+  });
 });
 
 describeRabbit('checking waiting calls without a ledger', (site) => {

@@ -1,5 +1,5 @@
 // The app that the dashboard's tests watch. One test also runs a copy of this file, as a user's own app.
-import { contract, defineApp, implement, method, param, schedule, t } from 'callbus';
+import { contract, currentCall, defineApp, implement, method, param, schedule, t } from 'callbus';
 
 export const MARKUP = '<b>it\'s "bold"</b></script>\n`${1}` */';
 
@@ -32,6 +32,7 @@ export function appFor(world, { schedules = true } = {}) {
       if (depth > 0) scope.send(Pay, (pay) => pay.order(depth - 1));
     },
     fail(why) {
+      currentCall().log.warn({ tries: currentCall().attempt }, `Looking at ${why}`);
       if (world.broken) throw Object.assign(new Error(`It is ${why}.`), { name: why });
     },
   });

@@ -1,42 +1,15 @@
 import { copyFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { connect, startWorker } from 'callbus';
-import { callbusHttp } from 'callbus/http';
 import fc from 'fast-check';
-import { fastify } from 'fastify';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { parseExact, stringifyExact } from '../../src/dashboard/json-text.js';
-import { describeBrowser, openPage } from '../support/browser.js';
-import { collectingLogger, describeRabbit, spawnNode, tempDir, waitFor } from '../support/index.js';
+import { describeBrowser } from '../support/browser.js';
+import { describeRabbit, spawnNode, tempDir, waitFor } from '../support/index.js';
 import { root } from '../support/processes.js';
-import { appFor, MARKUP, Pay, Ship } from './app.js';
+import { MARKUP, Pay, Ship } from './app.js';
+import { dashboard, PHONE } from './harness.js';
 
 const LONG = '9007199254740993';
-const PHONE = { viewport: { width: 360, height: 740 } };
-
-/** A worker, the endpoint under a prefix, and a page that has yet to open it. */
-async function dashboard({ place = { broker: ':memory:' }, tokens = [], browser = {} } = {}) {
-  const { logger, lines } = collectingLogger();
-  const bus = await connect({ ...place, logger });
-  onTestFinished(() => bus.close());
-  const world = { currencies: ['EUR'], charged: [], broken: true };
-  const worker = await startWorker(appFor(world, { schedules: place.broker === ':memory:' }), { bus, logger });
-  onTestFinished(() => worker.stop());
-  const server = fastify({ forceCloseConnections: true });
-  onTestFinished(() => server.close());
-  await server.register(callbusHttp, { bus, contracts: [Pay, Ship], tokens, prefix: '/bus' });
-  const url = `${await server.listen({ host: '127.0.0.1', port: 0 })}/bus`;
-  const { page, problems } = await openPage(browser);
-  page.setDefaultTimeout(20_000);
-  return {
-    ...{ bus, world, lines, server, url, page, problems },
-    open: (hash = '') => page.goto(`${url}/ui#/${hash}`),
-    sees: (text, within = page) => within.getByText(text).first().waitFor(),
-    press: (name, within = page) => within.getByRole('button', { name, exact: true }).press('Enter'),
-    follow: (name) => page.getByRole('link', { name }).first().press('Enter'),
-    parked: (count) => waitFor(async () => (await bus.dead.count()) === count),
-  };
-}
 
 test('JSON is read and written with every digit kept', () => {
   const text = `{"a":[${LONG},0.12345678901234567891,1e400,-0,"${LONG}"],"__proto__":1}`;

@@ -78,6 +78,13 @@ export function client(url) {
   }
   return {
     ask,
+    /** For the other verbs. */
+    send: (method, path, body, headers = {}) =>
+      ask(path, {
+        method,
+        headers: { ...(body && { 'content-type': 'application/json' }), ...headers },
+        body: body && JSON.stringify(body),
+      }),
     get: (path, headers = {}) => ask(path, { headers }),
     /** Text and bytes are sent as they are. */
     post: (path, body, headers = {}) =>

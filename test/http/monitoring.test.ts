@@ -135,6 +135,9 @@ describeEachLedger('monitoring', (site) => {
         interface: 'ops.Flaky',
         method: 'ping',
         next: ['2999-01-01T00:00:00.000Z'],
+        overlap: 'allow',
+        declared: true,
+        paused: false,
       },
       {
         name: 'leap',
@@ -143,6 +146,9 @@ describeEachLedger('monitoring', (site) => {
         interface: 'ops.Desk',
         method: 'note',
         next: [leapDay, leapDay, leapDay],
+        overlap: 'allow',
+        declared: true,
+        paused: false,
       },
     ]);
   });

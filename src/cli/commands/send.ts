@@ -12,6 +12,9 @@ interface Flags extends CallFlags {
   skip?: number;
   delay?: number;
   at?: Date;
+  debounceKey?: string;
+  debounce?: number;
+  maxWait?: number;
 }
 
 export function addSend(program: Command): void {
@@ -28,10 +31,14 @@ export function addSend(program: Command): void {
     .option('--skip <count>', "leave out the file's first calls, to go on after an interruption", parseWholeNumber)
     .option('--delay <duration>', 'start no earlier than this long from now', parseDuration)
     .addOption(at.argParser(parseInstant).conflicts('delay'))
+    .option('--debounce-key <key>', 'a repeat with this key replaces the waiting call; needs the ledger')
+    .option('--debounce <duration>', 'start once there has been no repeat for this long', parseDuration)
+    .option('--max-wait <duration>', 'start this long after the first send at the latest', parseDuration)
     .addHelpText(
       'after',
       examples(
         `callbus send shop.Billing.charge '["o-1","1200"]' --delay 5m`,
+        `callbus send shop.Billing.tag '["o-1","gift"]' --debounce-key o-1 --debounce 2s --max-wait 1m`,
         'callbus send --file calls.jsonl --app worker/app.ts',
         `echo '{"interface":"shop.Billing","method":"tag","args":["o-1","gift"]}' | callbus send --file -`,
       ),
@@ -44,12 +51,18 @@ export function addSend(program: Command): void {
 }
 
 function send(name: string | undefined, args: string | undefined, flags: Flags): Promise<void> {
-  const options = { ...callOptions(flags), delay: flags.delay, at: flags.at };
+  const options = { ...callOptions(flags), delay: flags.delay, at: flags.at, debounce: debounceOf(flags) };
   if (name !== undefined && flags.file !== undefined) throw new UsageError('Give a method or --file, not both.');
   if (name === '-') return sendMany(name, options, flags);
   if (name !== undefined) return sendOne(name, args, options, flags);
   if (flags.file !== undefined) return sendMany(flags.file, options, flags);
   throw new UsageError('Give a method, such as shop.Billing.charge, or --file.');
+}
+
+function debounceOf({ debounceKey: key, debounce: period, maxWait }: Flags): SendOptions['debounce'] {
+  if (key !== undefined && period !== undefined) return { key, period, maxWait };
+  if ((key ?? period ?? maxWait) === undefined) return undefined;
+  throw new UsageError('To debounce a call, give both --debounce-key and --debounce.');
 }
 
 async function sendOne(name: string, args: string | undefined, options: SendOptions, flags: Flags): Promise<void> {
@@ -65,8 +78,10 @@ async function sendOne(name: string, args: string | undefined, options: SendOpti
 }
 
 async function sendMany(path: string, options: SendOptions, flags: Flags): Promise<void> {
-  if ((flags.id ?? flags.idempotencyKey ?? flags.argTypes) !== undefined) {
-    throw new UsageError('--id, --idempotency-key and --arg-types are for one call. Put them in each descriptor.');
+  if ((flags.id ?? flags.idempotencyKey ?? flags.debounceKey ?? flags.argTypes) !== undefined) {
+    throw new UsageError(
+      '--id, --idempotency-key, --debounce-key and --arg-types are for one call. Put them in each descriptor.',
+    );
   }
   const [{ withCaller }, { sendFile }] = await Promise.all([
     import('../calls/caller.js'),

@@ -7,7 +7,9 @@ export function addStatus(program: Command): void {
   const command = program
     .command('status')
     .summary('show what became of a call')
-    .description("Show a call's status, arguments, attempts, progress, and its result or error. It needs the ledger.")
+    .description(
+      "Show a call's status, arguments, attempts, progress, log, and its result or error. It needs the ledger.",
+    )
     .argument('<id>', "the call's id")
     .option('--wait', 'wait for the call to end, and exit with 1 unless it succeeded')
     .addOption(timeout.argParser(parseDuration).implies({ wait: true }))

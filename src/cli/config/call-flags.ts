@@ -19,19 +19,29 @@ export function addCallFlags(command: Command): Command {
     .option('--deadline <when>', 'do not start after this duration or instant', parseDeadline)
     .option('--id <id>', "the call's id; by default a new UUID")
     .option('--correlation-id <id>', 'ties the call to others in the logs')
-    .option('-H, --header <name=value>', 'a header for the service; may be repeated', addHeader)
+    .addOption(headerOption())
     .option('--idempotency-key <key>', 'the same key gives the same call; needs the ledger')
     .option('--key <key>', 'calls with the same key run in order; needs the ledger')
+    .option('--group <group>', 'groups take turns, and have limits of their own; needs the ledger')
     .addOption(new Option('--priority <priority>', 'a high call passes a backlog').choices(['normal', 'high']))
-    .option('--arg-types <types>', 'choose an overload, such as string,bigint', (list) => list.split(/\s*,\s*/))
+    .addOption(argTypesOption())
     .option('--app <file>', "validate against this app's contracts before sending")
     .option('--json', 'print the outcome as one line of JSON');
 }
 
+export function headerOption(): Option {
+  return new Option('-H, --header <name=value>', 'a header for the service; may be repeated').argParser(addHeader);
+}
+
+export function argTypesOption(): Option {
+  const option = new Option('--arg-types <types>', 'choose an overload, such as string,bigint');
+  return option.argParser((list) => list.split(/\s*,\s*/));
+}
+
 /** The SDK's options that the flags stand for. */
 export function callOptions(flags: CallFlags): CallOptions {
-  const { id, deadline, correlationId, header, idempotencyKey, key, priority } = flags;
-  return { id, deadline, correlationId, headers: header, idempotencyKey, key, priority };
+  const { id, deadline, correlationId, header, idempotencyKey, key, group, priority } = flags;
+  return { id, deadline, correlationId, headers: header, idempotencyKey, key, group, priority };
 }
 
 /** Splits `shop.Billing.charge` at its last dot. */

@@ -79,7 +79,7 @@ export function addProcessFlags(command: Command, { api, worker }: { api: boolea
   if (worker) {
     const help = 'how long the ledger keeps a call that has ended; by default 7d';
     command.option('--retention <duration>', help, parseDuration);
-    const limit = "the broker's consumer_timeout, which no method's timeout may exceed; by default 30m";
+    const limit = "the broker's consumer_timeout; a method with a longer timeout needs the ledger; by default 30m";
     command.option('--ack-timeout <duration>', limit, parseDuration);
   }
   const grace = new Option('--grace <duration>', 'how long running calls get to finish after SIGTERM or SIGINT');

@@ -1,12 +1,14 @@
 import type { Contract } from '../../contract/contract.js';
-import type { AttemptRecord, CallRecord, CallStatus, Status } from '../../ledger/status.js';
+import type { AttemptRecord, CallRecord, CallStatus, LogLine, Status } from '../../ledger/status.js';
 import type { WireArgs } from '../../wire/descriptor/descriptor.js';
 import { knowsSensitiveArgs, shownArgs } from '../../wire/redaction/sensitive.js';
 import { argumentsSection, codeOf, shortMessage, jsonOf, nameOf } from './call.js';
+import { printableLines } from './output.js';
 import { facts, paragraphs, section, table, type Column } from './table.js';
-import type { Screen, Tone } from './terminal.js';
+import { paint, type Screen, type Tone } from './terminal.js';
 
 const TONES: Partial<Record<Status, Tone>> = { succeeded: 'green', failed: 'red', expired: 'red', retrying: 'yellow' };
+const LEVEL_TONES: Partial<Record<LogLine['level'], Tone>> = { warn: 'yellow', error: 'red', fatal: 'red' };
 const ATTEMPTS: readonly Column[] = [
   { title: '#' },
   { title: 'STARTED', tone: 'dim' },
@@ -21,7 +23,7 @@ export function vettedArgs({ descriptor, status }: CallRecord, contract: Contrac
 }
 
 export function statusDetails(call: CallStatus, args: WireArgs | undefined, screen: Screen): string {
-  const { error, history } = call;
+  const { error, history, logs = [] } = call;
   const row = ({ attempt, startedAt, endedAt, error: failure }: AttemptRecord): string[] => [
     String(attempt),
     startedAt.toISOString(),
@@ -37,6 +39,7 @@ export function statusDetails(call: CallStatus, args: WireArgs | undefined, scre
         ['Code', error && codeOf(error), 'red'],
         ['Parent', call.parentId],
         ['Principal', call.principal],
+        ['Group', call.group],
         ['Created', call.createdAt.toISOString()],
         ['Due', call.dueAt?.toISOString()],
         ['Ended', call.endedAt?.toISOString()],
@@ -46,9 +49,21 @@ export function statusDetails(call: CallStatus, args: WireArgs | undefined, scre
     ),
     args && argumentsSection(args, screen),
     history.length > 0 ? section('Attempts', (inner) => table(ATTEMPTS, history.map(row), inner), screen) : undefined,
+    logs.length > 0 ? section('Log', (inner) => logText(logs, inner), screen) : undefined,
     section('Progress', jsonOf(call.progress), screen),
     section('Result', jsonOf(call.result), screen),
     section('Error', error?.message, screen),
     section('Data', jsonOf(error?.data), screen),
   );
+}
+
+/** No line is cut. What follows a line break is indented, so that a logged value cannot pass for a line of its own. */
+function logText(lines: readonly LogLine[], screen: Screen): string {
+  const textOf = ({ at, attempt, level, text }: LogLine): string =>
+    [
+      paint(`${at.toISOString()}  #${attempt}`, 'dim', screen),
+      paint(level.padEnd(5), LEVEL_TONES[level], screen),
+      printableLines(text).replaceAll('\n', '\n    '),
+    ].join('  ');
+  return lines.map(textOf).join('\n');
 }

@@ -13,13 +13,15 @@ export interface Warning {
 interface ActionProps {
   children: ComponentChildren;
   look?: 'primary' | 'danger' | undefined;
+  /** For a screen reader, where each row of a table has such a button. */
+  label?: string;
   disabled?: boolean;
-  warning?: Warning;
+  warning?: Warning | undefined;
   run: () => Promise<void>;
 }
 
 /** A button that does one thing at a time, and says so if it fails. */
-export function Action({ children, look, disabled, warning, run }: ActionProps): VNode {
+export function Action({ children, look, label, disabled, warning, run }: ActionProps): VNode {
   const { notify } = useSession();
   const [busy, setBusy] = useState(false);
   // The action is kept with its question, so that a reload behind the dialog cannot change what is confirmed.
@@ -43,7 +45,14 @@ export function Action({ children, look, disabled, warning, run }: ActionProps):
 
   return (
     <>
-      <button type="button" class={look} disabled={disabled} aria-disabled={busy || undefined} onClick={press}>
+      <button
+        type="button"
+        class={look}
+        aria-label={label}
+        disabled={disabled}
+        aria-disabled={busy || undefined}
+        onClick={press}
+      >
         {children}
       </button>
       {asked && <Confirm warning={asked.warning} isDanger={look === 'danger'} onAnswer={answer} />}

@@ -1,10 +1,12 @@
 import type { VNode } from 'preact';
 import type { Call } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
+import { CallLog } from './call-log.js';
 import { CallTree } from './call-tree.js';
 import { methodName } from './format.js';
 import { request, useLoad } from './load.js';
 import { Card, Facts, Heading, Loaded, Status, Time } from './parts.js';
+import { PausedNotice } from './pause.js';
 import { callPath, itemUrl, viewUrl } from './routing.js';
 import { useSession } from './session.js';
 import { CopyAsTest } from './test-button.js';
@@ -19,9 +21,15 @@ const CANCEL = {
   answer: 'Cancel the call',
 };
 
+const RUN_NOW = {
+  question: 'Run this call now?',
+  detail: 'It no longer waits for its time, and starts as soon as a worker has room.',
+  answer: 'Run the call',
+};
+
 /** One call, followed until it ends. */
 export function CallView({ id }: { id: string }): VNode {
-  const { notify } = useSession();
+  const { notify, overview } = useSession();
   const loading = useLoad<Call>(
     callPath('calls', id),
     (call) => call !== undefined && call.endedAt === undefined && POLL_MS,
@@ -32,6 +40,13 @@ export function CallView({ id }: { id: string }): VNode {
     notify('The call is cancelled.');
   }
 
+  async function runNow(): Promise<void> {
+    const path = callPath('calls', id, 'reschedule');
+    await request({ method: 'POST', path, body: '{"delay":0}' }).finally(loading.reload);
+    notify('The call is due now.');
+  }
+
+  const service = overview.services.find(({ name }) => name === loading.data?.interface);
   return (
     <Loaded from={loading}>
       {(call) => (
@@ -45,6 +60,11 @@ export function CallView({ id }: { id: string }): VNode {
             }
           >
             {call.args && <CopyAsTest call={call} />}
+            {(call.status === 'scheduled' || call.status === 'retrying') && (
+              <Action look="primary" warning={RUN_NOW} run={runNow}>
+                Run now
+              </Action>
+            )}
             {call.endedAt === undefined && (
               <Action look="danger" warning={CANCEL} run={cancel}>
                 Cancel
@@ -56,6 +76,7 @@ export function CallView({ id }: { id: string }): VNode {
               </a>
             )}
           </Heading>
+          {service && call.endedAt === undefined && call.status !== 'running' && <PausedNotice service={service} />}
           <Details call={call} />
         </>
       )}
@@ -70,6 +91,7 @@ function Details({ call }: { call: Call }): VNode {
     Due: dueAt && <Time at={dueAt} full />,
     Ended: endedAt && <Time at={endedAt} full />,
     'Sent by': call.principal,
+    Group: call.group,
     Correlation: <a href={viewUrl('calls', { correlationId })}>{correlationId}</a>,
     'Caused by': parentId && <a href={itemUrl('calls', parentId)}>{parentId}</a>,
   };
@@ -92,6 +114,7 @@ function Details({ call }: { call: Call }): VNode {
             <Json value={progress} />
           </Card>
         )}
+        <CallLog call={call} />
         <Card title="Calls it caused">
           <CallTree key={status} call={call} />
         </Card>

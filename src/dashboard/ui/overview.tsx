@@ -3,11 +3,18 @@ import type { Overview, ServiceOverview } from '../../http/describe/bodies.js';
 import { ActivityCharts, PolledCharts } from './activity.js';
 import { count, plural } from './format.js';
 import { Empty, Heading, Table, type Column } from './parts.js';
+import { PausedNotice, PauseButton } from './pause.js';
 import { viewUrl, type Filter } from './routing.js';
 import { useSession } from './session.js';
 
 const COUNTS = { waiting: 'Waiting', running: 'Running', delayed: 'Delayed', parked: 'Parked' };
 type Counted = keyof typeof COUNTS;
+
+const PAUSE_COLUMN: Column<ServiceOverview> = {
+  title: 'Actions',
+  kind: 'buttons',
+  cell: (service) => <PauseButton key={service.name} service={service} />,
+};
 
 export function OverviewView({ query }: { query: Filter }): VNode {
   const { overview } = useSession();
@@ -30,7 +37,7 @@ export function OverviewView({ query }: { query: Filter }): VNode {
           label="Services"
           rows={rows}
           columns={columnsOf(overview)}
-          toneOf={(row) => (lacksWorker(row) ? 'bad' : undefined)}
+          toneOf={(row) => (lacksWorker(row) ? 'bad' : row.pausedSince && 'warn')}
         />
       )}
       {ledger ? <ActivityCharts query={query} /> : <PolledCharts />}
@@ -38,9 +45,9 @@ export function OverviewView({ query }: { query: Filter }): VNode {
   );
 }
 
-function lacksWorker({ waiting = 0, consumers, breaker = 'closed' }: ServiceOverview): boolean {
-  // A worker whose breaker has opened stops consuming on purpose.
-  return waiting > 0 && consumers === 0 && breaker === 'closed';
+function lacksWorker({ waiting = 0, consumers, breaker = 'closed', pausedSince }: ServiceOverview): boolean {
+  // A worker whose breaker has opened, or whose service is paused, stops consuming on purpose.
+  return waiting > 0 && consumers === 0 && breaker === 'closed' && pausedSince === undefined;
 }
 
 /** The conditions that an operator must act on. */
@@ -56,6 +63,9 @@ function Alerts({ services, parked = 0 }: Overview): VNode {
           <a href={viewUrl('parked')}>See why →</a>
         </div>
       )}
+      {services.map((service) => (
+        <PausedNotice key={service.name} service={service} />
+      ))}
       {services.filter(lacksWorker).map(({ name, waiting = 0 }) => (
         <p class="notice bad">
           <strong>{name} has no worker</strong>, and {plural(waiting, 'call')} waiting. Start a worker that implements
@@ -80,8 +90,12 @@ function columnsOf({ services, ledger }: Overview): Column<ServiceOverview>[] {
     {
       title: 'Service',
       kind: 'main',
-      cell: ({ name }) =>
-        ledger ? <a href={viewUrl('calls', { interface: name })}>{name}</a> : <strong>{name}</strong>,
+      cell: ({ name, pausedSince }) => (
+        <>
+          {ledger ? <a href={viewUrl('calls', { interface: name })}>{name}</a> : <strong>{name}</strong>}{' '}
+          {pausedSince && <span class="badge warn">paused</span>}
+        </>
+      ),
     },
     ...known.map((field): Column<ServiceOverview> => ({
       title: COUNTS[field],
@@ -94,6 +108,7 @@ function columnsOf({ services, ledger }: Overview): Column<ServiceOverview>[] {
       cell: (service) => (lacksWorker(service) ? <span class="badge bad">no worker</span> : (service.consumers ?? '–')),
     },
     ...(hasBreakers ? [{ title: 'Breaker', cell: breakerOf }] : []),
+    ...(ledger ? [PAUSE_COLUMN] : []),
   ];
 }
 

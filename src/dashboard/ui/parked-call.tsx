@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import type { Call, Parked } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
+import { CallLog } from './call-log.js';
 import { Editor } from './editor.js';
 import { methodName, plural } from './format.js';
 import { request, statusOf, useLoad } from './load.js';
@@ -104,7 +105,16 @@ function Details({ call: { id, failedAt, attempts, descriptor } }: { call: Parke
 }
 
 function History({ id }: { id: string }): VNode {
-  return <Loaded from={useLoad<Call>(callPath('calls', id))}>{(call) => <Timeline call={call} />}</Loaded>;
+  return (
+    <Loaded from={useLoad<Call>(callPath('calls', id))}>
+      {(call) => (
+        <>
+          <Timeline call={call} />
+          <CallLog call={call} />
+        </>
+      )}
+    </Loaded>
+  );
 }
 
 function Unreadable({ call, replay }: { call: Parked; replay: () => Promise<void> }): VNode {

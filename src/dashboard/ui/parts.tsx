@@ -75,8 +75,8 @@ export function Loaded<Data>(props: { from: Loading<Data>; children: (data: Data
 
 export interface Column<Row> {
   readonly title: string;
-  /** `main` takes the spare width, and heads the row on a phone. */
-  readonly kind?: 'main' | 'number' | undefined;
+  /** `main` takes the spare width, and heads the row on a phone. `buttons` shows no title. */
+  readonly kind?: 'main' | 'number' | 'buttons' | undefined;
   readonly cell: (row: Row) => ComponentChildren;
 }
 
@@ -95,7 +95,7 @@ export function Table<Row>({ label, rows, columns, toneOf }: TableProps<Row>): V
           <tr>
             {columns.map(({ title, kind }) => (
               <th scope="col" class={kind}>
-                {title}
+                {kind === 'buttons' ? <span class="unseen">{title}</span> : title}
               </th>
             ))}
           </tr>

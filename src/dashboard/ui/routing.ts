@@ -42,10 +42,20 @@ export function withQuery(path: string, query: Query): string {
 /**
  * The endpoint's path for one call. The ids "groups", "." and ".." go in the query, since a path would misroute them.
  */
-export function callPath(list: 'calls' | 'dead', id: string, action?: 'cancel' | 'check' | 'replay'): string {
+export function callPath(
+  list: 'calls' | 'dead',
+  id: string,
+  action?: 'cancel' | 'check' | 'replay' | 'reschedule',
+): string {
   const end = action === undefined ? '' : `/${action}`;
   if (['groups', '.', '..'].includes(id)) return withQuery(`v1/${list}/-${end}`, { callId: id });
   return `v1/${list}/${segment(id)}${end}`;
+}
+
+/** The endpoint's path for an action on a schedule. The names "." and ".." go in the query too. */
+export function schedulePath(name: string, action: 'pause' | 'resume' | 'trigger'): string {
+  if (['.', '..'].includes(name)) return withQuery(`v1/schedules/-/${action}`, { scheduleName: name });
+  return `v1/schedules/${segment(name)}/${action}`;
 }
 
 /** Any text as one part of a path. A lone surrogate has no such form. */

@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { useEffect, useErrorBoundary, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { Me, Overview } from '../../http/describe/bodies.js';
 import { messageOf } from '../dom.js';
+import { BacklogView } from './backlog.js';
 import { CallView } from './call.js';
 import { CallsView } from './calls.js';
 import { compact } from './format.js';
@@ -19,7 +20,14 @@ const POLL_MS = 2000;
 /** Five minutes of polls. */
 const MAX_RECENT_OVERVIEWS = 150;
 const TOAST_MS = 8000;
-const TABS = { '': 'Overview', calls: 'Calls', parked: 'Parked', services: 'Services', schedules: 'Schedules' };
+const TABS = {
+  '': 'Overview',
+  calls: 'Calls',
+  parked: 'Parked',
+  groups: 'Groups',
+  services: 'Services',
+  schedules: 'Schedules',
+};
 
 /** The frame around every view. It alone polls the overview. */
 export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => void; onRefused: () => void }): VNode {
@@ -48,6 +56,7 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
     polled.reload();
   }
 
+  const paused = overview?.services.filter(({ pausedSince }) => pausedSince).length ?? 0;
   const tab = route.view === 'group' ? 'parked' : route.view;
   const [tone, state] = error ? ['bad', 'Offline'] : overview?.health.ok ? ['good', 'Live'] : ['warn', 'Degraded'];
   return (
@@ -60,6 +69,12 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
           {Object.entries(TABS).map(([view, title]) => (
             <a href={viewUrl(view)} aria-current={view === tab ? 'page' : undefined}>
               {title}
+              {view === '' && paused > 0 && (
+                <span class="badge warn">
+                  {paused}
+                  <span class="roomy"> paused</span>
+                </span>
+              )}
               {view === 'parked' && !!overview?.parked && <span class="badge bad">{compact(overview.parked)}</span>}
             </a>
           ))}
@@ -115,10 +130,12 @@ function View({ route: { hash, view, id, query } }: { route: HashRoute }): VNode
       return id === undefined ? <ParkedView service={query.interface} /> : <ParkedCallView key={id} id={id} />;
     case 'group':
       return <GroupView key={hash} filter={query} />;
+    case 'groups':
+      return <BacklogView />;
     case 'services':
       return <ServicesView name={id} />;
     case 'schedules':
-      return <SchedulesView />;
+      return <SchedulesView after={query.after} />;
     default:
       return (
         <Empty title="There is no such view">

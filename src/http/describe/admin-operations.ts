@@ -13,7 +13,6 @@ import {
   OVERVIEW,
   PARKED_FILTER,
   PARKED_GROUPS,
-  SCHEDULE,
   STATUS,
   TEXT,
   enumOf,
@@ -21,11 +20,13 @@ import {
 
 const BY_FILTER = body(object({ filter: { ...object({}, PARKED_FILTER), additionalProperties: false } }));
 
+export const LIMIT = { ...INTEGER, minimum: 1, maximum: 1000 };
+
 function paged(filter: Record<string, JsonSchema>): object {
-  return inQuery({ ...filter, limit: { ...INTEGER, minimum: 1, maximum: 1000 }, after: TEXT });
+  return inQuery({ ...filter, limit: LIMIT, after: TEXT });
 }
 
-function inQuery(fields: Record<string, JsonSchema>): object {
+export function inQuery(fields: Record<string, JsonSchema>): object {
   return { parameters: Object.entries(fields).map(([name, schema]) => ({ name, in: 'query', schema })) };
 }
 
@@ -61,11 +62,6 @@ export const ADMIN_PATHS: Paths = {
       { 200: jsonResponse('Oldest first.', ACTIVITY) },
       inQuery({ range: enumOf(['15m', '1h', '24h']), interface: TEXT }),
     ),
-  },
-  '/v1/schedules': {
-    get: operation('listSchedules', "Lists the live workers' schedules.", {
-      200: jsonResponse('By name.', list(SCHEDULE)),
-    }),
   },
   '/v1/dead': {
     get: operation(

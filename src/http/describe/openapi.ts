@@ -1,5 +1,6 @@
 import { ADMIN_PATHS } from './admin-operations.js';
 import { Components } from './components.js';
+import { CONTROL_PATHS } from './control-operations.js';
 import { anyOf, argumentsSchema, faultSchemas, successSchema } from './method-schemas.js';
 import { UniqueNames, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
 import {
@@ -43,7 +44,8 @@ export function openApi(
       paths[encodeURI(`/v1/services/${contract.name}/${method.name}`)] = { post };
     }
   }
-  for (const [path, item] of [GENERAL_PATHS, admin ? ADMIN_PATHS : {}].flatMap((some) => Object.entries(some))) {
+  const offered = admin ? [GENERAL_PATHS, ADMIN_PATHS, CONTROL_PATHS] : [GENERAL_PATHS];
+  for (const [path, item] of offered.flatMap((some) => Object.entries(some))) {
     paths[path] = { ...paths[path], ...item };
   }
   const { schemas } = components;

@@ -43,7 +43,7 @@ export const CALL_HEADERS = Object.keys(PARAMETERS).map((name) => ({ $ref: `#/co
 export const STORED = { $ref: '#/components/responses/Stored' };
 export const FAILED = { $ref: '#/components/responses/Problem' };
 
-const inPath = (name: string): object => ({ name, in: 'path', required: true, schema: TEXT });
+export const inPath = (name: string): object => ({ name, in: 'path', required: true, schema: TEXT });
 export const body = (schema: JsonSchema, required = true): object => ({
   requestBody: { required, content: json(schema) },
 });

@@ -14,9 +14,14 @@ type ValuesOf<Schemas> = { readonly [Name in keyof Schemas]: ValueOf<Schemas[Nam
 export const TEXT: Typed<string> = { type: 'string' };
 export const INTEGER: Typed<number> = { type: 'integer' };
 const NUMBER: Typed<number> = { type: 'number' };
-const BOOLEAN: Typed<boolean> = { type: 'boolean' };
+export const BOOLEAN: Typed<boolean> = { type: 'boolean' };
 export const INSTANT: Typed<string> = { type: 'string', format: 'date-time' };
 export const STATUS = enumOf(STATUSES);
+export const OVERLAP = enumOf(['allow', 'skip']);
+export const DURATION: JsonSchema = {
+  description: 'Milliseconds, or text such as `2s` or `5m`.',
+  anyOf: [NUMBER, TEXT],
+};
 export const ARGS: Typed<object> = {
   description: DESCRIPTOR_SCHEMA.properties.args.description,
   anyOf: [list({}), { type: 'object', additionalProperties: true }],
@@ -42,9 +47,19 @@ export function component<Schema = JsonSchema>(name: string): Typed<ValueOf<Sche
   return { $ref: `#/components/schemas/${name}` };
 }
 
+const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'] as const;
 const CODE = enumOf(ERROR_CODES);
 const { $schema, properties, ...ENVELOPE } = DESCRIPTOR_SCHEMA;
 const DESCRIPTOR: Typed<Readonly<Record<string, unknown>>> = { ...ENVELOPE, properties: { ...properties, args: ARGS } };
+/** What only a producer acts on. On a broker these fields are ignored, so there they have no type. */
+const QUEUE_FIELDS = {
+  group: { ...TEXT, description: "Groups take turns, so one's backlog does not delay another's calls." },
+  debounce: {
+    ...object({ key: TEXT, period: DURATION }, { maxWait: DURATION }),
+    description: "A repeat replaces the waiting call's arguments, and moves it on by `period`, up to `maxWait`.",
+  },
+};
+const LOG_LINE = object({ at: INSTANT, attempt: INTEGER, level: enumOf(LOG_LEVELS), text: TEXT });
 const MISMATCHES = list(object({ path: TEXT, message: TEXT }, { index: INTEGER, code: CODE }));
 const DETAILS = { name: TEXT, data: {}, errors: MISMATCHES };
 
@@ -83,6 +98,8 @@ export const CALL_STATUS = object(
     progress: {},
     parentId: TEXT,
     principal: TEXT,
+    group: TEXT,
+    logs: list(LOG_LINE),
     dueAt: INSTANT,
     endedAt: INSTANT,
   },
@@ -101,7 +118,7 @@ export const WIRE_SCHEMAS: Fields = {
 
 /** The schemas of the routes that are the same for every contract. */
 export const HTTP_SCHEMAS: Fields = {
-  Descriptor: DESCRIPTOR,
+  Descriptor: { ...DESCRIPTOR, properties: { ...DESCRIPTOR.properties, ...QUEUE_FIELDS } },
   CallFailure: CALL_FAILURE,
   Problem: object({ ...PROBLEM_FIELDS, code: CODE }, { id: TEXT, ...DETAILS, calls: list({}) }),
   ArgumentsProblem: object(
@@ -131,6 +148,7 @@ export const OVERVIEW = object(
           parked: INTEGER,
           consumers: INTEGER,
           breaker: enumOf(['closed', 'open', 'probing']),
+          pausedSince: INSTANT,
         },
       ),
     ),
@@ -146,9 +164,27 @@ export const ACTIVITY = object({
 });
 
 export const SCHEDULE = object(
-  { name: TEXT, cron: TEXT, interface: TEXT, method: TEXT, next: list(INSTANT) },
-  { timeZone: TEXT },
+  {
+    name: TEXT,
+    cron: TEXT,
+    interface: TEXT,
+    method: TEXT,
+    next: list(INSTANT),
+    overlap: OVERLAP,
+    declared: BOOLEAN,
+    paused: BOOLEAN,
+  },
+  { timeZone: TEXT, lastTickAt: INSTANT, lastCallId: TEXT },
 );
+
+export const PAUSED_SERVICE = object({ name: TEXT, since: INSTANT });
+export const GROUP_BACKLOG = object({
+  interface: TEXT,
+  group: TEXT,
+  waiting: INTEGER,
+  delayed: INTEGER,
+  running: INTEGER,
+});
 
 const PARKED_GROUP = object(
   {

@@ -2,17 +2,27 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { CallName, Observer } from '../../client/observer.js';
 import type { Producer } from '../../client/producer.js';
 import { namesOfContract, type Contract } from '../../contract/contract.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { QueuedCounts } from '../../ledger/queue/backlog.js';
+import type { LedgerStats, PerInterface } from '../../ledger/stats/counts.js';
 import { settlesWithin } from '../../util/timers.js';
 import { Catalog, methodsOf } from '../../wire/catalog.js';
 import type { Route } from '../route.js';
+import { pauseOf } from './known-services.js';
+import { delayedOf, depthOf, totalOf } from './queue-depth.js';
 
-type MetricsParts = Pick<Producer, 'settings' | 'transport' | 'observers' | 'parked' | 'health'>;
+type MetricsParts = Pick<Producer, 'settings' | 'transport' | 'ledger' | 'observers' | 'parked' | 'health'>;
+
+interface LedgerReads {
+  queued(): Promise<QueuedCounts[]>;
+  delayed(): Promise<PerInterface | undefined>;
+}
 
 const DURATION_BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120, 600, 3600];
 const BY_METHOD = ['interface', 'method'] as const;
 /** The label for every name that no contract has. It is not a valid name, so it cannot collide with one. */
 const UNKNOWN = '(unknown)';
-/** A scrape waits no longer than this for the broker's counts. */
+/** A scrape waits no longer than this for the counts of the broker and the ledger. */
 const SCRAPE_WAIT_MS = 2000;
 
 /** `GET /metrics`: what this bus and its workers have done from now on, and how its queues stand. */
@@ -80,23 +90,41 @@ function gaugeQueues(registry: Registry, catalog: Catalog, parts: MetricsParts):
   const depth = gauge('callbus_queue_depth', "Calls in an interface's queues.", ['interface', 'state']);
   const consumers = gauge('callbus_consumers', 'Workers that consume an interface.', ['interface']);
   const parked = gauge('callbus_parked_calls', 'Calls that wait to be replayed or discarded.', ['namespace']);
+  const paused = gauge('callbus_paused', 'Whether a service is paused: 1 or 0.', ['interface']);
+  const { ledger, transport } = parts;
 
-  async function count(contract: Contract): Promise<void> {
-    const { name } = contract;
-    const queues = await Promise.all(namesOfContract(contract).map((each) => parts.transport.stats(each)));
-    consumers.set({ interface: name }, queues[0]?.consumers ?? 0);
+  async function count(contract: Contract, fromLedger: LedgerReads): Promise<void> {
+    const labels = { interface: contract.name };
+    const queues = await Promise.all(namesOfContract(contract).map((each) => transport.stats(each)));
+    consumers.set(labels, queues[0]?.consumers ?? 0);
+    const queued = await fromLedger.queued();
     for (const state of ['waiting', 'running', 'delayed'] as const) {
-      const counts = queues.flatMap((queue) => queue[state] ?? []);
-      const total = counts.reduce((sum, each) => sum + each, 0);
-      if (counts.length > 0) depth.set({ interface: name, state }, total);
+      let total = depthOf(contract, state, queues, queued);
+      if (state === 'delayed' && total) total = delayedOf(total, totalOf(contract, await fromLedger.delayed()));
+      if (total !== undefined) depth.set({ ...labels, state }, total);
     }
   }
 
   return async () => {
     const { namespace } = parts.settings;
-    for (const each of [depth, consumers, parked]) each.reset();
+    for (const each of [depth, consumers, parked, paused]) each.reset();
     ready.set(parts.health().ok ? 1 : 0);
     const parking = parts.parked.count().then((calls) => parked.set({ namespace }, calls));
-    await settlesWithin(Promise.allSettled([parking, ...catalog.contracts.map(count)]), SCRAPE_WAIT_MS);
+    const pausing = ledger?.pauses.list().then((list) => {
+      for (const one of catalog.contracts) paused.set({ interface: one.name }, pauseOf(one, list) ? 1 : 0);
+    });
+    const fromLedger = ledgerReads(ledger);
+    const counting = catalog.contracts.map((contract) => count(contract, fromLedger));
+    await settlesWithin(Promise.allSettled([parking, pausing, ...counting]), SCRAPE_WAIT_MS);
+  };
+}
+
+/** Each count is read once for a scrape, and only if some service needs it. */
+function ledgerReads(ledger: Ledger | undefined): LedgerReads {
+  let queued: Promise<QueuedCounts[]> | undefined;
+  let stats: Promise<LedgerStats> | undefined;
+  return {
+    queued: async () => (await (queued ??= ledger?.queue.counts())) ?? [],
+    delayed: async () => (await (stats ??= ledger?.stats(true)))?.delayed,
   };
 }

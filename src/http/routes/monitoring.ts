@@ -1,26 +1,21 @@
-import { Ticks } from '../../call/cron.js';
-import type { Settings } from '../../client/settings.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { requireLedger } from '../../ledger/required.js';
 import { ACTIVITY_RANGES } from '../../ledger/stats/ranges.js';
 import { checkOptions } from '../../util/options.js';
 import type { Catalog } from '../../wire/catalog.js';
-import type { Activity, Me, Schedule } from '../describe/bodies.js';
+import type { Activity, Me } from '../describe/bodies.js';
 import { asBadRequest } from '../input.js';
 import { jsonRoute, type Route } from '../route.js';
-import { StatsCollector, type StatsParts } from './overview.js';
+import type { StatsCollector } from './overview.js';
 
 /** The routes that say who is asking, and how the bus is doing. */
-export function monitoringRoutes(parts: StatsParts, catalog: Catalog): Route[] {
-  const { ledger, settings } = parts;
-  const stats = new StatsCollector(parts, catalog);
+export function monitoringRoutes(ledger: Ledger | undefined, stats: StatsCollector, catalog: Catalog): Route[] {
   return [
     jsonRoute('GET', '/v1/me', 'token', (_request, { name, admin, scopes }): Me => ({ name, admin, scopes })),
     jsonRoute('GET', '/v1/overview', 'admin', () => stats.overview()),
     jsonRoute('GET', '/v1/activity', 'admin', ({ query }) =>
       activity(requireLedger(ledger, 'Activity'), catalog, query),
     ),
-    jsonRoute('GET', '/v1/schedules', 'admin', () => schedules(requireLedger(ledger, 'Listing schedules'), settings)),
   ];
 }
 
@@ -44,14 +39,6 @@ async function activity(ledger: Ledger, catalog: Catalog, query: unknown): Promi
       ...(timed > 0 && { meanMs: rounded(total_ms / timed), maxMs: rounded(max_ms) }),
     })),
   };
-}
-
-/** Where workers disagree about a schedule, as during a deploy, the one that started last wins. */
-async function schedules(ledger: Ledger, settings: Settings): Promise<Schedule[]> {
-  const all = [...(await ledger.workers.live()).values()].flatMap((report) => report.schedules);
-  return [...new Map(all.map((one) => [one.name, one])).values()]
-    .sort((a, b) => a.name.localeCompare(b.name))
-    .map((one) => ({ ...one, next: new Ticks(one).next(settings.now(), 3).map((tick) => tick.toISOString()) }));
 }
 
 function rounded(ms: number): number {

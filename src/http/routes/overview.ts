@@ -1,12 +1,17 @@
 import { CallError } from '../../call/errors.js';
 import type { Producer } from '../../client/producer.js';
-import { namesOfContract, type Contract } from '../../contract/contract.js';
-import type { LedgerStats, PerInterface } from '../../ledger/stats/counts.js';
+import { namesOfContract } from '../../contract/contract.js';
+import type { PausedService } from '../../ledger/control/pauses.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { QueuedCounts } from '../../ledger/queue/backlog.js';
+import type { LedgerStats } from '../../ledger/stats/counts.js';
 import type { Health, QueueStats } from '../../transport/transport.js';
 import { settlesWithin } from '../../util/timers.js';
 import type { Catalog } from '../../wire/catalog.js';
 import type { BreakerState } from '../../worker/policy/breaker.js';
 import type { Overview, ServiceOverview } from '../describe/bodies.js';
+import { findService, knownServices, pauseOf, type Named } from './known-services.js';
+import { delayedOf, depthOf, inLedgerQueue, sum, totalOf, type State } from './queue-depth.js';
 
 const CACHE_MS = 1000;
 /** How long the overview waits for a count from the broker or the ledger, before it leaves that count out. */
@@ -14,8 +19,12 @@ const HEALTHY_WAIT_MS = 1500;
 const UNHEALTHY_WAIT_MS = 200;
 const WORST_FIRST: readonly BreakerState[] = ['open', 'probing', 'closed'];
 
-type Named = Pick<Contract, 'name' | 'aliases'>;
-export type StatsParts = Pick<Producer, 'settings' | 'transport' | 'ledger' | 'health'>;
+interface FromLedger extends LedgerStats {
+  readonly queued: readonly QueuedCounts[];
+  readonly paused: readonly PausedService[];
+}
+
+type StatsParts = Pick<Producer, 'settings' | 'transport' | 'ledger' | 'health'>;
 
 /** Collects the counts of the broker and the ledger. They are cached, so more viewers cause no more queries. */
 export class StatsCollector {
@@ -37,10 +46,14 @@ export class StatsCollector {
     return (this.#latest = this.#collect().finally(() => (this.#staleAt = performance.now() + CACHE_MS)));
   }
 
+  /** Has the next request count afresh, so that an operator sees the change that they have just made. */
+  invalidate(): void {
+    this.#latest = undefined;
+  }
+
   async #collect(): Promise<Overview> {
     const { transport, ledger, settings } = this.#parts;
-    const ledgerStats =
-      ledger && (await this.#queryOrSkip(ledger, 'ledger', () => ledger.stats(!transport.countsDelayed)));
+    const ledgerStats = ledger && (await this.#queryOrSkip(ledger, 'ledger', () => readLedger(ledger)));
     const [inBroker, ...services] = await Promise.all([
       this.#queryOrSkip(transport, 'parked', () => transport.countParked()),
       ...this.#services(ledgerStats).map(async (service) =>
@@ -59,11 +72,11 @@ export class StatsCollector {
     };
   }
 
-  /** The services that this endpoint offers or a live worker serves. */
-  #services(ledgerStats: LedgerStats | undefined): Named[] {
-    const served = ledgerStats?.reports.flatMap(({ services }) => services) ?? [];
-    const all: Named[] = [...served.filter(({ name }) => !this.#catalog.find(name)), ...this.#catalog.contracts];
-    return [...new Map(all.map((one) => [one.name, one])).values()].sort((a, b) => a.name.localeCompare(b.name));
+  /** The services that this endpoint offers or a live worker serves, and any other that is paused. */
+  #services(known: FromLedger | undefined): Named[] {
+    const services = knownServices(this.#catalog.contracts, known?.reports ?? []);
+    const others = known?.paused.filter(({ name }) => !findService(services, name)) ?? [];
+    return [...services, ...others.map(({ name }) => ({ name, aliases: [] }))];
   }
 
   /** The counts of the service's queue, followed by those of each alias's queue. */
@@ -85,31 +98,27 @@ export class StatsCollector {
   }
 }
 
-function describe(
-  service: Named,
-  stats: QueueStats[] | undefined,
-  ledgerStats: LedgerStats | undefined,
-): ServiceOverview {
+function describe(service: Named, stats: QueueStats[] | undefined, known: FromLedger | undefined): ServiceOverview {
   const { name } = service;
-  const inBroker = (field: keyof QueueStats): number | undefined =>
-    stats?.[0]?.[field] === undefined ? undefined : sum(stats.map((one) => one[field]));
-  const inLedger = (counts: PerInterface | undefined): number | undefined =>
-    counts && sum(namesOfContract(service).map((one) => counts.get(one)));
-  // To a broker, a call runs from when a worker takes it. The ledger knows which of those still wait for a slot.
-  const held = inBroker('running');
-  const running = inLedger(ledgerStats?.running) ?? held;
-  const breakers = ledgerStats?.reports.map(({ services }) => services.find((one) => one.name === name)?.breaker);
+  const queued = known?.queued ?? [];
+  const depth = (state: State): number | undefined => depthOf(service, state, stats, queued);
+  // To a queue, a call runs from when a worker takes it. The ledger knows which of those still wait for a slot.
+  const running = totalOf(service, known?.running) ?? depth('running');
+  const held = depth('running') ?? inLedgerQueue(service, 'running', queued);
+  const breakers = known?.reports.map(({ services }) => services.find((one) => one.name === name)?.breaker);
   return {
     name,
-    waiting: stats && sum([inBroker('waiting'), Math.max(0, (held ?? 0) - (running ?? 0))]),
+    waiting: stats && sum([depth('waiting'), Math.max(0, held - (running ?? held))]),
     running,
-    delayed: inBroker('delayed') ?? inLedger(ledgerStats?.delayed),
-    parked: inLedger(ledgerStats?.parked),
+    delayed: delayedOf(depth('delayed'), totalOf(service, known?.delayed)),
+    parked: totalOf(service, known?.parked),
     consumers: stats && Math.max(...stats.map(({ consumers }) => consumers)),
     breaker: WORST_FIRST.find((state) => breakers?.includes(state)),
+    pausedSince: pauseOf(service, known?.paused ?? [])?.since.toISOString(),
   };
 }
 
-function sum(counts: readonly (number | undefined)[]): number {
-  return counts.reduce<number>((total, count) => total + (count ?? 0), 0);
+async function readLedger(ledger: Ledger): Promise<FromLedger> {
+  const [stats, queued, paused] = await Promise.all([ledger.stats(true), ledger.queue.counts(), ledger.pauses.list()]);
+  return { ...stats, queued, paused };
 }

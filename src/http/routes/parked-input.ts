@@ -1,11 +1,8 @@
 import { CallError } from '../../call/errors.js';
 import { checkFilter, INSTANT_FIELDS } from '../../client/parked/filter.js';
 import type { ParkedFilter, ParkedListOptions, ReplayOptions } from '../../client/parked/types.js';
-import { checkOptions } from '../../util/options.js';
 import { isRecord } from '../../wire/codec/json.js';
-import { parseValues } from '../../wire/codec/parse-json.js';
-import { decodeText } from '../../wire/descriptor/encoding.js';
-import { readDate, readPage, asBadRequest } from '../input.js';
+import { readDate, readFields, readPage, asBadRequest } from '../input.js';
 
 /** The page that a query string asks for. */
 export function readListQuery(query: unknown): ParkedListOptions {
@@ -17,7 +14,7 @@ export function readListQuery(query: unknown): ParkedListOptions {
 
 /** `{ args }`, or no body at all. */
 export function readReplayBody(body: unknown): ReplayOptions {
-  return asBadRequest(() => readFields(body, 'args'));
+  return asBadRequest(() => readFields(body, ['args']));
 }
 
 export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']> {
@@ -30,22 +27,15 @@ export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']>
 export function readBulkBody(body: unknown, query: unknown): ParkedFilter {
   return asBadRequest(() => {
     if (Object.keys(query as object).length > 0) throw new TypeError('Give the filter in the body, not in the URL.');
-    return readFilter(readFields(body, 'filter').filter);
+    return readFilter(readFields(body, ['filter']).filter);
   });
-}
-
-function readFields(body: unknown, name: string): Record<string, unknown> {
-  if (!Buffer.isBuffer(body) || body.length === 0) return {};
-  const json = parseValues(decodeText(body, 'The body'), 'The body');
-  if (!isRecord(json)) throw new TypeError(`The body must be an object, as in { "${name}": … }.`);
-  checkOptions('The body', json, [name]);
-  return json;
 }
 
 function readFilter(json: unknown): ParkedFilter {
   if (!isRecord(json)) throw new TypeError('The body needs a "filter" object. {} means every parked call.');
   const filter: Record<string, unknown> = { ...json };
-  for (const name of INSTANT_FIELDS) if (json[name] !== undefined) filter[name] = readDate(name, json[name]);
+  for (const name of INSTANT_FIELDS)
+    if (json[name] !== undefined) filter[name] = readDate(`The filter's "${name}"`, json[name]);
   checkFilter(filter);
   return filter;
 }

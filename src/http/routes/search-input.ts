@@ -48,5 +48,5 @@ function readField(name: string, text: unknown): string | Date {
   if (name === 'status' && !STATUSES.some((status) => status === text)) {
     throw new TypeError(`"status" must be one of ${STATUSES.join(', ')}, but got ${quote(text)}.`);
   }
-  return name === 'since' || name === 'before' ? readDate(name, text) : text;
+  return name === 'since' || name === 'before' ? readDate(`The filter's "${name}"`, text) : text;
 }

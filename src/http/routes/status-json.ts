@@ -4,7 +4,7 @@ import { shownArgs } from '../../wire/redaction/sensitive.js';
 
 /** A call's status as HTTP and the command give it. As in a reply, the result is wire JSON and an error has no stack. */
 export function statusJson({ status, argTypes }: CallRecord): Record<string, unknown> {
-  const { error, createdAt, dueAt, endedAt, history } = status;
+  const { error, createdAt, dueAt, endedAt, history, logs } = status;
   return {
     ...status,
     argTypes,
@@ -23,6 +23,7 @@ export function statusJson({ status, argTypes }: CallRecord): Record<string, unk
       startedAt: one.startedAt.toISOString(),
       endedAt: one.endedAt?.toISOString(),
     })),
+    logs: logs?.map((line) => ({ ...line, at: line.at.toISOString() })),
   };
 }
 
