@@ -22,6 +22,8 @@ describeBrowser('control from the dashboard', () => {
     await sees('paused', page.getByRole('row', { name: 'dash.Pay' }));
     expect(await page.getByText('no worker').count()).toBe(0);
     await fits();
+    const lastTab = await page.getByRole('link', { name: 'Schedules' }).boundingBox();
+    expect(lastTab.x + lastTab.width).toBeLessThanOrEqual(360);
     await follow('Groups');
     const rows = page.getByRole('table', { name: 'Groups' }).locator('tbody tr');
     await rows.first().waitFor();

@@ -96,14 +96,16 @@ describeEachLedger('control over HTTP', (site) => {
   });
 });
 
-test("a call's status has its log, and a search does not", async () => {
+test("a call's status has its log for an admin alone, and a search does not", async () => {
   const Diary = contract('web.Diary', { write: method({ params: [param('pin', t.String(), { sensitive: true })] }) });
-  const { bus, get, post } = await serve(embedded, { contracts: [Diary] });
+  const { bus, get, post } = await serve(embedded, { contracts: [Diary], tokens: TOKENS });
   await start(bus, implement(Diary, { write: (pin) => currentCall().log.warn({ n: 1 }, `Got ${pin}`) }));
-  const { id } = (await post('/v1/services/web.Diary/write', ['secret-4242'], WAIT)).json;
-  const logs = await waitFor(async () => (await get(`/v1/calls/${id}`)).json.logs);
+  const { id } = (await post('/v1/services/web.Diary/write', ['secret-4242'], { ...WAIT, ...web })).json;
+  const logs = await waitFor(async () => (await get(`/v1/calls/${id}`, ops)).json.logs);
   expect(logs).toEqual([{ at: INSTANT, attempt: 1, level: 'warn', text: 'Got [sensitive] {"n":1}' }]);
-  expect((await get('/v1/calls')).json.calls[0]).not.toHaveProperty('logs');
+  const { status, json } = await get(`/v1/calls/${id}`, web);
+  expect([status, json.logs]).toEqual([200, undefined]);
+  expect((await get('/v1/calls', ops)).json.calls[0]).not.toHaveProperty('logs');
 });
 
 test('a paused service that nothing serves is in the overview, and can be resumed', async () => {

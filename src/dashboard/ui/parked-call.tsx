@@ -68,6 +68,7 @@ export function ParkedCallView({ id }: { id: string }): VNode {
               ) : (
                 <Unreadable call={call} replay={replay} />
               )}
+              {overview.ledger && <Log id={id} />}
             </div>
             <div class="stack">
               <Details call={call} />
@@ -105,16 +106,13 @@ function Details({ call: { id, failedAt, attempts, descriptor } }: { call: Parke
 }
 
 function History({ id }: { id: string }): VNode {
-  return (
-    <Loaded from={useLoad<Call>(callPath('calls', id))}>
-      {(call) => (
-        <>
-          <Timeline call={call} />
-          <CallLog call={call} />
-        </>
-      )}
-    </Loaded>
-  );
+  return <Loaded from={useLoad<Call>(callPath('calls', id))}>{(call) => <Timeline call={call} />}</Loaded>;
+}
+
+/** If the status cannot be read, `History` says so. */
+function Log({ id }: { id: string }): VNode | undefined {
+  const { data: call } = useLoad<Call>(callPath('calls', id));
+  return call && <CallLog call={call} />;
 }
 
 function Unreadable({ call, replay }: { call: Parked; replay: () => Promise<void> }): VNode {

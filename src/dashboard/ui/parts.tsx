@@ -139,7 +139,8 @@ export function Time({ at, full = false }: { at: string; full?: boolean }): VNod
   const ago = relative(at, useSession().overview.now);
   return (
     <time dateTime={at} title={full ? at : localTime(at)}>
-      {full ? localTime(at) : ago} {full && <span class="muted">{ago}</span>}
+      {full ? `${localTime(at)} ` : ago}
+      {full && <span class="muted">{ago}</span>}
     </time>
   );
 }

@@ -69,12 +69,7 @@ export function Shell({ me, onSignOut, onRefused }: { me: Me; onSignOut: () => v
           {Object.entries(TABS).map(([view, title]) => (
             <a href={viewUrl(view)} aria-current={view === tab ? 'page' : undefined}>
               {title}
-              {view === '' && paused > 0 && (
-                <span class="badge warn">
-                  {paused}
-                  <span class="roomy"> paused</span>
-                </span>
-              )}
+              {view === '' && paused > 0 && <span class="badge warn">{paused} paused</span>}
               {view === 'parked' && !!overview?.parked && <span class="badge bad">{compact(overview.parked)}</span>}
             </a>
           ))}

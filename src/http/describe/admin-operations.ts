@@ -20,7 +20,7 @@ import {
 
 const BY_FILTER = body(object({ filter: { ...object({}, PARKED_FILTER), additionalProperties: false } }));
 
-export const LIMIT = { ...INTEGER, minimum: 1, maximum: 1000 };
+export const LIMIT: JsonSchema = { ...INTEGER, minimum: 1, maximum: 1000 };
 
 function paged(filter: Record<string, JsonSchema>): object {
   return inQuery({ ...filter, limit: LIMIT, after: TEXT });

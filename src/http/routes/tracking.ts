@@ -18,9 +18,11 @@ export function trackingRoutes({ ledger, tracker, contracts }: TrackingParts): R
     jsonRoute('GET', '/v1/calls', 'admin', ({ query }) =>
       searchPage(requireLedger(ledger, 'Searching'), contracts, query),
     ),
-    jsonRoute('GET', '/v1/calls/:id', 'token', async (request, caller) =>
-      callJson(await visibleCall(tracker, request, caller), contracts),
-    ),
+    jsonRoute('GET', '/v1/calls/:id', 'token', async (request, caller) => {
+      const call = callJson(await visibleCall(tracker, request, caller), contracts);
+      // A service logs for its operators. Its lines may hold stacks and other customers' data, which a caller must not see.
+      return caller.admin ? call : { ...call, logs: undefined };
+    }),
     jsonRoute('POST', '/v1/calls/:id/cancel', 'token', async (request, caller) => {
       requireLedger(ledger, 'Cancelling');
       const { id } = (await visibleCall(tracker, request, caller)).status;
