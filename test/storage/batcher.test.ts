@@ -77,6 +77,24 @@ test('reports outcome_unknown for an item that any try may have committed, and o
   expect([await doubtful, await sure]).toEqual(['outcome_unknown', 'unavailable']);
 });
 
+test('reports outcome_unknown for an item that is refused after a try that may have committed it', async () => {
+  const [gate, refusal] = [latch(), new CallError('forbidden', 'It is refused.')];
+  const { batcher, batches } = batcherOf(async () => {
+    await gate.opened;
+    throw batches.length === 1 ? away('outcome_unknown') : refusal;
+  });
+  const doubtful = failureOf(batcher.add('doubtful', Infinity));
+  await waitFor(() => batches.length === 1);
+  const sure = failureOf(batcher.add('sure', Infinity));
+  gate.open();
+  expect(await sure).toBe(refusal);
+  expect(await doubtful).toMatchObject({
+    code: 'outcome_unknown',
+    message: 'It is refused. An earlier try may have been stored.',
+    cause: refusal,
+  });
+});
+
 test('lets its neighbours and later batches pass a blocked item, which is written once it can be', async () => {
   let locked = true;
   const { batcher, addAll } = batcherOf((items) => {
