@@ -5,9 +5,19 @@ export interface Query {
   readonly parameters: readonly unknown[];
   /** For SQLite: the query is run once with each of these, and its rows say for each whether that changed anything. */
   readonly each?: readonly (readonly unknown[])[];
+  /** For PostgreSQL: this text is run again and again, so it is worth preparing. */
+  readonly prepare?: boolean;
+  /**
+   * For PostgreSQL: the program goes on without the answer, which saves a round trip. The rows come here before the
+   * transaction resolves, and this must not throw.
+   */
+  readonly onRows?: (rows: unknown[]) => void;
   /** For PostgreSQL: a hint to give once the transaction has committed. It may be called never, or several times. */
   readonly afterCommit?: () => void;
 }
+
+/** The `onRows` of a query whose rows nobody needs. */
+export const ignoreRows = (): undefined => undefined;
 
 /**
  * The queries of one transaction, as a generator that yields each query and is given its rows. A generator is neither
@@ -77,6 +87,10 @@ export function isOutage(error: unknown): error is CallError {
 /** Runs a program on a connection whose queries are asynchronous. */
 export async function drive<T>(program: QueryProgram<T>, execute: (query: Query) => Promise<unknown[]>): Promise<T> {
   let step = program.next();
-  while (!step.done) step = program.next(await execute(step.value));
+  while (!step.done) {
+    const rows = await execute(step.value);
+    step.value.onRows?.(rows);
+    step = program.next(rows);
+  }
   return step.value;
 }

@@ -28,7 +28,7 @@ export function statement<Args extends unknown[], Row>(
       compiled.set(dialect, (query = build(dialect, ...placeholders).compile(dialect.db)));
     }
     const parameters = query.parameters.map((one) => (one instanceof Placeholder ? values[one.index] : one));
-    return (yield { sql: query.sql, parameters }) as Row[];
+    return (yield { sql: query.sql, parameters, prepare: true }) as Row[];
   };
 }
 

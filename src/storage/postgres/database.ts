@@ -2,7 +2,6 @@ import pg from 'pg';
 import { CallError } from '../../call/errors.js';
 import {
   Blocked,
-  drive,
   type Access,
   type Database,
   type Query,
@@ -12,26 +11,18 @@ import {
 } from '../database.js';
 import { isUpToDate, migrate } from '../migrator.js';
 import { describeAddress } from './address.js';
+import { MAX_TRANSACTION_MS, PostgresConnection } from './connection.js';
 import { Deadline } from './deadline.js';
-import { DEADLOCK, LOCK_NOT_AVAILABLE, namePostgresFailure, sqlStateOf, type Phase } from './errors.js';
+import { DEADLOCK, LOCK_NOT_AVAILABLE, namePostgresFailure, sqlStateOf, STALE_STATEMENT } from './errors.js';
 import type { PostgresOptions, PostgresSource } from './pool.js';
-import { qualify } from './schema-name.js';
-import { SYNC_COMMIT } from './sync-commit.js';
+import { PostgresTransaction } from './transaction.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
 const MAX_CONNECTIONS = 6;
-const MAX_TRANSACTION_MS = 20_000;
-const MAX_DEADLOCKS = 5;
+/** Each try that meets a stale prepared statement ends its connection, so the last has a new one. */
+const MAX_TRIES = MAX_CONNECTIONS + 1;
 const LOCKED_ROW =
   "Another open transaction holds the call's id or idempotency key in the ledger. Commit or roll back that one.";
-const { BOOL, INT2, INT4, FLOAT4, FLOAT8 } = pg.types.builtins;
-
-/** The application may have changed node-postgres's parsers for its pool or the whole process, so each query brings these. */
-const PARSERS = new Map<number, (text: string) => unknown>([
-  [BOOL, (text): boolean => text === 't'],
-  ...[INT2, INT4, FLOAT4, FLOAT8].map((type) => [type, Number] as const),
-]);
-const types = { getTypeParser: (type: number): ((text: string) => unknown) => PARSERS.get(type) ?? String };
 
 /** A connection that breaks also rejects its query. Its error event would end the process if nobody listened. */
 const ignore = (): undefined => undefined;
@@ -51,6 +42,7 @@ export class PostgresDatabase implements Database {
   readonly #pool: pg.Pool;
   readonly #ownsPool: boolean;
   readonly #options: PostgresOptions;
+  readonly #connections = new WeakMap<pg.PoolClient, PostgresConnection>();
 
   constructor(source: PostgresSource, role: keyof typeof NAMES, options: PostgresOptions) {
     const { setting, database } = NAMES[role];
@@ -96,38 +88,23 @@ export class PostgresDatabase implements Database {
     const timeout = Math.min(limits.timeout ?? Infinity, MAX_TRANSACTION_MS);
     for (let tries = 1; ; tries++) {
       const deadline = new Deadline(timeout);
-      const afterCommit: (() => void)[] = [];
-      let client: pg.PoolClient | undefined;
-      let phase = 'connecting' as Phase | 'computing';
+      let connection: PostgresConnection | undefined, transaction: PostgresTransaction | undefined;
       try {
-        const connection = (client = await this.#connect(deadline));
-        phase = 'querying';
-        const begun = this.#ask(connection, { sql: beginStatement(access, timeout, limits), parameters: [] });
-        // On a connection that pipelines, the first query follows at once, which saves a round trip.
-        if (this.#ownsPool) begun.catch(ignore);
-        else await deadline.race(begun);
-        phase = 'computing';
-        const value = await drive(program(), async (query) => {
-          phase = 'querying';
-          const [, rows] = await deadline.race(Promise.all([begun, this.#ask(connection, query)]));
-          if (query.afterCommit) afterCommit.push(query.afterCommit);
-          phase = 'computing';
-          return rows;
-        });
-        phase = access === 'read' ? 'querying' : 'committing';
-        await deadline.race(Promise.all([begun, connection.query('commit')]));
+        connection = await this.#connect(deadline);
+        transaction = new PostgresTransaction(connection, deadline);
+        const value = await transaction.run(program, access, timeout, limits);
         this.#release(connection, false);
-        for (const callback of afterCommit) callback();
+        transaction.announce();
         return value;
       } catch (error) {
-        const locked = limits.lockTimeout !== undefined && sqlStateOf(error) === LOCK_NOT_AVAILABLE;
+        const [state, phase] = [sqlStateOf(error), transaction?.phase ?? 'connecting'];
+        const locked = limits.lockTimeout !== undefined && state === LOCK_NOT_AVAILABLE;
         // Ending the connection rolls back in whatever state it is, and leaves a server that has become a standby.
-        const reusable = locked && client && (await deadline.race(client.query('rollback')).catch(ignore));
-        if (client) this.#release(client, !reusable);
+        if (connection) this.#release(connection, !(locked && (await transaction?.rollBack())));
         if (locked) throw new Blocked(new CallError('unavailable', LOCKED_ROW));
         // If an error of the program itself were taken for an outage, it would hold up its batch for ever.
         if (phase === 'computing') throw error;
-        if (sqlStateOf(error) !== DEADLOCK || tries === MAX_DEADLOCKS)
+        if ((state !== DEADLOCK && state !== STALE_STATEMENT) || tries === MAX_TRIES)
           throw namePostgresFailure(this.name, error, phase);
       } finally {
         deadline.clear();
@@ -138,14 +115,14 @@ export class PostgresDatabase implements Database {
   /** Runs one statement outside any transaction, in one round trip. It rejects with the driver's own error. */
   async runAlone(query: Query, timeout: number): Promise<void> {
     const deadline = new Deadline(timeout);
-    let [client, failed] = [undefined as pg.PoolClient | undefined, true];
+    let [connection, failed] = [undefined as PostgresConnection | undefined, true];
     try {
-      client = await this.#connect(deadline);
-      await deadline.race(this.#ask(client, query));
+      connection = await this.#connect(deadline);
+      await deadline.race(connection.ask(query));
       failed = false;
     } finally {
       deadline.clear();
-      if (client) this.#release(client, failed);
+      if (connection) this.#release(connection, failed);
     }
   }
 
@@ -154,27 +131,31 @@ export class PostgresDatabase implements Database {
     if (this.#ownsPool) await this.#pool.end();
   }
 
-  async #ask(client: pg.PoolClient, { sql, parameters }: Query): Promise<unknown[]> {
-    const text = qualify(sql, this.#options.schema);
-    return (await client.query<object>({ text, values: parameters as unknown[], types })).rows;
-  }
-
-  async #connect(deadline: Deadline): Promise<pg.PoolClient> {
+  async #connect(deadline: Deadline): Promise<PostgresConnection> {
     const connecting = this.#pool.connect();
-    try {
-      return (await deadline.race(connecting)).on('error', ignore);
-    } catch (error) {
+    const client = await deadline.race(connecting).catch((error: unknown) => {
       // A connection that comes after the deadline must go back, or the pool would be one short for good.
       connecting.then((late) => late.release()).catch(ignore);
       throw error;
+    });
+    client.on('error', ignore);
+    const known = this.#connections.get(client);
+    if (known) return known;
+    const connection = new PostgresConnection(client, this.#ownsPool, this.#options.schema);
+    try {
+      if (this.#ownsPool) await deadline.race(connection.claimSession());
+    } catch (error) {
+      this.#release(connection, true);
+      throw error;
     }
+    this.#connections.set(client, connection);
+    return connection;
   }
 
-  #release(client: pg.PoolClient, destroy: boolean): void {
-    if (!destroy) client.off('error', ignore);
-    // A connection that pipelines would wait for its queries before it ends, and a dead network never answers them.
-    else if (this.#ownsPool) (client as unknown as pg.Client).connection.stream.destroy();
-    client.release(destroy);
+  #release(connection: PostgresConnection, destroy: boolean): void {
+    if (destroy) connection.hangUp();
+    else connection.client.off('error', ignore);
+    connection.client.release(destroy);
   }
 }
 
@@ -185,24 +166,4 @@ export function clientConfigOf(connectionString: string): pg.ClientConfig {
     keepAlive: true,
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
   };
-}
-
-/**
- * Every setting is local to the transaction, which is all that a pooler allows. The server ends a statement just before
- * this process gives up on it; otherwise each abandoned query would keep a connection waiting for its lock.
- */
-function beginStatement(access: Access, timeout: number, { lockTimeout, tables }: RunLimits): string {
-  const parts = [
-    'begin isolation level read committed',
-    `set local statement_timeout = ${Math.ceil(timeout * 0.9)}`,
-    // This frees the locks of a process that vanishes in the middle of a transaction.
-    `set local idle_in_transaction_session_timeout = ${MAX_TRANSACTION_MS}`,
-    // A queue goes from empty to huge faster than its statistics follow, and the planner would then read all of it.
-    'set local enable_seqscan = off; set local enable_bitmapscan = off; set local jit = off',
-  ];
-  if (access !== 'read') parts.push(access === 'durable' ? SYNC_COMMIT : 'set local synchronous_commit = off');
-  // A lock on a whole table is an outage, and is waited for here. After that only a row's lock can time out.
-  if (lockTimeout !== undefined && tables) parts.push(`lock table ${tables.join(', ')} in row exclusive mode`);
-  if (lockTimeout !== undefined) parts.push(`set local lock_timeout = ${lockTimeout}`);
-  return parts.join('; ');
 }

@@ -5,6 +5,8 @@ import { CallError } from '../../call/errors.js';
 export type Phase = 'connecting' | 'querying' | 'committing';
 
 export const DEADLOCK = '40P01';
+/** A prepared statement gives other columns than it did, as after a migration has added one. */
+export const STALE_STATEMENT = '0A000';
 export const LOCK_NOT_AVAILABLE = '55P03';
 /** The classes of SQLSTATE that pass with time: connection, rollback, resources, locks, shutdown, system, standby. */
 const TEMPORARY = /^(08|40|53|55|57|58|25006|25P03)/;

@@ -5,7 +5,7 @@ import type { Settlement } from '../../transport.js';
 import type { ClaimedMessage, QueueLease } from '../queue-store.js';
 import type { QueueConnection } from './connection.js';
 import { reapLeases, releaseLeases, renewLeases, type RenewedLease } from './leases.js';
-import type { MessageRows } from './messages.js';
+import type { Claimed, MessageRows } from './messages.js';
 import { QueuePosition } from './position.js';
 
 const MAX_CLAIM = 1000;
@@ -34,11 +34,8 @@ interface LeaseWork {
   prefetch: number;
 }
 
-/** What one lease's part of a transaction came to. `commit` brings this process's memory in step with it. */
-interface LeaseResult {
-  readonly claimed: ClaimedMessage[];
-  commit(): void;
-}
+/** Brings this process's memory in step with one lease's part of a committed transaction, and gives what that claimed. */
+type AfterCommit = () => ClaimedMessage[];
 
 /**
  * Everything that is written under a lease: claims, settlements and the lease itself. What all the consumers of a process
@@ -112,11 +109,11 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
     try {
       const access = hasCopies ? 'durable' : 'write';
       const results = await this.#connection.run(() => this.#program(work, operations), access, TRANSACTION_MS);
-      for (const result of results.values()) result.commit();
+      const claims = new Map([...results].map(([lease, afterCommit]) => [lease, afterCommit()]));
       const now = performance.now();
       if (now - this.#wroteAt > 2 * HEARTBEAT_MS) this.#steadySince = now;
       this.#wroteAt = now;
-      return operations.map(({ lease }) => results.get(lease)?.claimed ?? 'lost');
+      return operations.map(({ lease }) => claims.get(lease) ?? 'lost');
     } catch (error) {
       for (const { position, prefetch } of work.values()) {
         position.writes = undefined;
@@ -145,11 +142,11 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
   *#program(
     work: Map<QueueLease, LeaseWork>,
     operations: readonly Operation[],
-  ): QueryProgram<Map<QueueLease, LeaseResult>> {
+  ): QueryProgram<Map<QueueLease, AfterCommit>> {
     const rows = yield* renewLeases([...work.keys()]);
     if (operations.some(({ type }) => type === 'renew' || type === 'acquire'))
       yield* reapLeases(this.#isSteady(), this.#messages);
-    const results = new Map<QueueLease, LeaseResult>();
+    const results = new Map<QueueLease, AfterCommit>();
     const settlements: Settlement[] = [];
     for (const [lease, one] of work) {
       const row = rows.get(lease.id);
@@ -167,7 +164,7 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
     lease: QueueLease,
     row: RenewedLease,
     { position, settled, prefetch }: LeaseWork,
-  ): QueryProgram<LeaseResult> {
+  ): QueryProgram<AfterCommit> {
     const { id, queue = '' } = lease;
     const { held } = position;
     // The counts differ if a commit was lost in a crash of the server, or its answer on the way here. The lease may then
@@ -185,16 +182,18 @@ export class LeaseWriter implements LeaseTable<QueueLease> {
     const room = Math.min(prefetch - held.size + settled.length, MAX_CLAIM);
     const plan = lease.consuming && prefetch > 0 && room > 0 ? position.planClaim(room) : undefined;
     const began = performance.now();
-    const claimed = plan && (yield* this.#messages.claim(queue, id, plan.from, plan.limit));
-    const elapsed = performance.now() - began;
-    return {
-      claimed: claimed?.messages ?? [],
-      commit(): void {
-        lease.stored = true;
-        position.writes = row.writes;
-        for (const seq of settled) held.delete(seq);
-        if (plan && claimed) position.noteClaim(plan, claimed, elapsed);
-      },
+    let [claimed, elapsed] = [undefined as Claimed | undefined, 0];
+    if (plan) {
+      yield* this.#messages.claim(queue, id, plan.from, plan.limit, (found) => {
+        [claimed, elapsed] = [found, performance.now() - began];
+      });
+    }
+    return () => {
+      lease.stored = true;
+      position.writes = row.writes;
+      for (const seq of settled) held.delete(seq);
+      if (plan && claimed) position.noteClaim(plan, claimed, elapsed);
+      return claimed?.messages ?? [];
     };
   }
 

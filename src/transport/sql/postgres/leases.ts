@@ -44,7 +44,7 @@ export function* renewLeases(leases: readonly QueueLease[]): QueryProgram<Map<nu
     yield { sql: INSERT, parameters: [idsOf(fresh), fresh.map(({ queue }) => queue ?? null), host, pid] };
   }
   const parameters = [idsOf(leases), idsOf(leases.filter(({ consuming }) => consuming))];
-  const rows = (yield { sql: RENEW, parameters }) as (RenewedLease & { id: number })[];
+  const rows = (yield { sql: RENEW, parameters, prepare: true }) as (RenewedLease & { id: number })[];
   return new Map(rows.map((row) => [row.id, row]));
 }
 

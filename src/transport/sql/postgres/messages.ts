@@ -1,4 +1,4 @@
-import type { QueryProgram } from '../../../storage/database.js';
+import { ignoreRows, type QueryProgram } from '../../../storage/database.js';
 import { binaryArray } from '../../../storage/postgres/arrays.js';
 import {
   FRESH_METADATA,
@@ -117,26 +117,25 @@ export class MessageRows {
         messages.map(({ body }) => body),
       ),
     ];
-    yield { sql: INSERT, parameters, afterCommit: (): void => this.#announce(new Set(queues)) };
+    const afterCommit = (): void => this.#announce(new Set(queues));
+    yield { sql: INSERT, parameters, prepare: true, onRows: ignoreRows, afterCommit };
   }
 
   /** Takes up to `limit` messages that are due and were not due before `from`. The lease's row must be locked. */
-  *claim(queue: string, lease: number, from: number, limit: number): QueryProgram<Claimed> {
-    const rows = (yield { sql: CLAIM, parameters: [queue, lease, from, limit] }) as ClaimedRow[];
-    const messages = (rows[0]?.seq === null ? [] : rows).map((row) => ({
-      seq: Number(row.seq),
-      due: Number(row.due),
-      readyAt: row.ready_at,
-      redelivered: row.redelivered,
-      metadata: row.metadata === null ? FRESH_METADATA : (JSON.parse(row.metadata) as DeliveryMetadata),
-      replyTo: row.reply_queue === null ? undefined : { queue: row.reply_queue, token: row.reply_token ?? undefined },
-      body: Buffer.from(row.body, 'base64'),
-    }));
-    return { messages, nextDueIn: rows[0]?.next_due_in ?? Infinity };
+  *claim(
+    queue: string,
+    lease: number,
+    from: number,
+    limit: number,
+    then: (claimed: Claimed) => void,
+  ): QueryProgram<void> {
+    const onRows = (rows: unknown[]): void => then(claimedOf(rows as ClaimedRow[]));
+    yield { sql: CLAIM, parameters: [queue, lease, from, limit], prepare: true, onRows };
   }
 
   *remove(queue: string, lease: number, dues: readonly unknown[], seqs: readonly number[]): QueryProgram<void> {
-    yield { sql: DELETE, parameters: [queue, lease, binaryArray('bigint', dues), binaryArray('bigint', seqs)] };
+    const parameters = [queue, lease, binaryArray('bigint', dues), binaryArray('bigint', seqs)];
+    yield { sql: DELETE, parameters, prepare: true, onRows: ignoreRows };
   }
 
   /** Puts what a lease holds back in its place. With `except`, the lease goes on, and nobody has seen the others. */
@@ -160,4 +159,17 @@ export class MessageRows {
     const queues = LANES.map((lane) => queueName(this.#options.namespace, interfaceName, lane));
     return (yield { sql: STATS, parameters: [queues, queues[0]] })[0] as QueueStats;
   }
+}
+
+function claimedOf(rows: ClaimedRow[]): Claimed {
+  const messages = (rows[0]?.seq === null ? [] : rows).map((row) => ({
+    seq: Number(row.seq),
+    due: Number(row.due),
+    readyAt: row.ready_at,
+    redelivered: row.redelivered,
+    metadata: row.metadata === null ? FRESH_METADATA : (JSON.parse(row.metadata) as DeliveryMetadata),
+    replyTo: row.reply_queue === null ? undefined : { queue: row.reply_queue, token: row.reply_token ?? undefined },
+    body: Buffer.from(row.body, 'base64'),
+  }));
+  return { messages, nextDueIn: rows[0]?.next_due_in ?? Infinity };
 }

@@ -104,7 +104,7 @@ export class PostgresNotifier {
   }
 
   #notify(topics: string[]): Promise<void> {
-    const query = { sql: NOTIFY, parameters: [this.#channel, this.#sender, topics] };
+    const query = { sql: NOTIFY, parameters: [this.#channel, this.#sender, topics], prepare: true };
     return this.#connection.database.runAlone(query, NOTIFY_TIMEOUT_MS);
   }
 

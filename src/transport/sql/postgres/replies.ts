@@ -1,4 +1,4 @@
-import type { QueryProgram } from '../../../storage/database.js';
+import { ignoreRows, type QueryProgram } from '../../../storage/database.js';
 import { binaryArray } from '../../../storage/postgres/arrays.js';
 import type { Settlement } from '../../transport.js';
 import { inboxAt, type StoredReply } from '../queue-store.js';
@@ -33,12 +33,17 @@ export function* addReplies(
       addressed.map(({ body }) => body),
     ),
   ];
-  yield { sql: INSERT, parameters, afterCommit: (): void => announce(new Set(addressed.map(({ to }) => to.queue))) };
+  const afterCommit = (): void => announce(new Set(addressed.map(({ to }) => to.queue)));
+  yield { sql: INSERT, parameters, prepare: true, onRows: ignoreRows, afterCommit };
 }
 
 /** Replies are not committed in the order of their numbers, so those that have been read are named one by one. */
 export function* readReplies(inbox: number, except: readonly number[]): QueryProgram<StoredReply[]> {
-  const rows = (yield { sql: SELECT, parameters: [inbox, except] }) as { seq: number; token: string; body: string }[];
+  const rows = (yield { sql: SELECT, parameters: [inbox, except], prepare: true }) as {
+    seq: number;
+    token: string;
+    body: string;
+  }[];
   return rows.map(({ seq, token, body }) => [seq, token, Buffer.from(body, 'base64')]);
 }
 
