@@ -93,6 +93,7 @@ const HOSTS = {
               .prepare(`explain query plan ${sql}`)
               .all(parameters)
               .map(({ detail }) => detail),
+          rows: ({ sql, parameters }) => db.prepare(sql).all(parameters),
           close: () => db.close(),
         };
       },
@@ -121,6 +122,7 @@ const HOSTS = {
             (await client.query(`explain (costs off) ${sql}`, parameters)).rows
               .map((row) => row['QUERY PLAN'].trim())
               .filter((line) => /Scan|Sort$/.test(line)),
+          rows: async ({ sql, parameters }) => (await client.query(sql, parameters)).rows,
           close: () => client.end(),
         };
       },
@@ -160,11 +162,11 @@ async function compare(name, sides) {
   };
 }
 
-async function printPlans({ bus, plan }, dialect) {
+async function printPlans({ bus, plan, rows }, dialect) {
   const context = { dialect, namespace: bus.namespace };
   for (const [name, filter] of Object.entries(FILTERS)) {
     const program = searchCalls(context, filter, undefined, PAGE, Date.now());
-    for (let step = program.next(); !step.done; step = program.next([])) {
+    for (let step = program.next(); !step.done; step = program.next(await rows(step.value))) {
       console.log(`${name}: ${(await plan(step.value)).join('; ')}`);
     }
   }

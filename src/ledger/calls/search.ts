@@ -1,13 +1,14 @@
-import { sql } from 'kysely';
+import { sql, type RawBuilder } from 'kysely';
 import type { QueryProgram } from '../../storage/database.js';
 import { toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { selectCalls, type CallSelection } from '../sql/rows.js';
+import { hasIndexByKind } from '../sql/schema.js';
 import { runQuery } from '../sql/statement.js';
 import type { CallRow } from '../sql/tables.js';
 import type { CallFilter, Cursor, Status } from '../status.js';
 
-/** A page of calls, newest first. Each filter has an index in that order, so a page costs the same in any ledger. */
+/** A page of calls, newest first. An index gives that order under each filter, so a page costs the same in any ledger. */
 export function* searchCalls(
   context: QueryContext,
   filter: CallFilter,
@@ -32,8 +33,36 @@ export function* searchCalls(
   // An "or" would lose the index's order, so each alternative is a query of its own.
   const alternatives = byCorrelation(query, filter.correlationId).flatMap((one) => byStatus(one, filter.status, now));
   const rows: CallRow[] = [];
-  for (const alternative of alternatives) rows.push(...(yield* runQuery(context, alternative)));
+  const hasOwnIndex = (filter.id ?? filter.correlationId ?? filter.parentId) !== undefined;
+  const byKind = !hasOwnIndex && (yield* hasIndexByKind(context));
+  for (const one of alternatives)
+    rows.push(...(yield* runQuery(context, byKind ? mergeKinds(context, one, limit) : one)));
   return rows.sort((a, b) => b.created_at - a.created_at || Number(b.seq) - Number(a.seq)).slice(0, limit);
+}
+
+/**
+ * The index by kind has the calls of each status, interface and method in order. This skips through it to list those
+ * kinds, and merges the newest calls of each. So its cost grows with the number of methods, and not with that of calls.
+ */
+function mergeKinds({ namespace }: QueryContext, query: CallSelection, limit: number): RawBuilder<CallRow> {
+  const firstKind = (condition: RawBuilder<unknown>): RawBuilder<unknown> => sql`(
+    select status, interface, method from callbus_calls where namespace = ${namespace} and created_at <> -1 and ${condition}
+    order by status, interface, method limit 1)`;
+  const newest = query
+    .clearSelect()
+    .select(['created_at', 'seq'])
+    .where(sql<boolean>`status = kind.status and interface = kind.interface and method = kind.method`);
+  // A kind whose newest call is not on the page has none on it.
+  return sql`
+    with recursive kinds as (
+      ${firstKind(sql`true`)} union all select next.* from kinds as kind,
+      lateral ${firstKind(sql`(status, interface, method) > (kind.status, kind.interface, kind.method)`)} as next
+    ), recent as (
+      select kind.* from kinds as kind, lateral ${newest.limit(1)} as call order by created_at desc, seq desc limit ${limit}
+    )
+    select * from callbus_calls where seq = any(array(
+      select seq from recent as kind, lateral ${newest} as call order by created_at desc, seq desc limit ${limit}
+    ))`;
 }
 
 /** A call with no correlation id of its own goes by its id. */

@@ -16,6 +16,26 @@ const FIRST_TABLES: VersionedSchema = {
 /** The ledger's sets of tables, in the order in which they are made. */
 export const LEDGER_SCHEMAS: readonly VersionedSchema[] = [FIRST_TABLES, REVISIONS];
 
+/** An index in the order of recording for each filter of a search. Released processes make these on PostgreSQL too. */
+const BY_FILTER = [
+  'callbus_calls_created on callbus_calls (namespace, created_at, seq)',
+  'callbus_calls_status on callbus_calls (namespace, status, created_at, seq)',
+  'callbus_calls_interface on callbus_calls (namespace, interface, created_at, seq)',
+  'callbus_calls_method on callbus_calls (namespace, method, created_at, seq)',
+];
+
+/** PostgreSQL adds to every index whenever a row changes, so there one index serves all those filters. */
+const BY_KIND = ['callbus_calls_kind on callbus_calls (namespace, status, interface, method, created_at, seq)'];
+
+/** Whether this ledger has the index by kind. One that is still being built does not count. */
+export function* hasIndexByKind({ dialect }: QueryContext): QueryProgram<boolean> {
+  if (dialect.name !== 'postgres') return false;
+  const sql = `
+    select from pg_index join pg_class on oid = indexrelid
+    where indrelid = 'callbus_calls'::regclass and relname = 'callbus_calls_kind' and indisvalid`;
+  return (yield { sql, parameters: [], prepare: true }).length > 0;
+}
+
 /** The id of the ledger in this database, if there is one. */
 export function* readLedgerId(context: QueryContext): QueryProgram<string | undefined> {
   if (!(yield* tableExists(context.dialect.name, FIRST_TABLES.versionTable))) return undefined;
@@ -47,10 +67,7 @@ function createTables(dialect: DialectName): string {
     create unique index callbus_calls_idempotency on callbus_calls (namespace, idempotency) where idempotency is not null;
     create index callbus_calls_turn on callbus_calls (namespace, key, turn, seq) where turn is not null;
     create index callbus_calls_ended on callbus_calls (namespace, parked, ended_at, seq) where ended_at is not null;
-    create index callbus_calls_created on callbus_calls (namespace, created_at, seq) ${forSearch};
-    create index callbus_calls_status on callbus_calls (namespace, status, created_at, seq) ${forSearch};
-    create index callbus_calls_interface on callbus_calls (namespace, interface, created_at, seq) ${forSearch};
-    create index callbus_calls_method on callbus_calls (namespace, method, created_at, seq) ${forSearch};
+    ${(postgres ? BY_KIND : BY_FILTER).map((index) => `create index ${index} ${forSearch}`).join(';\n    ')};
     create index callbus_calls_correlation on callbus_calls (namespace, correlation_id, created_at, seq)
       where correlation_id is not null;
     create index callbus_calls_parent on callbus_calls (namespace, parent_id, created_at, seq) where parent_id is not null;
