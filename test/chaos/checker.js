@@ -26,7 +26,8 @@ function checkJournals(entries, parked) {
     unavailable: where((call) => call.rejected === 'unavailable').length,
     unknown: where((call) => call.rejected === 'outcome_unknown').length,
     longestStall: longestStall(accepted),
-    longestWait: accepted.reduce((most, call) => Math.max(most, longestWait(call)), 0),
+    longestWait: longestWaitOf(accepted),
+    longestWaitWithNoKey: longestWaitOf(accepted.filter((call) => call.accepted.key === undefined)),
     lost: where((call) => call.accepted && !had(call, 'succeeded') && call.parked === 0),
     ranThoughUnavailable: where((call) => call.rejected === 'unavailable' && call.runs.length + call.parked > 0),
     early: where((call) => call.runs.some(({ began }) => began < call.accepted?.due)),
@@ -91,6 +92,10 @@ function longestStall(accepted) {
 /** The longest that one call waited for its next attempt, whatever the others did meanwhile. */
 function longestWait(call) {
   return widestGap([call.accepted.due ?? call.accepted.at, ...steps(call)]);
+}
+
+function longestWaitOf(calls) {
+  return calls.reduce((most, call) => Math.max(most, longestWait(call)), 0);
 }
 
 function widestGap(times) {

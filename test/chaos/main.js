@@ -82,6 +82,7 @@ function print({ figures, failures, planted, struck, took, folder }) {
     ['rejected as outcome_unknown', figures.unknown],
     ['longest stall', seconds(figures.longestStall)],
     ['longest wait of one call', seconds(figures.longestWait)],
+    ...(figures.keyed ? [['  of one with no key', seconds(figures.longestWaitWithNoKey)]] : []),
     ['took', seconds(took)],
   ];
   for (const [label, value] of rows) console.log(`  ${label.padEnd(30)}${value}`);
