@@ -114,6 +114,7 @@ export const TARGETS = [
   { row: 'one request, median', peer: 'callbus', against: 'amqplib', most: 1.3 },
   { row: 'one request, 99th percentile', peer: 'callbus', against: 'amqplib', most: 1.5 },
   { row: 'sent', peer: 'callbus, ledger', against: 'BullMQ, fsync', least: 1 },
+  { row: 'sent', peer: 'callbus, ledger, packed', against: 'BullMQ, fsync', least: 1 },
   { row: 'sent', peer: 'callbus, embedded', against: 'BullMQ, fsync', least: 2 },
   { row: 'one request, median', peer: 'callbus, embedded', against: 'BullMQ, fsync', most: 2 },
   { row: 'HTTP enqueue', peer: 'callbus, HTTP', against: 'Fastify and amqplib', least: 0.9 },

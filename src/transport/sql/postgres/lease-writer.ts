@@ -8,7 +8,8 @@ import { reapLeases, releaseLeases, renewLeases, type RenewedLease } from './lea
 import type { Claimed, MessageRows } from './messages.js';
 import { QueuePosition } from './position.js';
 
-const MAX_CLAIM = 1000;
+/** A large prefetch is filled in several claims, so the worker runs one claim's calls while the database writes another's. */
+const MAX_CLAIM = 250;
 /** A transaction on a connection that has gone silent is given up while there is still time to renew on another. */
 const TRANSACTION_MS = 6000;
 
