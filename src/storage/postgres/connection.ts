@@ -75,7 +75,8 @@ export class PostgresConnection {
     // A lock on a whole table is an outage, and is waited for here. After that only a row's lock can time out.
     if (lockTimeout !== undefined && tables) parts.push(`lock table ${tables.join(', ')} in row exclusive mode`);
     if (lockTimeout !== undefined) parts.push(`set local lock_timeout = ${lockTimeout}`);
-    return this.ask({ sql: parts.join('; '), parameters: [] });
+    this.#cork();
+    return this.client.query({ text: qualify(parts.join('; '), this.#schema), types });
   }
 
   /** An orderly end of a connection that pipelines waits for its queries, and a dead network never answers them. */
