@@ -44,6 +44,7 @@ export type {
   ReplayOptions,
 } from './client/parked/types.js';
 export type { RescheduleOptions, ScheduleListOptions, Schedules } from './client/control/types.js';
+export type { PublishedEvent, PublishOptions, SubscriptionInfo, Subscriptions } from './client/events/types.js';
 export type { DebounceOptions } from './client/send/queue-options.js';
 export type { RequestOptions, SendOptions } from './client/send/envelope.js';
 
@@ -54,6 +55,7 @@ export { resource, type Resource, type Scope } from './worker/define/resource.js
 export { permanent, retryAfter, type RetryOptions } from './worker/define/retry.js';
 export { schedule, type Schedule } from './worker/define/schedule.js';
 export { implement, type MethodSettings, type Service, type ServiceOptions } from './worker/define/service.js';
+export { subscribe } from './worker/define/subscriber.js';
 export type { RemoteTarget } from './worker/define/target.js';
 export type { StepOptions } from './worker/define/workflow.js';
 export { startWorker, type Worker, type WorkerOptions } from './worker/worker.js';

@@ -6,6 +6,8 @@ export interface CurrentCall {
   readonly id: string;
   readonly interface: string;
   readonly method: string;
+  /** For an event: the name of the subscriber that is being given it. */
+  readonly subscriber?: string | undefined;
   /** The caller's, or else this call's id. Calls made from here inherit it. */
   readonly correlationId: string;
   /** 1 for the first attempt. */

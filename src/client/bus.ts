@@ -6,6 +6,7 @@ import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';
 import type { RescheduleOptions, Schedules } from './control/types.js';
+import type { PublishedEvent, PublishOptions, Subscriptions } from './events/types.js';
 import type { ParkedCalls } from './parked/types.js';
 import type { Recording } from './send/capture.js';
 import type { RequestOptions, SendOptions } from './send/envelope.js';
@@ -39,6 +40,8 @@ export interface Bus {
   readonly dead: ParkedCalls;
   /** The calls that are sent at set times. They need the ledger. */
   readonly schedules: Schedules;
+  /** Who listens to events. */
+  readonly subscriptions: Subscriptions;
 
   /**
    * Stores a call for a worker to run. Once it resolves the call will not be lost.
@@ -52,6 +55,19 @@ export interface Bus {
     call: Recording<NoInfer<Client>, Result>,
     options?: SendOptions,
   ): Promise<CallHandle<Result>>;
+
+  /**
+   * Stores an event, a call of a method with no result, for every subscriber that has that method.
+   *
+   * ```ts
+   * await bus.publish(Orders, (o) => o.placed(order));
+   * ```
+   */
+  publish<Client>(
+    contract: Contract<Client>,
+    event: Recording<NoInfer<Client>, void>,
+    options?: PublishOptions,
+  ): Promise<PublishedEvent>;
 
   /** Makes one call and waits for its result. A declared fault is thrown as its class. */
   request<Client, Result>(
@@ -87,7 +103,10 @@ export interface Bus {
   /** Moves a delayed call or a retry. Resolves to true if it is moved; to false if it has started, or was never delayed. */
   reschedule(id: string, options: RescheduleOptions): Promise<boolean>;
 
-  /** No worker starts a call of this service until it is resumed. Running calls finish, and sends are accepted. */
+  /**
+   * No worker starts a call of this service until it is resumed. Running calls finish, and sends are accepted.
+   * A subscriber is paused by its name, or for one interface as in `shop.Orders@mailer`.
+   */
   pause(service: Contract | string): Promise<void>;
 
   resume(service: Contract | string): Promise<void>;

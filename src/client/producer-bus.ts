@@ -8,6 +8,7 @@ import { checkUnknownFields } from '../wire/descriptor/near-miss.js';
 import type { Resolved } from '../wire/overloads/overloads.js';
 import type { Bus, CallHandle, ClientOptions, ResultOptions } from './bus.js';
 import type { RescheduleOptions, Schedules } from './control/types.js';
+import type { PublishedEvent, PublishOptions, Subscriptions } from './events/types.js';
 import type { ParkedCalls } from './parked/types.js';
 import type { Producer } from './producer.js';
 import { record, resolveCall, stubOf, type Recording } from './send/capture.js';
@@ -20,6 +21,7 @@ export class ProducerBus implements Bus {
   readonly namespace: string;
   readonly dead: ParkedCalls;
   readonly schedules: Schedules;
+  readonly subscriptions: Subscriptions;
   // It holds the broker's password, which must not show when a bus is logged.
   readonly #producer: Producer;
 
@@ -28,6 +30,7 @@ export class ProducerBus implements Bus {
     this.namespace = producer.settings.namespace;
     this.dead = producer.parked;
     this.schedules = producer.schedules;
+    this.subscriptions = producer.subscriptions;
   }
 
   /** The producer behind a bus, for the worker, the HTTP endpoint and the command. */
@@ -58,6 +61,16 @@ export class ProducerBus implements Bus {
     checkUnknownFields(call, settings.logger);
     const { id } = await sender.send(builder.prepare(call, 'send', options), options?.signal, options?.transaction);
     return new Handle(id, tracker, undefined);
+  }
+
+  async publish<Client>(
+    contract: Contract<Client>,
+    event: Recording<Client, void>,
+    options?: PublishOptions,
+  ): Promise<PublishedEvent> {
+    const { builder, sender } = this.#producer;
+    const prepared = builder.prepareTypedEvent(contract, record(contract, event), options);
+    return { id: (await sender.send(prepared, options?.signal, options?.transaction)).id };
   }
 
   async request<Client, Result>(

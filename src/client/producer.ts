@@ -2,6 +2,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { Health, Transport } from '../transport/transport.js';
 import { SchedulesClient } from './control/schedules.js';
 import { ServiceControl } from './control/services.js';
+import { SubscriptionsClient } from './events/subscriptions.js';
 import { KnownContracts } from './known-contracts.js';
 import type { Observer } from './observer.js';
 import { ParkedCallsClient } from './parked/parked-calls.js';
@@ -29,6 +30,7 @@ export class Producer {
   readonly requester: Requester;
   readonly tracker: Tracker;
   readonly teller: Teller;
+  readonly subscriptions: SubscriptionsClient;
   readonly services: ServiceControl;
   readonly schedules: SchedulesClient;
   readonly parked: ParkedCallsClient;
@@ -51,6 +53,7 @@ export class Producer {
     this.tracker = new Tracker(ledger, contracts, settings.now);
     this.teller = new Teller(ledger, builder);
     this.services = new ServiceControl(ledger);
+    this.subscriptions = new SubscriptionsClient(transport, ledger);
     this.schedules = new SchedulesClient({ settings, ledger, contracts, builder, sender });
     this.parked = new ParkedCallsClient({ settings, transport, ledger, contracts, builder, requester });
   }

@@ -8,6 +8,7 @@ import { hasTypes } from '../wire/overloads/type-names.js';
 /** A call as it is handed to the ledger. */
 export interface Entry {
   readonly id: string;
+  /** Its address: its interface, and for an event's delivery also its subscriber. */
   readonly interface: string;
   /** Absent if the body cannot be read. */
   readonly descriptor: Descriptor | undefined;
@@ -16,6 +17,8 @@ export interface Entry {
   readonly contract?: Contract | undefined;
   /** A reply address that must survive while the call waits in the ledger. */
   readonly replyTo?: ReplyAddress | undefined;
+  /** It is an event, which becomes one call for each subscriber before it is recorded. */
+  readonly isEvent?: boolean | undefined;
   /** Present if a worker has it from the ledger's own queue. */
   readonly hold?: Hold | undefined;
   /** For a workflow's child or undo: whom its end is reported to, as in the queue's columns. */

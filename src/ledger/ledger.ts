@@ -11,6 +11,8 @@ import { Pauses } from './control/pauses.js';
 import { readPendingWork, type PendingWork } from './control/poll.js';
 import { takePermits } from './control/rate-limits.js';
 import { syncTickets, type Tickets } from './control/semaphore.js';
+import { EventRecorder } from './events/event-recorder.js';
+import { LedgerRegistry } from './events/registry.js';
 import { pruneGroupMarks } from './marks.js';
 import { LostMessages } from './outbox/lost-messages.js';
 import { OutboxRelay } from './outbox/relay.js';
@@ -54,6 +56,8 @@ export class Ledger {
   readonly ticks: TickRecorder;
   readonly logs: CallLogs;
   readonly workflows: WorkflowStore;
+  readonly events: EventRecorder;
+  readonly subscriptions: LedgerRegistry;
   readonly #session: LedgerSession;
 
   constructor(database: Database, transport: Transport, options: LedgerOptions) {
@@ -72,6 +76,8 @@ export class Ledger {
     this.ticks = new TickRecorder(session, this.outbox);
     this.logs = new CallLogs(session);
     this.workflows = new WorkflowStore(session, this.outbox);
+    this.events = new EventRecorder(session, this.outbox);
+    this.subscriptions = new LedgerRegistry(session, this.calls);
   }
 
   /** What a descriptor that is recorded here has in its `ledger` field. */
@@ -96,7 +102,7 @@ export class Ledger {
 
   /** Whether a call may be on its way to a queue. */
   get busy(): boolean {
-    return this.calls.busy || this.recorder.busy || this.outbox.busy;
+    return this.calls.busy || this.recorder.busy || this.events.busy || this.outbox.busy;
   }
 
   open(patient: boolean): Promise<void> {
@@ -195,7 +201,7 @@ export class Ledger {
   /** Finishes what is under way, in bounded time. The transport must still be open. */
   async finish(): Promise<void> {
     // This wait is bounded too, since each send gives up at its own timeout.
-    await this.recorder.idle();
+    await Promise.all([this.recorder.idle(), this.events.idle()]);
     this.#session.stopWaiting();
     const finishing = [this.calls.idle().then(() => this.outbox.idle()), this.workers.releaseAll()];
     await settlesWithin(Promise.all(finishing), CLOSE_TIMEOUT_MS);

@@ -1,4 +1,6 @@
+import { subscriberIn } from '../contract/address.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';
+import type { Entry } from './entry.js';
 
 /**
  * Ends the `ledger` field of a call that starts its life in the ledger's own queue. To a worker that does not know that
@@ -28,9 +30,13 @@ export function groupOf(descriptor: Descriptor | undefined): string | undefined 
 /**
  * The key that a call must hold in order to run. A debounced call has one of its own, so that it never overlaps the call
  * that it follows. That key names the principal, so that one caller cannot replace another's arguments.
+ * Each subscriber has keys of its own, so that none waits for another.
  */
-export function keyOf(descriptor: Descriptor | undefined): string | undefined {
-  if (!descriptor?.debounce || !startsQueued(descriptor)) return descriptor?.key;
-  const { interface: name, method, principal = '', debounce } = descriptor;
-  return `debounce ${name}.${method} ${JSON.stringify([principal, debounce.key])}`;
+export function keyOf({ descriptor, interface: address }: Entry): string | undefined {
+  if (descriptor?.debounce && startsQueued(descriptor)) {
+    const { method, principal = '', debounce } = descriptor;
+    return `debounce ${address}.${method} ${JSON.stringify([principal, debounce.key])}`;
+  }
+  const subscriber = descriptor?.key === undefined ? undefined : subscriberIn(address);
+  return subscriber === undefined ? descriptor?.key : `@${subscriber} ${descriptor?.key ?? ''}`;
 }

@@ -31,6 +31,8 @@ export interface LogLine {
 export interface CallStatus<Result = unknown> {
   readonly id: string;
   readonly interface: string;
+  /** For an event: whose delivery of it this is. */
+  readonly subscriber?: string | undefined;
   readonly method: string;
   readonly status: Status;
   /** Attempts so far, a running one included. */

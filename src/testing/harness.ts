@@ -16,7 +16,7 @@ import { Catalog, catalogOf } from '../wire/catalog.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';
 import { fromReplyError } from '../wire/descriptor/reply.js';
 import { isApp, type App } from '../worker/define/app.js';
-import type { Service } from '../worker/define/service.js';
+import { addressesOf, type Service } from '../worker/define/service.js';
 import { Scheduler } from '../worker/maintenance/scheduler.js';
 import { startWorker, type Worker } from '../worker/worker.js';
 import { HarnessQueues } from './queues.js';
@@ -47,6 +47,8 @@ export interface Harness {
   now(): Date;
   /** The calls to a contract, or to one of its methods, that have been sent or requested so far. */
   sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[];
+  /** The same for the events that have been published, whether or not anyone subscribes to them. */
+  published<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[];
   /** Resolves once no call is running or due, other than those of paused services. */
   drain(): Promise<void>;
   /** Moves time forward, and runs each delayed call, retry and tick of a schedule as it falls due. */
@@ -61,8 +63,8 @@ export async function createHarness(app: App, options: HarnessOptions = {}): Pro
   if (!isApp(app)) throw new TypeError('createHarness needs an app made by defineApp().');
   checkOptions('createHarness', options, ['fakes', 'interceptors', 'logger']);
   const { fakes = [], interceptors, logger = pino({ level: 'silent' }, process.stdout) } = options;
-  const faked = new Set(fakes.map(({ contract }) => contract.name));
-  const services = [...app.services.filter(({ contract }) => !faked.has(contract.name)), ...fakes];
+  const faked = new Set(fakes.map((fake) => addressesOf(fake)[0]));
+  const services = [...app.services.filter((service) => !faked.has(addressesOf(service)[0])), ...fakes];
 
   const clock = { ahead: 0 };
   const now = (): number => Date.now() + clock.ahead;
@@ -74,7 +76,7 @@ export async function createHarness(app: App, options: HarnessOptions = {}): Pro
     await scheduler.fireDeclared();
     const served = { ...app, services, schedules: [], queues: [] };
     const worker = services.length > 0 ? await startWorker(served, { bus }) : undefined;
-    return harnessOn(bus, worker, scheduler, new Catalog(services.map(({ contract }) => contract)), clock);
+    return harnessOn(bus, worker, scheduler, services, clock);
   } catch (error) {
     await bus.close();
     throw error;
@@ -85,14 +87,15 @@ function harnessOn(
   bus: Bus,
   worker: Worker | undefined,
   scheduler: Scheduler,
-  served: Catalog,
+  services: readonly Service[],
   clock: { ahead: number },
 ): Harness {
   const { settings, transport, ledger, observers, builder, requester } = ProducerBus.producerOf(bus);
   assert(transport instanceof SqlTransport && ledger);
-  const queues = new HarnessQueues(served.contracts, transport, ledger);
-  const stored: Descriptor[] = [];
-  observers.add({ stored: (descriptor) => stored.push(descriptor) });
+  const queues = new HarnessQueues(services, transport, ledger);
+  const served = new Catalog(services.map(({ contract }) => contract));
+  const [calls, events] = [[] as Descriptor[], [] as Descriptor[]];
+  observers.add({ stored: (call) => calls.push(call), published: (event) => events.push(event) });
 
   const harness: Harness = {
     bus,
@@ -101,19 +104,9 @@ function harnessOn(
       return new Date(settings.now());
     },
 
-    sent<Client>(contract: Contract<Client>, method?: keyof Client): SentCall[] {
-      const catalog = catalogOf(contract);
-      return stored
-        .filter(
-          (descriptor) => catalog.find(descriptor.interface) && (method ?? descriptor.method) === descriptor.method,
-        )
-        .map((descriptor) => ({
-          id: descriptor.id ?? '',
-          method: descriptor.method,
-          args: catalog.resolve(descriptor).values,
-          descriptor,
-        }));
-    },
+    sent: (contract, method) => callsOf(calls, contract, method),
+
+    published: (contract, method) => callsOf(events, contract, method),
 
     async drain(): Promise<void> {
       await scheduler.fireDeclared();
@@ -153,4 +146,16 @@ function harnessOn(
     },
   };
   return harness;
+}
+
+function callsOf(stored: readonly Descriptor[], contract: Contract, method: PropertyKey | undefined): SentCall[] {
+  const catalog = catalogOf(contract);
+  return stored
+    .filter((descriptor) => catalog.find(descriptor.interface) && (method ?? descriptor.method) === descriptor.method)
+    .map((descriptor) => ({
+      id: descriptor.id ?? '',
+      method: descriptor.method,
+      args: catalog.resolve(descriptor).values,
+      descriptor,
+    }));
 }

@@ -1,16 +1,16 @@
-import { namesOfContract, type Contract } from '../contract/contract.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { SqlTransport } from '../transport/sql/transport.js';
 import { LANES } from '../transport/transport.js';
+import { addressesOf, type Service } from '../worker/define/service.js';
 
 /** What the harness asks of the two places where calls wait: the store's queues, and the ledger's own. */
 export class HarnessQueues {
-  readonly #contracts: readonly Contract[];
+  readonly #services: readonly Service[];
   readonly #transport: SqlTransport;
   readonly #ledger: Ledger;
 
-  constructor(contracts: readonly Contract[], transport: SqlTransport, ledger: Ledger) {
-    this.#contracts = contracts;
+  constructor(services: readonly Service[], transport: SqlTransport, ledger: Ledger) {
+    this.#services = services;
     this.#transport = transport;
     this.#ledger = ledger;
   }
@@ -23,7 +23,7 @@ export class HarnessQueues {
 
   /** Whether no call is running, due or on its way. */
   async areIdle(): Promise<boolean> {
-    const names = this.#contracts.flatMap(namesOfContract);
+    const names = this.#services.flatMap(addressesOf);
     const stats = await Promise.all(names.map((name) => this.#transport.stats(name)));
     const counts = [...stats, ...(await this.#ledger.queue.counts())];
     return counts.every(({ running }) => running === 0) && (await this.nextDueIn()) > 0 && !this.#ledger.busy;
@@ -32,7 +32,7 @@ export class HarnessQueues {
   /** Milliseconds until a service that is not paused has a call that is due. */
   async nextDueIn(): Promise<number> {
     const paused = new Set((await this.#ledger.pauses.list()).map(({ name }) => name));
-    const open = this.#contracts.map(namesOfContract).filter((names) => !names.some((name) => paused.has(name)));
+    const open = this.#services.map(addressesOf).filter((names) => !names.some((name) => paused.has(name)));
     const waits = open
       .flat()
       .flatMap((name) => [

@@ -44,6 +44,8 @@ export interface Outgoing {
   readonly once?: boolean | undefined;
   /** It may share one of the broker's messages with others. If one of them is delivered again, so may it be. */
   readonly pack?: boolean | undefined;
+  /** It is for every subscriber of its interface. Only a transport that has `subscriptions` is given one. */
+  readonly isEvent?: boolean | undefined;
 }
 
 /** A call that will not run again until someone replays it. */
@@ -152,6 +154,24 @@ export interface QueueStats {
 /** Whether calls can flow right now, and if not, why. */
 export type Health = { readonly ok: true } | { readonly ok: false; readonly reason: string };
 
+/** What one subscriber hears of one interface. */
+export interface StoredSubscription {
+  readonly name: string;
+  readonly interface: string;
+  /** The interface's former names, under which it is subscribed too. */
+  readonly aliases: readonly string[];
+  /** Those that it has, with their former names. */
+  readonly methods: readonly string[];
+}
+
+/** Where subscriptions are listed: in the ledger if there is one, and otherwise in the broker. */
+export interface SubscriptionRegistry {
+  /** Each replaces the one with its name and interface. */
+  add(subscriptions: readonly StoredSubscription[]): Promise<void>;
+  list(): Promise<StoredSubscription[]>;
+  remove(subscriptions: readonly StoredSubscription[]): Promise<void>;
+}
+
 /** The database that a transport's queues are in. */
 export interface SharedDatabase {
   readonly database: Database;
@@ -172,6 +192,8 @@ export interface Transport {
   readonly countsDelayed: boolean;
   /** Present if its queues are in a database that a ledger can live in too. */
   readonly sharedDatabase?: SharedDatabase;
+  /** Present if it hands events to their subscribers by itself. The others are always used with a ledger, which does that. */
+  readonly subscriptions?: SubscriptionRegistry;
   /**
    * Connects. It rejects in bounded time with `unavailable`, unless `patient`: then it logs that it waits, and goes on
    * until the broker answers or the transport is closed. What waiting cannot mend, such as a wrong password, rejects
@@ -196,6 +218,8 @@ export interface Transport {
   /** Walks the calls that were parked when it began, oldest first, in bounded memory. What is not taken stays. */
   scanParked(query: ParkedQuery): AsyncIterable<ParkedEntry>;
   countParked(): Promise<number>;
+  /** Deletes the lanes of an address that nobody consumes, with their messages. */
+  deleteQueues(address: string): Promise<void>;
   stats(interfaceName: string): Promise<QueueStats>;
   /** Whether a lane has a message that is due, and that no consumer holds. */
   hasWaiting(interfaceName: string, lane: Lane): Promise<boolean>;

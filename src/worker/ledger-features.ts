@@ -1,9 +1,8 @@
 import { formatDuration } from '../call/duration.js';
-import { namesOfContract } from '../contract/contract.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { requireLedger } from '../ledger/required.js';
 import type { App } from './define/app.js';
-import { isLong, type Service } from './define/service.js';
+import { addressesOf, isLong, type Service } from './define/service.js';
 import { RateLimiter } from './intake/rate-limiter.js';
 import type { SharedLimits } from './intake/service-gate.js';
 import { SharedSlots } from './intake/shared-slots.js';
@@ -28,13 +27,9 @@ export function refuseLedgerFeatures({ services, schedules }: App, ackTimeout: n
   }
 }
 
-export function sharedLimitsOf(
-  { contract, plan }: Service,
-  ledger: Ledger | undefined,
-  workerId: string,
-): SharedLimits {
-  const { gap, groups, totalConcurrency } = plan;
-  const names = namesOfContract(contract);
+export function sharedLimitsOf(service: Service, ledger: Ledger | undefined, workerId: string): SharedLimits {
+  const { gap, groups, totalConcurrency } = service.plan;
+  const names = addressesOf(service);
   return {
     rate:
       ledger && (gap ?? groups.gap) !== undefined

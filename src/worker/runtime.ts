@@ -3,7 +3,6 @@ import { Interceptors } from '../call/interceptor.js';
 import type { Bus } from '../client/bus.js';
 import { ProducerBus } from '../client/producer-bus.js';
 import type { Settings } from '../client/settings.js';
-import { namesOfContract } from '../contract/contract.js';
 import type { WorkerReport } from '../ledger/workers.js';
 import type { Consumer, Delivery } from '../transport/transport.js';
 import type { Logger } from '../util/logger.js';
@@ -11,13 +10,15 @@ import { settlesWithin } from '../util/timers.js';
 import { WaitGroup } from '../util/wait-group.js';
 import type { App } from './define/app.js';
 import type { Schedule } from './define/schedule.js';
+import { addressesOf } from './define/service.js';
+import { subscriptionOf } from './define/subscriber.js';
 import { ActiveAttempts } from './execute/active-attempts.js';
 import { WorkerSlots } from './execute/slots.js';
 import type { DeliverySource } from './intake/decoder.js';
 import { Quarantine } from './intake/quarantine.js';
 import { Resolver } from './intake/resolver.js';
 import { ServiceGate } from './intake/service-gate.js';
-import { Subscriptions } from './intake/subscriptions.js';
+import { Consumers } from './intake/consumers.js';
 import { refuseLedgerFeatures, sharedLimitsOf } from './ledger-features.js';
 import { CrashReview } from './maintenance/crash-review.js';
 import { Maintenance } from './maintenance/maintenance.js';
@@ -48,21 +49,22 @@ export class WorkerRuntime {
   /** The deliveries that have not been settled. */
   readonly #unsettled = new WaitGroup();
   readonly #pipeline: PipelineParts;
-  readonly #subscriptions: Subscriptions;
+  readonly #consumers: Consumers;
+  /** Lists the app's subscribers, so that events are routed to them from then on. */
+  readonly #subscribe: () => Promise<void>;
   readonly #crashReview: CrashReview;
   readonly #maintenance: Maintenance | undefined;
 
   constructor(app: App, bus: Bus, settings: Settings, { retention, ackTimeout }: WorkerTimes) {
     const producer = ProducerBus.producerOf(bus);
     const { transport, ledger, observers, sender } = producer;
-    const contracts = app.services.map(({ contract }) => contract);
-    const interfaces = contracts.flatMap(namesOfContract);
+    const interfaces = app.services.flatMap(addressesOf);
     if (!ledger) refuseLedgerFeatures(app, ackTimeout);
 
     const consumers: Consumer[] = [];
     const redeliveries = new RedeliveryCache();
     const held = (): HeldCall[] => redeliveries.held();
-    const activity = ledger && new ActivityCounter(ledger, contracts, settings.now);
+    const activity = ledger && new ActivityCounter(ledger, app.services, settings.now);
     const claims = ledger && activity && new CallClaims(ledger, activity, settings);
     const settler = new Settler({ settings, claims, redeliveries, observers, sender, consumers });
     const attempts = new ActiveAttempts({ bus, producer, settings, claims });
@@ -87,7 +89,7 @@ export class WorkerRuntime {
       attempts,
       settler,
     };
-    this.#subscriptions = new Subscriptions({
+    this.#consumers = new Consumers({
       transport,
       gates,
       quarantine,
@@ -96,6 +98,9 @@ export class WorkerRuntime {
       consumers,
       onDelivery: this.#receive,
     });
+    const subscribers = app.services.flatMap(subscriptionOf);
+    this.#subscribe = async (): Promise<void> =>
+      subscribers.length > 0 ? producer.subscriptions.registry.add(subscribers) : undefined;
     this.#crashReview = new CrashReview(producer, interfaces, held);
     this.#maintenance =
       claims &&
@@ -110,14 +115,15 @@ export class WorkerRuntime {
         rescuer: ledger.isEmbedded ? undefined : new Rescuer(ledger, transport, settings, interfaces, held),
         scheduler: new Scheduler(app.schedules, producer, ledger, settings.logger),
         gates,
-        wake: (names): void => this.#subscriptions.wake(names),
+        wake: (names): void => this.#consumers.wake(names),
       });
   }
 
   async start(): Promise<void> {
     // Other workers must be able to see that this one lives before it claims a call.
     await this.#maintenance?.join();
-    await this.#subscriptions.start(this.#pipeline.ackTimeout);
+    await this.#consumers.start(this.#pipeline.ackTimeout);
+    await this.#subscribe();
     this.#crashReview.start();
     await this.#maintenance?.start();
   }
@@ -137,7 +143,7 @@ export class WorkerRuntime {
   async #stop(grace: number): Promise<void> {
     const running = this.#slots.taken;
     this.#crashReview.stop();
-    const paused = this.#subscriptions.pause();
+    const paused = this.#consumers.pause();
     if (!(await settlesWithin(running.idle(), grace))) {
       this.#logger.warn(
         { event: 'grace_over', running: running.count },
@@ -156,17 +162,16 @@ export class WorkerRuntime {
         'Some calls could not be settled. The broker will deliver them again.',
       );
     }
-    await Promise.allSettled([this.#maintenance?.stop(), this.#subscriptions.close()]);
+    await Promise.allSettled([this.#maintenance?.stop(), this.#consumers.close()]);
   }
 }
 
 function reportOf(gates: readonly ServiceGate[], schedules: readonly Schedule[]): WorkerReport {
   return {
-    services: gates.map(({ service: { contract }, breaker }) => ({
-      name: contract.name,
-      aliases: contract.aliases,
-      breaker: breaker?.state,
-    })),
+    services: gates.map(({ service, breaker }) => {
+      const [name = '', ...aliases] = addressesOf(service);
+      return { name, aliases, breaker: breaker?.state };
+    }),
     schedules: schedules.map(({ name, cron, timeZone, descriptor }) => ({
       name,
       cron,

@@ -8,6 +8,7 @@ import { BUS_OPTIONS, readSettings, type BusOptions } from '../client/settings.j
 import type { Health } from '../transport/transport.js';
 import { checkOptions } from '../util/options.js';
 import { isApp, type App } from './define/app.js';
+import { addressesOf } from './define/service.js';
 import type { WorkerRuntime } from './runtime.js';
 
 /** The options of `startWorker`. */
@@ -76,7 +77,7 @@ export async function startWorker(app: App, options: WorkerOptions = {}): Promis
   } finally {
     options.signal?.removeEventListener('abort', giveUp);
   }
-  const services = app.services.map(({ contract }) => contract.name);
+  const services = app.services.map((service) => addressesOf(service)[0]);
   settings.logger.info(
     { event: 'worker_started', namespace: settings.namespace, services },
     'The worker is consuming.',

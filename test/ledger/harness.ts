@@ -33,7 +33,10 @@ export const producerOf = (bus) => ProducerBus.producerOf(bus);
 export function describePostgresLedger(name, suite) {
   describePostgres(name, () => {
     describeRabbit('(RabbitMQ and PostgreSQL)', (rabbit) => {
-      suite({ kind: 'postgres', fresh: async () => ({ store: await freshDatabase(), ...(await rabbit.fresh()) }) });
+      suite({
+        kind: 'postgres',
+        fresh: async (...names) => ({ store: await freshDatabase(), ...(await rabbit.fresh(...names)) }),
+      });
     });
   });
 }

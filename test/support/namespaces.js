@@ -12,8 +12,8 @@ export function freshNamespace(prefix = 'test') {
 export async function deleteNamespace(url, namespace, interfaces) {
   const ladder = Array.from({ length: LADDER_LEVELS }, (_, level) => `${namespace}:delay:${level}`);
   const lanes = interfaces.flatMap((name) => ['.', ':high:', ':suspect:'].map((lane) => namespace + lane + name));
-  const queues = [...ladder, ...lanes, `${namespace}:dead`];
-  const exchanges = [...ladder, namespace, `${namespace}:dead`, `${namespace}:due`];
+  const queues = [...ladder, ...lanes, `${namespace}:dead`, `${namespace}:subscriptions`];
+  const exchanges = [...ladder, namespace, `${namespace}:dead`, `${namespace}:due`, `${namespace}:events`];
 
   const connection = await amqp.connect(url.split(',')[0], { noDelay: true });
   try {

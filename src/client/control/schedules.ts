@@ -73,7 +73,7 @@ export class SchedulesClient implements Schedules {
     const schedule = (await this.#ledger.schedules.find(checked(name))) ?? unknownSchedule(name);
     return sender.intercept(this.callOf(schedule, settings.now()), async (call) => {
       if (!(await this.#ledger.ticks.recordTriggered(name, call))) unknownSchedule(name);
-      sender.announce(call.descriptor);
+      sender.announce(call);
       return { id: call.id };
     });
   }

@@ -1,4 +1,5 @@
-import { assertContract, isInterfaceName, namesOfContract, type Contract } from '../../contract/contract.js';
+import { addressOf, isAddress } from '../../contract/address.js';
+import { assertContract, namesOfContract, type Contract } from '../../contract/contract.js';
 import type { PausedService } from '../../ledger/control/pauses.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { GroupBacklog } from '../../ledger/queue/backlog.js';
@@ -10,20 +11,23 @@ const MAX_GROUPS = 1000;
 
 /** Pauses and resumes services, and shows their groups. */
 export class ServiceControl {
-  readonly #ledger: Pick<Ledger, 'pauses' | 'queue'> | undefined;
+  readonly #ledger: Pick<Ledger, 'pauses' | 'queue' | 'subscriptions'> | undefined;
 
-  constructor(ledger: Pick<Ledger, 'pauses' | 'queue'> | undefined) {
+  constructor(ledger: Pick<Ledger, 'pauses' | 'queue' | 'subscriptions'> | undefined) {
     this.#ledger = ledger;
   }
 
   async pause(service: Contract | string): Promise<void> {
-    const [name] = namesOf(service, 'bus.pause');
-    await requireLedger(this.#ledger, 'Pausing').pauses.pause(name as string);
+    const [name = ''] = namesOf(service, 'bus.pause');
+    const { pauses } = requireLedger(this.#ledger, 'Pausing');
+    const addresses = await this.#addressesOfSubscriber(service);
+    for (const address of addresses.length > 0 ? addresses : [name]) await pauses.pause(address);
   }
 
   /** A service may have been paused under a former name. */
   async resume(service: Contract | string): Promise<void> {
-    await requireLedger(this.#ledger, 'Resuming').pauses.resume(namesOf(service, 'bus.resume'));
+    const names = [...namesOf(service, 'bus.resume'), ...(await this.#addressesOfSubscriber(service))];
+    await requireLedger(this.#ledger, 'Resuming').pauses.resume(names);
   }
 
   async paused(): Promise<PausedService[]> {
@@ -35,6 +39,11 @@ export class ServiceControl {
     const limit = wholeNumber('bus.groups: "limit"', options.limit ?? 100, 1, MAX_GROUPS);
     return await requireLedger(this.#ledger, 'The list of groups').queue.groups(limit);
   }
+
+  async #addressesOfSubscriber(name: Contract | string): Promise<string[]> {
+    const all = typeof name === 'string' ? ((await this.#ledger?.subscriptions.list()) ?? []) : [];
+    return all.filter((one) => one.name === name).map((one) => addressOf(one.interface, one.name));
+  }
 }
 
 function namesOf(service: Contract | string, caller: string): string[] {
@@ -43,6 +52,6 @@ function namesOf(service: Contract | string, caller: string): string[] {
     return namesOfContract(service);
   }
   const shown = quote(service);
-  if (isInterfaceName(service)) return [service];
+  if (isAddress(service)) return [service];
   throw new TypeError(`${caller}: pass a contract, or its name, such as "shop.Billing", but got ${shown}.`);
 }

@@ -1,9 +1,9 @@
 import { types } from 'node:util';
-import type { ErrorRecord } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
+import { addressOf, subscriberIn } from '../../contract/address.js';
 import type { Contract } from '../../contract/contract.js';
-import type { Transport } from '../../transport/transport.js';
+import type { Parked, Transport } from '../../transport/transport.js';
 import { catalogOf } from '../../wire/catalog.js';
 import { isPlainObject, LongNumber } from '../../wire/codec/json.js';
 import { isTooLong } from '../../wire/codec/scalars.js';
@@ -27,7 +27,7 @@ export interface CorrectionParts {
 export async function correct(
   parts: CorrectionParts,
   parked: Descriptor,
-  error: ErrorRecord,
+  { error, interface: address }: Pick<Parked, 'error' | 'interface'>,
   given: WireArgs,
   contract: Contract | undefined,
 ): Promise<Descriptor> {
@@ -38,14 +38,14 @@ export async function correct(
   const corrected = readDescriptor({ ...parked, argTypes: undefined, sensitive: undefined, argNames: undefined, args });
   const question: Descriptor = { ...corrected, mode: 'check', ...(kept.length > 0 && { sensitive: kept }) };
   if (contract) return { ...catalogOf(contract).normalize(question), mode: parked.mode };
-  await askWorker(parts, question);
+  await askWorker(parts, question, addressOf(parked.interface, subscriberIn(address)));
   if (!Array.isArray(error.sensitive) && parked.sensitive === undefined && kept.length === 0) return corrected;
   return { ...corrected, sensitive: unvetted, argNames: known.names && [...known.names] };
 }
 
-async function askWorker(parts: CorrectionParts, call: Descriptor): Promise<void> {
+async function askWorker(parts: CorrectionParts, call: Descriptor, address: string): Promise<void> {
   const { interface: name, method, args, typeArgs, sensitive } = call;
-  if ((await parts.transport.stats(name)).consumers === 0) {
+  if ((await parts.transport.stats(address)).consumers === 0) {
     throw new CallError(
       'unavailable',
       `${name}.${method}: corrected arguments must be validated, and no worker is running. Pass the contract, or start one.`,
@@ -55,7 +55,7 @@ async function askWorker(parts: CorrectionParts, call: Descriptor): Promise<void
     { interface: name, method, args, typeArgs, sensitive, priority: 'high' },
     'check',
   );
-  const reply = await parts.requester.request(question);
+  const reply = await parts.requester.request({ ...question, interface: address });
   if (!reply.ok) throw fromReplyError(question.descriptor.id, reply.error);
 }
 

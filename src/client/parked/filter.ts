@@ -1,11 +1,12 @@
 import { types } from 'node:util';
 import { ERROR_CODES, isErrorCode } from '../../call/errors.js';
+import { interfaceIn, subscriberIn } from '../../contract/address.js';
 import type { Parked } from '../../transport/transport.js';
 import { checkOptions } from '../../util/options.js';
 import { didYouMean, quote } from '../../util/text.js';
 import type { ParkedFilter } from './types.js';
 
-const TEXT_FIELDS = ['interface', 'method', 'code', 'errorName'] as const;
+const TEXT_FIELDS = ['interface', 'subscriber', 'method', 'code', 'errorName'] as const;
 export const INSTANT_FIELDS = ['since', 'before'] as const;
 
 /** Refuses a filter that is mistyped, since it could otherwise match every call. */
@@ -34,10 +35,13 @@ export function checkFilter(filter: unknown): asserts filter is ParkedFilter {
 /** A filter as a test. */
 export function matcherFor(filter: unknown): (call: Parked) => boolean {
   checkFilter(filter);
-  const { interface: interfaceName, method, code, errorName, since, before } = filter;
+  const { interface: interfaceName, subscriber, method, code, errorName, since, before } = filter;
   const [from, to] = [since?.getTime() ?? -Infinity, before?.getTime() ?? Infinity];
   return (call) =>
-    (interfaceName === undefined || call.interface === interfaceName) &&
+    (interfaceName === undefined ||
+      call.interface === interfaceName ||
+      interfaceIn(call.interface) === interfaceName) &&
+    (subscriber === undefined || subscriberIn(call.interface) === subscriber) &&
     (method === undefined || call.method === method) &&
     (code === undefined || call.error.code === code) &&
     (errorName === undefined || (call.error.name ?? '') === errorName) &&

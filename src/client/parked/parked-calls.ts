@@ -1,5 +1,6 @@
 import { CallError } from '../../call/errors.js';
-import { isInterfaceName, type Contract } from '../../contract/contract.js';
+import { isAddress } from '../../contract/address.js';
+import type { Contract } from '../../contract/contract.js';
 import { readableDescriptor } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { ParkedGroups } from '../../ledger/status.js';
@@ -78,7 +79,7 @@ export class ParkedCallsClient implements ParkedCalls {
       return this.#takeAll(
         'replay',
         which,
-        (entry) => isInterfaceName(entry.interface) && entry.take(replayMessage(entry, this.#parts.settings)),
+        (entry) => isAddress(entry.interface) && entry.take(replayMessage(entry, this.#parts.settings)),
       );
     }
     checkOptions('bus.dead.replay', options, ['args', 'contract', 'afresh']);
@@ -129,11 +130,12 @@ export class ParkedCallsClient implements ParkedCalls {
     if (!Array.isArray(args) && !isRecord(args)) {
       throw new CallError('invalid_arguments', 'Corrected arguments must be an array or an object.', { id });
     }
-    const { body, error } = await this.#withEntry(id, (entry) => entry);
+    const parked = await this.#withEntry(id, (entry) => entry);
+    const { body } = parked;
     const descriptor = readableDescriptor(body);
     if (descriptor) {
       const known = contract ?? this.#parts.contracts.get(descriptor.interface);
-      return { of: body, descriptor: await correct(this.#parts, descriptor, error, args as WireArgs, known) };
+      return { of: body, descriptor: await correct(this.#parts, descriptor, parked, args as WireArgs, known) };
     }
     throw new CallError('invalid_descriptor', `The parked message ${quote(id)} has no arguments to correct.`, { id });
   }

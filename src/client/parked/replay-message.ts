@@ -1,6 +1,6 @@
 import { CallError } from '../../call/errors.js';
 import { LIMITS } from '../../call/limits.js';
-import { isInterfaceName } from '../../contract/contract.js';
+import { isAddress } from '../../contract/address.js';
 import { readableDescriptor } from '../../ledger/entry.js';
 import { FRESH_METADATA, type Outgoing, type Parked } from '../../transport/transport.js';
 import { quote } from '../../util/text.js';
@@ -26,7 +26,7 @@ export function replayMessage(
   if (correction && !correction.of.equals(parked.body)) {
     throw new CallError('conflict', `The parked call ${quote(id)} changed while it was corrected. Try again.`, { id });
   }
-  if (!isInterfaceName(interfaceName)) {
+  if (!isAddress(interfaceName)) {
     const reason = 'names no interface, so it has no queue to go back to. Send a new call, and discard it.';
     throw new CallError('invalid_descriptor', `The parked message ${quote(id)} ${reason}`, { id });
   }

@@ -9,6 +9,8 @@ export interface ParkedCall {
   /** Empty if it is not known, as is `method`. */
   readonly interface: string;
   readonly method: string;
+  /** For an event: the one subscriber that failed, and to which a replay goes. */
+  readonly subscriber?: string | undefined;
   readonly attempts: number;
   readonly failedAt: Date;
   readonly error: ErrorRecord;
@@ -21,6 +23,7 @@ export interface ParkedCall {
 /** Which parked calls are meant. They must match every field that is given. */
 export interface ParkedFilter {
   interface?: string | undefined;
+  subscriber?: string | undefined;
   method?: string | undefined;
   code?: ErrorCode | undefined;
   /** The name of the fault or error that the service threw. Empty text means an error with no name. */

@@ -1,3 +1,4 @@
+import { interfaceIn, subscriberIn } from '../../contract/address.js';
 import type { Contract } from '../../contract/contract.js';
 import { readableDescriptor } from '../../ledger/entry.js';
 import type { Parked } from '../../transport/transport.js';
@@ -14,8 +15,17 @@ const exactDescriptors = new WeakMap<ParkedCall, Descriptor>();
 
 /** A parked call as the SDK gives it. */
 export function parkedCallOf(entry: Parked): ParkedCall {
-  const { id, interface: interfaceName, method, attempts, error } = entry;
-  const call = { id, interface: interfaceName, method, attempts, failedAt: new Date(entry.failedAt), error };
+  const { id, interface: address, method, attempts, error } = entry;
+  const subscriber = subscriberIn(address);
+  const call = {
+    id,
+    interface: interfaceIn(address),
+    ...(subscriber !== undefined && { subscriber }),
+    method,
+    attempts,
+    failedAt: new Date(entry.failedAt),
+    error,
+  };
   const descriptor = readableDescriptor(entry.body);
   if (!descriptor) return { ...call, descriptor, body: new Uint8Array(entry.body) };
   const asText = (_key: string, value: unknown): unknown => (value instanceof LongNumber ? value.text : value);

@@ -89,6 +89,21 @@ export class CallBuilder {
     return this.prepare(describeCall(call), mode, options, call);
   }
 
+  /** An event is a call that every subscriber gets. Nobody could be given its result, so its method must have none. */
+  prepareEvent(call: Descriptor, options?: SendOptions, resolved?: Resolved): PreparedCall {
+    if (resolved?.codec.signature.returns !== undefined) {
+      const reason =
+        'it returns a result, and an event has nobody to give that to. Send or request it, or publish a method with no result.';
+      throw callFailure('invalid_descriptor', call as Sealed, reason);
+    }
+    return { ...this.prepare(call, 'send', options, resolved), isEvent: true };
+  }
+
+  prepareTypedEvent(contract: Contract, call: Resolved, options?: SendOptions): PreparedCall {
+    this.#contracts.learn(contract);
+    return this.prepareEvent(describeCall(call), options, call);
+  }
+
   /** The same call with other headers. */
   withHeaders(call: PreparedCall, headers: Record<string, string>): PreparedCall {
     if (isDeepStrictEqual(headers, { ...call.descriptor.headers })) return call;

@@ -1,10 +1,10 @@
 import { CallError } from '../../call/errors.js';
 import { isTracing } from '../../call/tracing.js';
 import type { Stored } from '../../ledger/calls/recorder.js';
+import type { OutgoingCall } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { Transaction } from '../../storage/postgres/user-transaction.js';
 import type { Transport } from '../../transport/transport.js';
-import type { Descriptor } from '../../wire/descriptor/descriptor.js';
 import type { Observer } from '../observer.js';
 import type { Settings } from '../settings.js';
 import type { CallBuilder, PreparedCall } from './builder.js';
@@ -15,7 +15,7 @@ import { traceSend } from './spans.js';
 export interface SenderParts {
   readonly settings: Settings;
   readonly transport: Pick<Transport, 'kind' | 'publish'>;
-  readonly ledger: Pick<Ledger, 'recorder'> | undefined;
+  readonly ledger: Pick<Ledger, 'recorder' | 'events'> | undefined;
   readonly builder: CallBuilder;
   readonly observers: ReadonlySet<Observer>;
 }
@@ -51,7 +51,7 @@ export class Sender {
     if (signal?.aborted) throw callFailure('cancelled', descriptor, 'its signal was aborted before it was sent.');
     let stored: Stored = { id: descriptor.id, repeated: false, published: true };
     try {
-      const recorder = descriptor.ledger === undefined ? undefined : ledger?.recorder;
+      const recorder = descriptor.ledger === undefined ? undefined : call.isEvent ? ledger?.events : ledger?.recorder;
       if (!recorder) await transport.publish(call, signal);
       else if (transaction !== undefined) stored = await recorder.recordInside(transaction, call);
       else stored = await recorder.record(call, signal);
@@ -59,13 +59,13 @@ export class Sender {
       if (!(error instanceof CallError)) throw error;
       throw callFailure(error.code, descriptor, error.message, error.cause);
     }
-    if (!stored.repeated) this.announce(descriptor);
+    if (!stored.repeated) this.announce(call);
     return stored;
   }
 
-  /** Tells the observers that a call has been stored. */
-  announce(descriptor: Descriptor): void {
-    for (const observer of this.#parts.observers) observer.stored?.(descriptor);
+  /** Tells the observers that a call or an event has been stored. */
+  announce({ descriptor, isEvent }: Pick<OutgoingCall, 'descriptor' | 'isEvent'>): void {
+    for (const observer of this.#parts.observers) observer[isEvent ? 'published' : 'stored']?.(descriptor);
   }
 
   close(): void {

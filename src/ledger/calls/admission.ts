@@ -93,7 +93,7 @@ export function* admitAndFollowUp(
   const recorded = debounced ? [...entries.filter((entry) => !isDebounced(entry)), ...debounced.fresh] : entries;
   const admissions = yield* admit(context, recorded, now, exposed);
   for (const [at, entry] of recorded.entries()) {
-    const [admission, key] = [admissions[at] as Admission, keyOf(entry.descriptor)];
+    const [admission, key] = [admissions[at] as Admission, keyOf(entry)];
     if (hasOwnMessage(entry, admission)) followUp.ids.push(toColumn(entry.id));
     else if (admission.kind === 'new' && key !== undefined) followUp.keys.push(toColumn(key));
   }
@@ -125,6 +125,14 @@ export function* withdraw(context: QueryContext, ids: readonly string[]): QueryP
     .returning('id');
   const gone = new Set((yield* runQuery(context, query)).map(({ id }) => id));
   return columns.map((id) => gone.has(id));
+}
+
+/** Deletes again those of these calls that this very transaction has recorded. A follow-up passes over a call that is gone. */
+export function* withdrawAdmitted(context: QueryContext, admissions: readonly Admission[]): QueryProgram<void> {
+  const ids = admissions.flatMap(({ kind, id }) => (kind === 'new' ? toColumn(id) : []));
+  if (ids.length === 0) return;
+  const query = context.dialect.db.deleteFrom('callbus_calls').where('namespace', '=', context.namespace);
+  yield* runQuery(context, query.where(context.dialect.among('id', JSON.stringify(ids))));
 }
 
 /** Whether a call that was just admitted goes straight to the broker, as against repeating another or waiting in the ledger. */

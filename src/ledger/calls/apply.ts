@@ -1,5 +1,6 @@
 import type { QueryProgram } from '../../storage/database.js';
 import { readPausedColumns } from '../control/pauses.js';
+import { fanOut } from '../events/fan-out.js';
 import type { FollowUp } from '../outbox/entries.js';
 import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
 import { bodyColumn, toColumn } from '../sql/columns.js';
@@ -129,9 +130,10 @@ function* admitChildren(
   now: number,
   followUp: FollowUp,
 ): QueryProgram<void> {
-  const children = commands.flatMap((command) =>
+  const sent = commands.flatMap((command) =>
     command.type === 'end' && command.disposition.action === 'complete' ? command.disposition.children : [],
   );
+  const children = (yield* fanOut(context, sent)).flat();
   const admissions = yield* admitAndFollowUp(context, children, now, followUp, 1);
   // A child whose id or key is taken cannot be refused to its parent, which has committed. So it is parked.
   const clashes = children.filter((_child, at) => admissions[at]?.kind === 'conflict');

@@ -1,3 +1,4 @@
+import { callIdAt } from '../../contract/address.js';
 import { newId } from '../../util/id.js';
 import { encodeDescriptor } from '../../wire/descriptor/descriptor.js';
 import { recordedMarks } from '../../wire/redaction/marks.js';
@@ -17,7 +18,12 @@ export function parkUnderNewId({ interface: name, descriptor: given, body }: Ent
   const id = newId();
   const descriptor = given && { ...given, id, idempotencyKey: undefined };
   return parkCommand(
-    { id, interface: name, descriptor, body: descriptor ? encodeDescriptor(descriptor, Infinity) : body },
+    {
+      id: callIdAt(name, id),
+      interface: name,
+      descriptor,
+      body: descriptor ? encodeDescriptor(descriptor, Infinity) : body,
+    },
     failure,
   );
 }

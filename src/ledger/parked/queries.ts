@@ -22,7 +22,14 @@ export function* parkedPositions(
   const narrow = (filter.interface ?? filter.method ?? filter.code ?? filter.errorName) !== undefined;
   // Adding 0 hides the column from the index of times. SQLite would otherwise walk every parked row to find a rare one.
   const time = narrow ? sql<number>`(ended_at + 0)` : sql<number>`ended_at`;
-  let query = (narrow ? byCause(context, filter) : parked(context)).where(time, '<=', until);
+  let query = (narrow ? byCause(context, { ...filter, interface: undefined }) : parked(context)).where(
+    time,
+    '<=',
+    until,
+  );
+  // This range has the interface and the addresses of its subscribers, since "@" comes just before "A".
+  const name = filter.interface === undefined ? undefined : toColumn(filter.interface);
+  if (name !== undefined) query = query.where('interface', '>=', name).where('interface', '<', `${name}A`);
   if (filter.since) query = query.where(time, '>=', filter.since.getTime());
   if (filter.before) query = query.where(time, '<', filter.before.getTime());
   if (after) query = query.where(sql<boolean>`(${time}, seq) > (${after[0]}, ${after[1]})`);

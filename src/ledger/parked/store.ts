@@ -1,4 +1,5 @@
 import { CallError } from '../../call/errors.js';
+import { callIdAt } from '../../contract/address.js';
 import type { ParkedEntry, ParkedQuery, Transport } from '../../transport/transport.js';
 import { quote } from '../../util/text.js';
 import type { CallWriter } from '../calls/writer.js';
@@ -90,7 +91,12 @@ export class ParkedStore implements Pick<Transport, 'scanParked' | 'countParked'
     const { body, error, attempts } = parked;
     const descriptor = readableDescriptor(body);
     // A worker that found the message too large to read has made up an id for it, so the descriptor's own comes first.
-    const call = { id: descriptor?.id ?? parked.id, interface: parked.interface, descriptor, body };
+    const call = {
+      id: descriptor?.id === undefined ? parked.id : callIdAt(parked.interface, descriptor.id),
+      interface: parked.interface,
+      descriptor,
+      body,
+    };
     const failure: Fail = { action: 'fail', error, attempts, park: true };
     // A message without a valid signature may end only its very own row, and take no id or key from an honest call.
     const isForeign = error.code === 'unauthenticated' && !(await this.#hasRecorded(call));

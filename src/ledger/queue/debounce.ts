@@ -33,7 +33,7 @@ export interface Debounced {
  * cannot both find none waiting. A debounced call's body has no id, so it can take another's place with its signature intact.
  */
 export function* debounce(context: QueryContext, entries: readonly Entry[], now: number): QueryProgram<Debounced> {
-  const keyColumn = (entry: Entry): string => toColumn(keyOf(entry.descriptor) ?? '');
+  const keyColumn = (entry: Entry): string => toColumn(keyOf(entry) ?? '');
   const latest = new Map(entries.map((entry) => [keyColumn(entry), entry]));
   const keys = [...latest.keys()];
   yield* lockKeys(context, keys);

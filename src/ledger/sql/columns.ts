@@ -1,4 +1,5 @@
 import type { ErrorRecord } from '../../call/error-record.js';
+import { interfaceIn, subscriberIn } from '../../contract/address.js';
 import type { Outgoing, ReplyAddress } from '../../transport/transport.js';
 import { instantOf } from '../../wire/codec/instant.js';
 import { encodingOf } from '../../wire/descriptor/encoding.js';
@@ -40,19 +41,24 @@ export function attemptsOf({ history }: Pick<CallRow, 'history'>): StoredAttempt
 }
 
 /** The row of a call that has not started. */
-export function newRow({ id, interface: name, descriptor, body, replyTo }: Entry, now: number, exposed: Flag): NewRow {
+export function newRow(entry: Entry, now: number, exposed: Flag): NewRow {
+  const { id, interface: name, descriptor, body, replyTo } = entry;
   const optional = (text: string | undefined): string | undefined => (text === undefined ? undefined : toColumn(text));
   const due = instantOf(descriptor?.notBefore) ?? 0;
   const once = descriptor?.idempotencyKey;
-  const [key, isQueued] = [keyOf(descriptor), startsQueued(descriptor)];
+  const scope = once === undefined || subscriberIn(name) === undefined ? [] : [subscriberIn(name)];
+  const [key, isQueued] = [keyOf(entry), startsQueued(descriptor)];
   return {
     id: toColumn(id),
     interface: toColumn(name),
     method: toColumn(descriptor?.method ?? ''),
     key: optional(key),
-    idempotency: once === undefined ? undefined : JSON.stringify([descriptor?.principal ?? null, once]),
+    idempotency: once === undefined ? undefined : JSON.stringify([descriptor?.principal ?? null, once, ...scope]),
     principal: optional(descriptor?.principal),
-    correlation_id: optional(descriptor?.correlationId),
+    // The deliveries of one event can be found by its id.
+    correlation_id: optional(
+      descriptor?.correlationId ?? (subscriberIn(name) === undefined ? undefined : descriptor?.id),
+    ),
     parent_id: optional(descriptor?.parentId),
     created_at: now,
     reply_to: replyTo ? JSON.stringify(replyTo) : undefined,
@@ -95,7 +101,8 @@ export function recordOf(row: CallRow, now: number): CallRecord {
   const isDelayed = row.status === 'scheduled' || row.status === 'retrying' || (row.status === 'queued' && !isDue);
   const status: CallStatus = {
     id,
-    interface: fromColumn(row.interface),
+    interface: interfaceIn(fromColumn(row.interface)),
+    subscriber: subscriberIn(fromColumn(row.interface)),
     method: fromColumn(row.method),
     status: row.status === 'scheduled' && isDue ? 'queued' : row.status,
     attempts: row.attempts,

@@ -51,6 +51,10 @@ function createRevisions(dialect: DialectName): string {
     );
     create index callbus_schedules_due on callbus_schedules (namespace, next_at) where next_at is not null;
 
+    create table callbus_subscriptions (
+      namespace ${word}, interface ${word}, name ${word}, record text not null, primary key (namespace, interface, name)
+    );
+
     create table callbus_logs (seq ${call} primary key, lines text not null);
 
     create table callbus_steps (

@@ -177,6 +177,8 @@ export interface Tables {
   callbus_pauses: { namespace: string; interface: string; since: number };
   callbus_semaphores: { namespace: string; name: string; tickets: string };
   callbus_schedules: ScheduleRow & { namespace: string };
+  /** A subscription has a row under each name of its interface. `record` is all of it, as JSON. */
+  callbus_subscriptions: { namespace: string; interface: string; name: string; record: string };
   callbus_logs: { seq: Seq; lines: string };
   callbus_steps: StepRow & { namespace: string; succeeded: Flag };
   /** The messages that a workflow has been told, and has not waited for yet. */

@@ -8,6 +8,7 @@ import { isRunningUnder } from '../calls/state-machine.js';
 import type { GrantedClaim } from '../calls/writer.js';
 import type { Claim } from '../disposition.js';
 import type { Entry, Hold } from '../entry.js';
+import { fanOut } from '../events/fan-out.js';
 import { newFollowUp, type FollowUp } from '../outbox/entries.js';
 import type { OutboxRelay } from '../outbox/relay.js';
 import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
@@ -138,12 +139,7 @@ function* record(
   // Two records of one run may both bring the same earlier failure.
   const added = current.flatMap(({ seq, steps }) => steps.map((step) => newStepRow(seq, step, now)));
   yield* saveSteps(context, [...new Map(added.map((row) => [row.ref, row])).values()]);
-  yield* admitAndFollowUp(
-    context,
-    current.flatMap(({ children }) => children),
-    now,
-    followUp,
-    1,
-  );
+  const sent = current.flatMap(({ children }) => children);
+  yield* admitAndFollowUp(context, (yield* fanOut(context, sent)).flat(), now, followUp, 1);
   return rows.map((row) => row !== undefined);
 }

@@ -24,7 +24,13 @@ export type Headers = Readonly<Record<string, unknown>>;
  * Together they add 4 to 9% to the broker's work for a small message, though either alone adds little.
  */
 export function propertiesOf(
-  { id, metadata, notBefore = 0, replyToken, replyTo }: Outgoing,
+  {
+    id,
+    metadata,
+    notBefore = 0,
+    replyToken,
+    replyTo,
+  }: Pick<Outgoing, 'id' | 'metadata' | 'notBefore' | 'replyToken' | 'replyTo'>,
   now: number,
 ): Options.Publish {
   return {

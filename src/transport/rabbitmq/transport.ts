@@ -18,13 +18,14 @@ import {
 } from '../transport.js';
 import { closedError, failedTo } from './connection/errors.js';
 import { ManagedConnection } from './connection/managed-connection.js';
-import { ignore } from './connection/session.js';
+import { ignore, type Session } from './connection/session.js';
 import { parseNodes, warningsAbout } from './connection/urls.js';
 import { RabbitConsumer, type ConsumerContext } from './consume/consumer.js';
 import { Scan } from './parked/scan.js';
 import { Publisher } from './publish/publisher.js';
 import { Replier } from './publish/replier.js';
 import { TopologyRecovery } from './topology/recovery.js';
+import { BrokerRegistry } from './topology/registry.js';
 import { Topology } from './topology/topology.js';
 
 /**
@@ -35,6 +36,7 @@ import { Topology } from './topology/topology.js';
 export class RabbitTransport implements Transport {
   readonly kind = 'rabbitmq';
   readonly countsDelayed = false;
+  readonly subscriptions: BrokerRegistry;
   readonly #options: AddressedOptions;
   readonly #topology: Topology;
   readonly #publishing: ManagedConnection;
@@ -57,6 +59,7 @@ export class RabbitTransport implements Transport {
     this.#consuming = new ManagedConnection('consuming', nodes, options);
     this.#publisher = new Publisher(this.#publishing, this.#topology, options);
     this.#replier = new Replier(this.#publishing, logger);
+    this.subscriptions = new BrokerRegistry(this.#topology, () => this.#dial(), declare);
     this.#context = {
       connection: this.#consuming,
       topology: this.#topology,
@@ -110,8 +113,7 @@ export class RabbitTransport implements Transport {
   }
 
   async *scanParked(query: ParkedQuery): AsyncGenerator<ParkedEntry> {
-    await this.#publishing.ready(this.#options.sendTimeout);
-    const scan = new Scan(await this.#publishing.dial('scanning'), this.#topology, this.#publisher);
+    const scan = new Scan(await this.#dial(), this.#topology, this.#publisher);
     this.#scans.add(scan);
     try {
       if (this.#closing) await scan.abort();
@@ -125,6 +127,18 @@ export class RabbitTransport implements Transport {
   async countParked(): Promise<number> {
     const { waiting } = await this.#count(this.#topology.dead.queue.name);
     return [...this.#scans].reduce((sum, scan) => sum + scan.held, waiting);
+  }
+
+  async deleteQueues(address: string): Promise<void> {
+    try {
+      const { session } = await this.#publishing.ready(this.#options.sendTimeout);
+      for (const lane of LANES)
+        await session.command((amqpChannel) =>
+          amqpChannel.deleteQueue(this.#topology.direct(address, lane).queue.name),
+        );
+    } catch (error) {
+      throw failedTo(`delete the queues of ${address}`, error);
+    }
   }
 
   async stats(interfaceName: string): Promise<QueueStats> {
@@ -162,6 +176,11 @@ export class RabbitTransport implements Transport {
       ...[...this.#scans].map((scan) => scan.abort()),
     ]);
     await Promise.all([this.#consuming.close(), this.#replier.close().then(() => this.#publishing.close())]);
+  }
+
+  async #dial(): Promise<Session> {
+    await this.#publishing.ready(this.#options.sendTimeout);
+    return this.#publishing.dial('scanning');
   }
 
   async #count(queue: string): Promise<QueueStats> {

@@ -60,6 +60,9 @@ export interface QueueStore extends Pick<Transport, 'kind' | 'stats'> {
   publish(message: Outgoing, signal: AbortSignal | undefined): Promise<void>;
   publishInside(messages: readonly Outgoing[]): QueryProgram<void>;
 
+  /** Deletes the messages of these queues that no consumer holds. */
+  purge(queues: readonly string[]): Promise<void>;
+
   /** Writes a new lease. */
   acquire(lease: QueueLease): Promise<void>;
   /** Whether the lease is known to be gone, without waiting for the next heartbeat. */

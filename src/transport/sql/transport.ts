@@ -1,21 +1,22 @@
 import { CallError } from '../../call/errors.js';
 import type { QueryProgram } from '../../storage/database.js';
-import type {
-  Consumer,
-  Delivery,
-  Health,
-  Lane,
-  Outgoing,
-  OutgoingReply,
-  ParkedEntry,
-  ParkedQuery,
-  QueueStats,
-  ReplyAddress,
-  ReplyListener,
-  SharedDatabase,
-  Source,
-  Transport,
-  TransportOptions,
+import {
+  LANES,
+  type Consumer,
+  type Delivery,
+  type Health,
+  type Lane,
+  type Outgoing,
+  type OutgoingReply,
+  type ParkedEntry,
+  type ParkedQuery,
+  type QueueStats,
+  type ReplyAddress,
+  type ReplyListener,
+  type SharedDatabase,
+  type Source,
+  type Transport,
+  type TransportOptions,
 } from '../transport.js';
 import { SqlConsumer } from './consumer.js';
 import { Inbox } from './inbox.js';
@@ -99,6 +100,10 @@ export class SqlTransport implements Transport {
 
   countParked(): Promise<number> {
     return this.#store.parked.count();
+  }
+
+  deleteQueues(address: string): Promise<void> {
+    return this.#store.purge(LANES.map((lane) => this.#queueOf(address, lane)));
   }
 
   stats(interfaceName: string): Promise<QueueStats> {

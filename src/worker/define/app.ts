@@ -1,4 +1,5 @@
 import type { Interceptor } from '../../call/interceptor.js';
+import { addressOf } from '../../contract/address.js';
 import type { Contract } from '../../contract/contract.js';
 import { checkOptions } from '../../util/options.js';
 import { Catalog } from '../../wire/catalog.js';
@@ -7,7 +8,7 @@ import type { Service } from './service.js';
 
 /** The options of `defineApp`. */
 export interface AppOptions {
-  /** What this app implements. */
+  /** What this app implements, and its subscribers. */
   services?: readonly Service[];
   /** Contracts that are offered over HTTP and the command, and implemented elsewhere. */
   contracts?: readonly Contract[];
@@ -39,9 +40,17 @@ export function defineApp(options: AppOptions): App {
   const implemented = new Set<string>();
   for (const [index, service] of services.entries()) {
     const name = (service as Partial<Service> | undefined)?.contract?.name;
-    if (name === undefined) throw new TypeError(`defineApp: services[${index}] must be made by implement().`);
-    if (implemented.has(name)) throw new TypeError(`defineApp: ${name} is implemented twice. Keep one.`);
-    implemented.add(name);
+    if (name === undefined)
+      throw new TypeError(`defineApp: services[${index}] must be made by implement() or subscribe().`);
+    const address = addressOf(name, service.subscriber);
+    if (implemented.has(address)) {
+      const twice =
+        service.subscriber === undefined
+          ? `${name} is implemented twice`
+          : `two subscribers to ${name} are named "${service.subscriber}", and would share its events`;
+      throw new TypeError(`defineApp: ${twice}. Keep one.`);
+    }
+    implemented.add(address);
   }
   checkSchedules(schedules);
   const catalog = new Catalog([...services.map(({ contract }) => contract), ...contracts]);

@@ -1,5 +1,6 @@
 import type { CurrentCall } from '../../call/current-call.js';
 import type { Bus, CallHandle } from '../../client/bus.js';
+import type { PublishedEvent, PublishOptions } from '../../client/events/types.js';
 import type { Recording } from '../../client/send/capture.js';
 import type { SendOptions } from '../../client/send/envelope.js';
 import type { Contract } from '../../contract/contract.js';
@@ -28,6 +29,12 @@ export interface Scope extends WorkflowScope<Scope> {
     call: Recording<NoInfer<Client>, Result>,
     options?: Omit<SendOptions, 'signal' | 'transaction'>,
   ): CallHandle<Result>;
+  /** The same for an event. */
+  publish<Client>(
+    contract: Contract<Client>,
+    event: Recording<NoInfer<Client>, void>,
+    options?: Omit<PublishOptions, 'signal' | 'transaction'>,
+  ): PublishedEvent;
 }
 
 /**

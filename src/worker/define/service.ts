@@ -1,5 +1,6 @@
 import { milliseconds, type Duration } from '../../call/duration.js';
-import { assertContract, type Contract } from '../../contract/contract.js';
+import { addressOf } from '../../contract/address.js';
+import { assertContract, namesOfContract, type Contract } from '../../contract/contract.js';
 import type { GroupLimits } from '../../ledger/queue/take.js';
 import type { LogLine } from '../../ledger/status.js';
 import { LOG_LEVELS } from '../../util/logger.js';
@@ -49,6 +50,8 @@ export interface MethodPolicy {
 /** A contract with its implementation, for `defineApp`. */
 export interface Service {
   readonly contract: Contract;
+  /** Its name, if it was made by `subscribe`. */
+  readonly subscriber?: string | undefined;
   /** @internal */
   readonly plan: ServicePlan;
 }
@@ -89,17 +92,31 @@ export function implement<Target>(
 ): Service {
   assertContract(contract, 'implement');
   const where = `implement(${contract.name})`;
-  checkOptions(where, options, [...METHOD_SETTINGS, ...SERVICE_SETTINGS]);
-  if (!isRemote(target)) checkTarget(contract, target);
+  if (!isRemote(target)) checkTarget(where, contract, target);
+  return { contract, plan: planOf(where, contract, Object.keys(contract.methods), target, options as ServiceOptions) };
+}
 
-  const names = Object.keys(contract.methods);
+/** @internal The addresses whose queues a service consumes: first the present one, then those of its contract's former names. */
+export function addressesOf({ contract, subscriber }: Service): string[] {
+  return namesOfContract(contract).map((name) => addressOf(name, subscriber));
+}
+
+/** @internal Checks the options of a service that has these of its contract's methods. */
+export function planOf(
+  where: string,
+  contract: Contract,
+  names: readonly string[],
+  target: unknown,
+  options: ServiceOptions,
+): ServicePlan {
+  checkOptions(where, options, [...METHOD_SETTINGS, ...SERVICE_SETTINGS]);
   const overrides = new Map<string, MethodSettings | undefined>(Object.entries(options.methods ?? {}));
   for (const name of overrides.keys()) {
     if (!names.includes(name)) throw new TypeError(`${where}: there is no method "${name}".${didYouMean(name, names)}`);
   }
   const concurrency = wholeNumber(`${where}: "concurrency"`, options.concurrency ?? 32, 1, MAX_PREFETCH);
   const prefetch = options.prefetch ?? Math.min(2 * concurrency, MAX_PREFETCH);
-  const plan: ServicePlan = {
+  return {
     target: isRemote(target) ? target[BIND](contract) : target,
     concurrency,
     prefetch: wholeNumber(`${where}: "prefetch"`, prefetch, concurrency, MAX_PREFETCH),
@@ -110,7 +127,6 @@ export function implement<Target>(
     keptLevels: readLevels(where, options.logs),
     methods: new Map(names.map((name) => [name, readMethod(`${contract.name}.${name}`, options, overrides.get(name))])),
   };
-  return { contract, plan };
 }
 
 /** @internal Whether a method may run for longer than a broker lets a worker hold its message. */

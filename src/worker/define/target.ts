@@ -17,8 +17,7 @@ export function isRemote(target: unknown): target is RemoteTarget {
 }
 
 /** Finds at start what an object lacks. A factory is not run until there is a call, so only the compiler checks it. */
-export function checkTarget(contract: Contract, target: unknown): void {
-  const where = `implement(${contract.name})`;
+export function checkTarget(where: string, contract: Pick<Contract, 'methods'>, target: unknown): void {
   if (typeof target === 'function') {
     if (!/^class\b/.test(Function.prototype.toString.call(target))) return;
     throw new TypeError(`${where}: pass an instance, or a factory such as () => new ${target.name}(), not the class.`);

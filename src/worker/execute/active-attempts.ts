@@ -27,12 +27,13 @@ export class ActiveAttempts {
 
   async #observe(attempt: Attempt, job: Job): Promise<Outcome> {
     const { settings, producer } = this.#context;
-    const { delivery, descriptor } = job.call;
+    const { delivery } = job.call;
     // The producer's clock may be ahead of ours.
     const waited = delivery.readyAt === undefined ? undefined : Math.max(0, settings.now() - delivery.readyAt);
     const began = performance.now();
     const outcome = await (isTracing() ? this.#trace(attempt, job, waited) : attempt.run());
-    for (const observer of producer.observers) observer.attempted?.(descriptor, performance.now() - began, waited);
+    for (const observer of producer.observers)
+      observer.attempted?.(job.call.observed, performance.now() - began, waited);
     return outcome;
   }
 

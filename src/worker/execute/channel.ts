@@ -2,6 +2,7 @@ import type { CurrentCall } from '../../call/current-call.js';
 import { formatDuration } from '../../call/duration.js';
 import { describeThrown } from '../../call/error-record.js';
 import type { Bus, CallHandle } from '../../client/bus.js';
+import type { PublishedEvent } from '../../client/events/types.js';
 import type { PreparedCall } from '../../client/send/builder.js';
 import { record, type Recording } from '../../client/send/capture.js';
 import type { SendOptions } from '../../client/send/envelope.js';
@@ -82,12 +83,18 @@ export abstract class Channel implements CommittingScope {
     call: Recording<Client, Result>,
     options?: SendOptions,
   ): CallHandle<Result> {
-    if (this.#ended) throw this.tooLate('scope.send');
-    if (options?.transaction) throw new TypeError('scope.send takes no "transaction". Use postgresTransaction().');
+    const channel = this.#openFor('scope.send', options);
     const { builder, tracker } = this.#context.producer;
     const child = builder.prepareTyped(contract, record(contract, call), 'send', options);
-    this.children.push(child);
+    channel?.children.push(child);
     return new Handle(child.id, tracker, child.resolved?.codec);
+  }
+
+  publish<Client>(contract: Contract<Client>, event: Recording<Client, void>, options?: SendOptions): PublishedEvent {
+    const channel = this.#openFor('scope.publish', options);
+    const child = this.#context.producer.builder.prepareTypedEvent(contract, record(contract, event), options);
+    channel?.children.push(child);
+    return { id: child.id };
   }
 
   /** Waits for resources that the service asked for and did not await. */
@@ -139,6 +146,16 @@ export abstract class Channel implements CommittingScope {
 
   /** Called when a resource has finished opening, or has failed to. */
   protected abstract onOpened(): void;
+
+  /** The channel that what is sent now goes out with, if any. */
+  protected abstract channelForSends(): Channel | undefined;
+
+  #openFor(what: string, options: SendOptions | undefined): Channel | undefined {
+    const channel = this.channelForSends();
+    if (channel && channel.#ended) throw this.tooLate(what);
+    if (options?.transaction) throw new TypeError(`${what} takes no "transaction". Use postgresTransaction().`);
+    return channel;
+  }
 
   async #open<T>(resource: Resource<T>): Promise<T> {
     let value: T;

@@ -1,8 +1,6 @@
 import type { CurrentCall } from '../../call/current-call.js';
 import type { Duration } from '../../call/duration.js';
-import type { CallHandle } from '../../client/bus.js';
 import type { Recording } from '../../client/send/capture.js';
-import type { SendOptions } from '../../client/send/envelope.js';
 import type { Contract } from '../../contract/contract.js';
 import type { Infer, Schema } from '../../contract/schema.js';
 import { requireLedger } from '../../ledger/required.js';
@@ -42,19 +40,6 @@ export class CallScope extends Channel implements Scope {
   override use<T>(resource: Resource<T>): Promise<T> {
     if (this.workflow?.wasSuspended) return this.workflow.noteLateWork();
     return (this.workflow && innerScopeOf(this))?.use(resource) ?? super.use(resource);
-  }
-
-  override send<Client, Result>(
-    contract: Contract<Client>,
-    call: Recording<Client, Result>,
-    options?: SendOptions,
-  ): CallHandle<Result> {
-    if (this.workflow?.wasSuspended) {
-      // Throwing would let the method see its suspension. The call goes to a channel that is never closed.
-      void this.workflow.noteLateWork();
-      return new CallScope(this.call, this.#held, this.#context).send(contract, call, options);
-    }
-    return (this.workflow && innerScopeOf(this))?.send(contract, call, options) ?? super.send(contract, call, options);
   }
 
   step<Client, Result>(
@@ -99,6 +84,13 @@ export class CallScope extends Channel implements Scope {
 
   protected get scope(): Scope {
     return this;
+  }
+
+  /** After a suspension a send goes nowhere. Throwing would let the method see that it is suspended. */
+  protected channelForSends(): Channel | undefined {
+    if (!this.workflow?.wasSuspended) return (this.workflow && (innerScopeOf(this) as CallScope | undefined)) ?? this;
+    void this.workflow.noteLateWork();
+    return undefined;
   }
 
   protected onOpened(): void {

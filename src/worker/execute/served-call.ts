@@ -22,6 +22,7 @@ export class ServedCall implements ParentCall, InterceptedCall {
   readonly id: string;
   readonly interface: string;
   readonly method: string;
+  readonly subscriber: string | undefined;
   readonly correlationId: string;
   readonly attempt: number;
   readonly headers: Record<string, string>;
@@ -44,7 +45,8 @@ export class ServedCall implements ParentCall, InterceptedCall {
     this.id = held.id;
     this.interface = signature.interface;
     this.method = signature.method;
-    this.correlationId = descriptor.correlationId ?? held.id;
+    this.correlationId = descriptor.correlationId ?? descriptor.id ?? held.id;
+    this.subscriber = held.subscriber;
     this.attempt = held.attempt;
     this.headers = descriptor.headers ?? {};
     this.principal = descriptor.principal;
@@ -106,7 +108,8 @@ export class ServedCall implements ParentCall, InterceptedCall {
     if (namespace !== this.#context.settings.namespace || this.#slot.released) return [];
     const { descriptor, name, isRequest } = this.#held;
     const outer = isRequest || descriptor.headers?.[STEP_HEADER] !== undefined ? readCallers(descriptor) : [];
-    if (descriptor.key !== undefined) return [...outer, [name, descriptor.key]];
+    // A subscriber's keys are its own, so no call that it makes can need one of them.
+    if (descriptor.key !== undefined && this.subscriber === undefined) return [...outer, [name, descriptor.key]];
     return outer.length > 0 ? [...outer, [name]] : [];
   }
 

@@ -1,6 +1,7 @@
 import { messageOf, recordError, type ErrorRecord } from '../../call/error-record.js';
 import { CallError, type ErrorCode } from '../../call/errors.js';
 import type { Settings } from '../../client/settings.js';
+import { subscriberIn } from '../../contract/address.js';
 import type { Hold } from '../../ledger/entry.js';
 import type { Delivery, Lane } from '../../transport/transport.js';
 import type { Catalog } from '../../wire/catalog.js';
@@ -30,7 +31,8 @@ export function decodeDelivery(
     return { interface: source.interface, error: recordThrown(thrown, 'invalid_descriptor') };
   }
   const contract = catalog.find(descriptor.interface);
-  const home = contract ? descriptor.interface : source.interface || descriptor.interface;
+  const isOwnQueue = subscriberIn(source.interface) !== undefined || (!contract && source.interface !== '');
+  const home = isOwnQueue ? source.interface : descriptor.interface;
   const reason = signer?.whyRejected(delivery.body);
   if (reason !== undefined) {
     const error = new CallError('unauthenticated', `${descriptor.interface}.${descriptor.method}: ${reason}`);

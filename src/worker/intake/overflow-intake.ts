@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { namesOfContract } from '../../contract/contract.js';
 import type { Consumer, Transport } from '../../transport/transport.js';
+import { addressesOf } from '../define/service.js';
 import type { DeliverySource } from './decoder.js';
 import type { ServiceGate } from './service-gate.js';
 
@@ -33,7 +33,7 @@ export class OverflowIntake {
     this.#gate = gate;
     this.#transport = transport;
     this.#consume = consume;
-    this.#queues = namesOfContract(gate.service.contract).map((name) => ({ name, consumers: [], active: 0 }));
+    this.#queues = addressesOf(gate.service).map((name) => ({ name, consumers: [], active: 0 }));
     const watch = (): void => void (this.#watching ??= this.#watch());
     gate.slots.onLend.push(watch);
     if (gate.slots.lent > 0) watch();

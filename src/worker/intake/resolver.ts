@@ -1,8 +1,9 @@
+import { CallError } from '../../call/errors.js';
 import type { Around, Interceptors } from '../../call/interceptor.js';
-import type { Contract } from '../../contract/contract.js';
+import { addressOf } from '../../contract/address.js';
 import { Catalog, methodsOf } from '../../wire/catalog.js';
 import { hasTypes } from '../../wire/overloads/type-names.js';
-import type { MethodPolicy, Service } from '../define/service.js';
+import { addressesOf, type Service } from '../define/service.js';
 import type { Job } from '../execute/job.js';
 import type { HeldCall } from '../policy/held-call.js';
 import type { Outcome } from '../policy/outcome.js';
@@ -20,15 +21,15 @@ interface Served {
 /** Finds the service, the method and the overload that a call means, and validates its arguments. */
 export class Resolver {
   readonly catalog: Catalog;
-  readonly #services: ReadonlyMap<Contract | undefined, Served>;
+  readonly #services: ReadonlyMap<string, Served>;
 
   constructor(services: readonly Service[], interceptors: Interceptors) {
     this.catalog = new Catalog(services.map(({ contract }) => contract));
     this.#services = new Map(
-      services.map((service) => {
+      services.flatMap((service) => {
         const { name, methods } = service.contract;
         const chains = new Map(Object.keys(methods).map((method) => [method, interceptors.chainFor(name, method)]));
-        return [service.contract, { service, chains }];
+        return addressesOf(service).map((address) => [address, { service, chains }] as const);
       }),
     );
   }
@@ -41,14 +42,22 @@ export class Resolver {
       const { codec, wire } = resolved;
       if (codec.typeArgs.length > 0) descriptor.typeArgs = [...codec.typeArgs];
       if (descriptor.mode === 'check') return VALID;
-      const { service, chains } = this.#services.get(call.contract) as Served;
+      const served = this.#services.get(addressOf(descriptor.interface, call.subscriber));
+      if (!served)
+        throw new CallError(
+          'unknown_interface',
+          `${call.name}: it is in the queue of ${call.home}, which does not serve it.`,
+        );
+      const { service, chains } = served;
       const { method, idempotent } = codec.signature;
       const argTypes = service.contract.methods[method]?.length === 1 ? undefined : codec.argTypes(wire.length);
-      const policy = service.plan.methods.get(method) as MethodPolicy;
+      const policy = service.plan.methods.get(method);
+      if (!policy) throw new CallError('unknown_method', `${call.name}: the subscriber does not listen to it.`);
       call.idempotent = idempotent;
       return { call, resolved, service, policy, chain: chains.get(method), argTypes, slot: undefined };
     } catch (thrown) {
       const error = recordThrown(thrown, 'invalid_arguments');
+      if (error.code === 'unknown_method' && call.subscriber !== undefined) return { kind: 'unheard' };
       const lacking = error.code === 'invalid_arguments' && !call.isRequest && lacksSignature(call);
       return { kind: 'refused', error: lacking ? { ...error, code: 'unknown_method' } : error };
     }

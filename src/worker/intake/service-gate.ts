@@ -1,7 +1,7 @@
 import type { Settings } from '../../client/settings.js';
 import { groupOf } from '../../ledger/placement.js';
 import type { Consumer } from '../../transport/transport.js';
-import type { Service } from '../define/service.js';
+import { addressesOf, type Service } from '../define/service.js';
 import type { Job } from '../execute/job.js';
 import { ServiceSlots, type Slot, type WorkerSlots } from '../execute/slots.js';
 import { Breaker, type BreakerState } from '../policy/breaker.js';
@@ -91,7 +91,7 @@ export class ServiceGate {
   setPaused(paused: boolean): void {
     if (paused === this.#paused || this.#stopping) return;
     this.#paused = paused;
-    const fields = { event: paused ? 'service_paused' : 'service_resumed', interface: this.service.contract.name };
+    const fields = { event: paused ? 'service_paused' : 'service_resumed', interface: addressesOf(this.service)[0] };
     this.#settings.logger.info(fields, paused ? 'The service is paused.' : 'The service is resumed.');
     this.#followState();
   }
@@ -138,7 +138,7 @@ export class ServiceGate {
   #onBreakerChange(state: BreakerState): void {
     if (this.#stopping) return;
     const { logger } = this.#settings;
-    const fields = { event: 'breaker_changed', interface: this.service.contract.name, breaker: state };
+    const fields = { event: 'breaker_changed', interface: addressesOf(this.service)[0], breaker: state };
     if (state === 'open')
       logger.warn(fields, 'The breaker is open: this worker takes no calls for the service until it has cooled down.');
     else

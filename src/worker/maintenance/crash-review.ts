@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Producer } from '../../client/producer.js';
+import { addressOf } from '../../contract/address.js';
 import type { HeldCall } from '../policy/held-call.js';
 
 /** By then the broker has given up on a half-open connection, and another worker has judged what it held. */
@@ -59,7 +60,9 @@ export class CrashReview {
     const count = await dead.count();
     if (count === 0 || (count > MAX_SCANNED && !this.#parts.ledger)) return true;
     const parked = await dead.list({ filter: { code: 'crashed', since, before } });
-    const doubtful = parked.filter((call) => this.#interfaces.has(call.interface) && !replayed.has(call.id));
+    const doubtful = parked.filter(
+      (call) => this.#interfaces.has(addressOf(call.interface, call.subscriber)) && !replayed.has(call.id),
+    );
     const running = new Set(this.#held().map(({ id }) => id));
     for (const { id } of doubtful.filter((call) => !running.has(call.id))) {
       await dead.replay(id);

@@ -1,7 +1,7 @@
-import { namesOfContract } from '../../contract/contract.js';
 import type { PendingWork } from '../../ledger/control/poll.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { coalesced } from '../../util/coalesced.js';
+import { addressesOf } from '../define/service.js';
 import type { ServiceGate } from '../intake/service-gate.js';
 
 /** The pauses between polls. Where the queues share the ledger's database, few calls go through the outbox. */
@@ -37,7 +37,7 @@ export class LedgerPoll {
   constructor(parts: LedgerPollParts) {
     const { ledger, gates, attempt, relayOutbox, fireSchedules } = parts;
     this.#parts = parts;
-    this.#interfaces = gates.flatMap(({ service }) => namesOfContract(service.contract));
+    this.#interfaces = gates.flatMap(({ service }) => addressesOf(service));
     this.#tasks = {
       relay: coalesced(() => attempt(relayOutbox)),
       schedules: coalesced(() => attempt(fireSchedules)),
@@ -77,7 +77,7 @@ export class LedgerPoll {
     if (!this.#unlisten) return;
     const open: string[] = [];
     for (const gate of this.#parts.gates) {
-      const names = namesOfContract(gate.service.contract);
+      const names = addressesOf(gate.service);
       gate.setPaused(names.some((name) => paused.has(name)));
       if (gate.isOpen) open.push(...names.filter((name) => queued.has(name)));
     }

@@ -79,8 +79,7 @@ export class Scheduler {
       if ((count = due.length) === 0) return;
       const ticks = await Promise.all(due.map((schedule) => this.#tickOf(schedule, now)));
       const recorded = await this.#ledger.ticks.record(ticks);
-      for (const [at, { call }] of ticks.entries())
-        if (call && recorded[at]) this.#parts.sender.announce(call.descriptor);
+      for (const [at, { call }] of ticks.entries()) if (call && recorded[at]) this.#parts.sender.announce(call);
     }
   }
 
@@ -91,7 +90,7 @@ export class Scheduler {
     const tick = ticks.by(now);
     if (tick <= (await this.#ledger.ticks.lastDeclared(schedule.name, now))) return;
     await sender.intercept(schedules.callOf(schedule, tick), async (call) => {
-      if (await this.#ledger.ticks.recordDeclared(schedule.name, tick, call)) sender.announce(call.descriptor);
+      if (await this.#ledger.ticks.recordDeclared(schedule.name, tick, call)) sender.announce(call);
     });
   }
 

@@ -1,3 +1,5 @@
+import type { CallName } from '../../client/observer.js';
+import { callIdAt, subscriberIn } from '../../contract/address.js';
 import type { Contract } from '../../contract/contract.js';
 import type { Claim, Complete } from '../../ledger/disposition.js';
 import type { Entry, Hold } from '../../ledger/entry.js';
@@ -11,8 +13,10 @@ export class HeldCall {
   readonly id: string;
   readonly descriptor: Descriptor;
   readonly lane: Lane;
-  /** The interface on whose queues a copy goes. A former name stays, so that a worker which has only that can run it. */
+  /** The address on whose queues a copy goes. A former name stays, so that a worker which has only that can run it. */
   readonly home: string;
+  /** Present if it is an event, which this subscriber gets. */
+  readonly subscriber: string | undefined;
   /** Absent if this worker does not serve the interface. */
   readonly contract: Contract | undefined;
   /** Someone waits for it, so its failure goes to them instead of being parked. */
@@ -37,7 +41,9 @@ export class HeldCall {
   onSettled: (() => void) | undefined;
 
   constructor(delivery: Delivery, descriptor: Descriptor, lane: Lane, home: string, contract?: Contract) {
-    this.id = descriptor.id ?? delivery.metadata.id ?? newId();
+    this.subscriber = subscriberIn(home);
+    this.id =
+      descriptor.id === undefined ? (delivery.metadata.id ?? callIdAt(home, newId())) : callIdAt(home, descriptor.id);
     this.delivery = delivery;
     this.descriptor = descriptor;
     this.lane = lane;
@@ -45,14 +51,26 @@ export class HeldCall {
     this.contract = contract;
     // The caller of a recorded request needs no reply address, since it can read the outcome from the ledger.
     const polled = descriptor.mode === 'request' && descriptor.ledger !== undefined;
-    this.isRequest = polled || (delivery.replyTo !== undefined && descriptor.mode !== 'send');
-    this.once = this.isRequest || descriptor.mode === 'request';
+    const isEvent = this.subscriber !== undefined && descriptor.mode !== 'check';
+    this.isRequest = !isEvent && (polled || (delivery.replyTo !== undefined && descriptor.mode !== 'send'));
+    this.once = this.isRequest || (!isEvent && descriptor.mode === 'request');
     this.deadline = instantOf(descriptor.deadline);
   }
 
   /** `shop.Billing.charge`. */
   get name(): string {
     return `${this.descriptor.interface}.${this.descriptor.method}`;
+  }
+
+  /** The address under which it is recorded and parked. */
+  get address(): string {
+    return this.subscriber === undefined ? this.descriptor.interface : this.home;
+  }
+
+  /** What observers know it by. */
+  get observed(): CallName {
+    const { descriptor, subscriber } = this;
+    return { interface: descriptor.interface, method: descriptor.method, subscriber };
   }
 
   /** The number of the attempt that this delivery is for. The first is 1. */
@@ -75,7 +93,7 @@ export class HeldCall {
     const { id, descriptor, delivery, contract } = this;
     return {
       id,
-      interface: descriptor.interface,
+      interface: this.address,
       descriptor,
       body: delivery.body,
       replyTo: delivery.replyTo,
@@ -86,7 +104,14 @@ export class HeldCall {
 
   /** What every log line about the call carries. */
   logFields(): Record<string, unknown> {
-    const { correlationId = this.id, interface: interfaceName, method } = this.descriptor;
-    return { callId: this.id, correlationId, interface: interfaceName, method, attempt: this.attempt };
+    const { correlationId = this.descriptor.id ?? this.id, interface: interfaceName, method } = this.descriptor;
+    return {
+      callId: this.id,
+      correlationId,
+      interface: interfaceName,
+      method,
+      attempt: this.attempt,
+      ...(this.subscriber !== undefined && { subscriber: this.subscriber }),
+    };
   }
 }

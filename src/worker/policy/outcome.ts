@@ -10,6 +10,8 @@ export type Outcome =
   | Suspended
   /** It cannot be run as it is, so no attempt was made. */
   | { readonly kind: 'refused'; readonly error: ErrorRecord }
+  /** It is an event whose method this worker's subscriber does not have. */
+  | { readonly kind: 'unheard' }
   | { readonly kind: 'not_due'; readonly until: number }
   /** This worker takes no such call right now, as when it is stopping or its breaker is open. */
   | { readonly kind: 'declined'; readonly until?: number | undefined }

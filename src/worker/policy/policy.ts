@@ -23,6 +23,7 @@ const SUSPECT_CRASHES = 3;
 const MAX_CRASHES = SUSPECT_CRASHES + 2;
 const UNKNOWN_METHOD_PATIENCE_MS = 600_000;
 const BUSY_RETRY_MS = 1000;
+const IGNORED: Disposition = { action: 'complete', result: undefined, argTypes: undefined, children: [] };
 
 /** What decides about the end of an attempt. */
 export interface AttemptRules {
@@ -86,6 +87,8 @@ export function decide(call: HeldCall, outcome: Outcome, now: number, rules?: At
       return { action: 'suspend', steps: outcome.steps, wakeAt: outcome.wakeAt, gather: outcome.gather };
     case 'refused':
       return afterRefusal(call, outcome.error, now);
+    case 'unheard':
+      return afterUnheard(call, now);
     case 'redelivered':
       return afterRedelivery(call);
     case 'decided':
@@ -151,7 +154,9 @@ function afterFailure(
   // A lasting failure shows that the target answers. A cancellation shows nothing about it.
   if (!transient && failure.error.code !== 'cancelled') breaker?.succeeded();
   const isOutage = transient && breaker?.failed(now) === true;
-  if (failure.error.code === 'unknown_method') return afterRefusal(call, failure.error, now);
+  // What a subscriber's factory has made lacks the method, so that subscriber does not listen to it.
+  if (failure.error.code === 'unknown_method')
+    return call.subscriber === undefined ? afterRefusal(call, failure.error, now) : IGNORED;
 
   const error = withMarks(call, failure.error);
   const park = !call.isRequest;
@@ -180,6 +185,20 @@ function afterRefusal(call: HeldCall, refusal: ErrorRecord, now: number): Dispos
   const notBefore = now + Math.min(Math.max(waited / 4, 250), 30_000);
   const metadata = { attempts, crashes: 0, unknownSince };
   return { action: 'requeue', reason: 'unknown_method', lane: homeLane(call), metadata, notBefore, error };
+}
+
+/**
+ * The broker gives a subscriber every event of its interface, so one that it does not listen to is passed over. The ledger
+ * gives it only those that its subscription lists, so a newer worker has the method, and is waited for as for any call.
+ */
+function afterUnheard(call: HeldCall, now: number): Disposition {
+  if (call.descriptor.ledger === undefined) return IGNORED;
+  const offered = afterRefusal(
+    call,
+    refused(call, 'unknown_method', "this worker's subscriber does not listen to it.").error,
+    now,
+  );
+  return offered.action === 'requeue' ? offered : IGNORED;
 }
 
 function afterRedelivery(call: HeldCall): Disposition {

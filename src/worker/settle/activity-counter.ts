@@ -1,8 +1,8 @@
 import { CallError } from '../../call/errors.js';
-import type { Contract } from '../../contract/contract.js';
 import type { Complete, Fail, Requeue } from '../../ledger/disposition.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { FINEST_STEP_MS, NO_COUNTS, startOfStep, type ServiceBucket } from '../../ledger/stats/ranges.js';
+import { addressesOf, type Service } from '../define/service.js';
 
 const COUNTED_AS = { complete: 'succeeded', fail: 'failed', requeue: 'retried' } as const;
 
@@ -16,10 +16,10 @@ export class ActivityCounter {
   readonly #latest = new Map<string, ServiceBucket>();
   #unsaved: ServiceBucket[] = [];
 
-  constructor(ledger: Pick<Ledger, 'addActivity'>, contracts: readonly Contract[], now: () => number) {
+  constructor(ledger: Pick<Ledger, 'addActivity'>, services: readonly Service[], now: () => number) {
     this.#ledger = ledger;
     this.#now = now;
-    this.#names = new Map(contracts.flatMap(({ name, aliases }) => [name, ...aliases].map((one) => [one, name])));
+    this.#names = new Map(services.map(addressesOf).flatMap((all) => all.map((one) => [one, all[0] ?? ''] as const)));
   }
 
   /** `ms` is how long the attempt took, if there was one. A call that was only given back is not counted. */

@@ -99,7 +99,7 @@ export class CallClaims {
       const objection = await this.#persist(call, () => this.#write(call, proposed));
       if (objection) return objection.kind === 'closed' ? undefined : await this.#overrule(call, objection);
       if (call.hold?.describesUndos) return this.#afterDescribing(call, proposed);
-      if (proposed.action !== 'suspend') this.#activity.count(call.descriptor.interface, proposed, ms);
+      if (proposed.action !== 'suspend') this.#activity.count(call.address, proposed, ms);
       return { ...proposed, ledger: 'recorded' };
     } finally {
       if (claimed?.call === call) this.#claimed.delete(call.id);
@@ -130,7 +130,7 @@ export class CallClaims {
       const fields = { event: 'close_failed_after_commit', ...call.logFields(), error: proposed.error };
       this.#settings.logger.error(fields, 'Closing failed after the commit. The call has succeeded.');
     }
-    this.#activity.count(call.descriptor.interface, success, ms);
+    this.#activity.count(call.address, success, ms);
     return { ...success, ledger: 'recorded' };
   }
 

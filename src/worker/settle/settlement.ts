@@ -1,4 +1,5 @@
 import type { ErrorRecord } from '../../call/error-record.js';
+import { callIdAt } from '../../contract/address.js';
 import { replyOf } from '../../ledger/status.js';
 import type { Delivery, Settlement } from '../../transport/transport.js';
 import { newId } from '../../util/id.js';
@@ -32,7 +33,7 @@ export function settlementOf(call: HeldCall, disposition: FinalDisposition, now:
       const { error, data = error.data, attempts, argTypes } = disposition;
       const parked = {
         id,
-        interface: descriptor.interface,
+        interface: call.address,
         method: descriptor.method,
         body,
         attempts,
@@ -64,7 +65,7 @@ export function unreadableSettlement(
   now: number,
 ): Settlement {
   const { interface: name, error, claimed } = unreadable;
-  const id = claimed?.id ?? metadata.id ?? newId();
+  const id = claimed?.id === undefined ? (metadata.id ?? newId()) : callIdAt(name, claimed.id);
   // No contract has said which of its arguments are sensitive, so all are.
   const record: ErrorRecord = { ...error, sensitive: true };
   return {

@@ -1,6 +1,7 @@
 import type { Observer } from '../../client/observer.js';
 import type { Sender } from '../../client/send/sender.js';
 import type { Settings } from '../../client/settings.js';
+import { interfaceIn, subscriberIn } from '../../contract/address.js';
 import type { Consumer, Delivery, Settlement } from '../../transport/transport.js';
 import { InFlightMap } from '../../util/in-flight-map.js';
 import { settlesWithin } from '../../util/timers.js';
@@ -56,7 +57,7 @@ export class Settler {
     if (!disposition) return;
     logDisposition(settings.logger, call, disposition);
     if (call.descriptor.mode !== 'check')
-      for (const observer of observers) observer.settled?.(call.descriptor, labelOf(disposition));
+      for (const observer of observers) observer.settled?.(call.observed, labelOf(disposition));
 
     const settlement = settlementOf(call, disposition, settings.now());
     // If the delivery is lost, the call may already have come back to this worker, with a new delivery to settle instead.
@@ -66,17 +67,22 @@ export class Settler {
       return;
     }
     redeliveries.release(call);
-    if (disposition.action === 'complete') for (const child of disposition.children) sender.announce(child.descriptor);
+    if (disposition.action === 'complete') for (const child of disposition.children) sender.announce(child);
     if (disposition.action === 'suspend')
-      for (const { child } of disposition.steps.added) if (child) sender.announce(child.descriptor);
+      for (const { child } of disposition.steps.added) if (child) sender.announce(child);
   }
 
   /** Parks a message that cannot be read or trusted. It bypasses the ledger, where it could end an honest call of its id. */
   async parkUnreadable(delivery: Delivery, unreadable: Unreadable): Promise<void> {
     const { settings, observers } = this.#parts;
     const { interface: name, error, claimed } = unreadable;
+    const observed = {
+      interface: claimed?.interface ?? interfaceIn(name),
+      method: claimed?.method ?? '',
+      subscriber: subscriberIn(name),
+    };
     const settlement = unreadableSettlement(delivery, unreadable, settings.now());
-    for (const observer of observers) observer.settled?.(claimed ?? { interface: name, method: '' }, 'parked');
+    for (const observer of observers) observer.settled?.(observed, 'parked');
     settings.logger.error(
       { event: 'call_parked', callId: settlement.park?.[0]?.id, interface: name, error },
       'A message was parked.',

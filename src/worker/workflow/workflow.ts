@@ -140,7 +140,7 @@ export class Workflow extends WorkflowRun {
           throw new CallError('cancelled', 'it was cancelled, or another attempt has taken it over.');
         isRecorded = true;
         for (const one of local.steps) if (this.#unrecorded[0] === one) this.#unrecorded.shift();
-        for (const child of inner.children) context.producer.sender.announce(child.descriptor);
+        for (const child of inner.children) context.producer.sender.announce(child);
       };
       await inner.closeWith(value, (client) => (isRecorded ? client.query('commit') : record(client)));
       if (!isRecorded) await record();

@@ -59,7 +59,10 @@ export class RabbitConsumer implements Consumer {
       const route = context.topology.direct(source.interface, source.lane);
       this.#name = route.queue.name;
       this.#queue = route.queue;
-      this.#bindings = context.topology.bindingsToConsume(route);
+      this.#bindings = [
+        ...context.topology.bindingsToConsume(route),
+        ...context.topology.bindingsToSubscribe(source.interface, source.lane),
+      ];
     }
     context.consumers.add(this);
   }

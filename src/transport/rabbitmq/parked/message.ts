@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Message, Options } from 'amqplib';
 import type { ErrorRecord } from '../../../call/error-record.js';
 import { isErrorCode } from '../../../call/errors.js';
+import { callIdAt, subscriberIn } from '../../../contract/address.js';
 import { quote, truncate } from '../../../util/text.js';
 import type { Parked } from '../../transport.js';
 import { ATTEMPTS, count, ID, shortString, type Headers } from '../headers.js';
@@ -52,9 +53,13 @@ export function readParked({ content: body, properties, fields }: Message, topol
   const death = lastDeath(headers);
   const delayedFor = /^(?:[01]\.)+(.*)/.exec(fields.routingKey)?.[1];
   const home = topology.interfaceOf(death.queue) ?? topology.interfaceOf(delayedFor ?? '');
+  // An event goes back to its subscriber's queue alone, never to the service that implements its interface.
+  const address =
+    home !== undefined && subscriberIn(home) !== undefined ? home : (shortString(descriptor.interface) ?? home ?? '');
+  const id = shortString(descriptor.id);
   return {
-    id: shortString(descriptor.id) || shortString(headers[ID]) || hashOf(body),
-    interface: shortString(descriptor.interface) ?? home ?? '',
+    id: (id && callIdAt(address, id)) || shortString(headers[ID]) || hashOf(body),
+    interface: address,
     method: shortString(descriptor.method) ?? '',
     body,
     attempts,

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Message } from 'amqplib';
 import { formatDuration } from '../../../call/duration.js';
 import { CallError } from '../../../call/errors.js';
@@ -6,14 +5,14 @@ import { quote } from '../../../util/text.js';
 import { decodePack } from '../../../wire/descriptor/pack.js';
 import type { Outgoing, ParkedEntry, ParkedQuery } from '../../transport.js';
 import { readBody } from '../body.js';
-import { failedTo, replyCode, RESOURCE_LOCKED } from '../connection/errors.js';
+import { failedTo } from '../connection/errors.js';
+import { LOCK_TIMEOUT_MS, takeLock } from '../connection/lock.js';
 import { ignore, type Session } from '../connection/session.js';
 import type { Publisher } from '../publish/publisher.js';
 import type { Topology } from '../topology/topology.js';
 import { readParked } from './message.js';
 import { Page } from './page.js';
 
-const LOCK_TIMEOUT_MS = 30_000;
 const MIN_PAGE_SIZE = 32;
 const MAX_PAGE_SIZE = 2000;
 const MAX_PAGE_BYTES = 16 * 1024 * 1024;
@@ -104,18 +103,7 @@ export class Scan {
   }
 
   async #lock(): Promise<void> {
-    const deadline = performance.now() + LOCK_TIMEOUT_MS;
-    const options = { exclusive: true, durable: false, arguments: { 'x-queue-type': 'classic' } };
-    while (performance.now() < deadline) {
-      try {
-        await this.#session.command((amqpChannel) => amqpChannel.assertQueue(this.#topology.scanLock, options));
-        this.#locked = true;
-        return;
-      } catch (error) {
-        if (replyCode(error) !== RESOURCE_LOCKED) throw error;
-        await sleep(20 + Math.random() * 80);
-      }
-    }
+    if ((this.#locked = await takeLock(this.#session, this.#topology.scanLock))) return;
     const what = `Others have been reading the parked calls for ${formatDuration(LOCK_TIMEOUT_MS)}.`;
     throw new CallError('unavailable', `${what} Try again, or set CALLBUS_STORE, which lets many read at once.`);
   }

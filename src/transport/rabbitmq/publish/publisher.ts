@@ -49,6 +49,14 @@ export class Publisher {
   /** With `noTimeout` the message waits for the broker until its signal is aborted. */
   publish(message: Outgoing, signal: AbortSignal | undefined, noTimeout: boolean): Promise<void> {
     const { id, body, notBefore, once = false } = message;
+    if (message.isEvent) {
+      // The ladder ends in one queue. So a delayed event goes out at once, and each subscriber's worker delays its own copy.
+      const [route, properties] = [
+        this.#topology.event(message.interface, message.lane),
+        propertiesOf({ id }, this.#options.now()),
+      ];
+      return this.#enqueue({ id, route, body, properties, notBefore: undefined, once, signal, noTimeout });
+    }
     const route = this.#topology.direct(message.interface, message.lane);
     // The calls of a pack share its properties and its result, so a call that needs its own is published alone.
     const plain = notBefore === undefined && !signal && !message.metadata && !message.replyTo;
@@ -149,7 +157,7 @@ export class Publisher {
   async #declare(route: Route, held: PendingPublish[], { declarer }: OpenConnection): Promise<void> {
     this.#held.set(route, held);
     try {
-      await declarer.ensure(route.bindings, { force: true });
+      await declarer.ensure(route.fansOutAt ? [route.fansOutAt] : route.bindings, { force: true });
       this.#declared.add(route);
       if (route.delayed) this.#recovery.watch(route.bindings);
     } catch (error) {
@@ -184,14 +192,22 @@ export class Publisher {
     this.pump();
   }
 
-  #onResult({ pending, route }: Write, result: WriteResult): void {
-    if (result.kind === 'stored') this.#publishes.confirm(pending);
+  #onResult({ pending, route, returned }: Write, result: WriteResult): void {
+    // An event that comes back has no subscriber, and that is no failure.
+    if (result.kind === 'stored' || (returned && route.fansOutAt)) this.#publishes.confirm(pending);
     else if (pending.state !== 'done') {
       pending.state = 'waiting';
       if (result.kind === 'in_doubt') pending.inDoubt = true;
       if (result.kind === 'refused') this.#publishes.fail(pending, result.code, result.cause);
       else if (result.kind === 'unroutable') this.#retryUnroutable(pending, route);
-      else if (result.kind === 'nacked') void this.#retryNacked(pending, route);
+      else if (result.kind === 'nacked' && route.fansOutAt && !pending.outbound.noTimeout) {
+        // Each retry would give the other subscribers one more copy.
+        this.#publishes.fail(
+          pending,
+          'outcome_unknown',
+          "A subscriber's queue refused it: it is full, or has no leader. The others have it.",
+        );
+      } else if (result.kind === 'nacked') void this.#retryNacked(pending, route);
       else if (result.kind === 'in_doubt' && pending.outbound.once) {
         this.#publishes.fail(pending, 'outcome_unknown', 'The connection or its AMQP channel was lost meanwhile.');
       } else this.#toRetry.push(pending);

@@ -30,10 +30,10 @@ export class Declarer {
   }
 
   /** Declares whatever is missing. `force` asks the broker even about what was declared a moment ago. */
-  async ensure(bindings: readonly Binding[], { force = false } = {}): Promise<void> {
+  async ensure(parts: readonly Part[], { force = false } = {}): Promise<void> {
     if (!this.#allowed) return;
     const since = performance.now() - (force ? 0 : REMEMBER_MS);
-    await Promise.all(bindings.map((binding) => this.#once(binding, since)));
+    await Promise.all(parts.map((part) => this.#once(part, since)));
   }
 
   /** Rejects with `conflict` if the queue has other arguments. Only a declaration can tell; it changes nothing. */

@@ -1,3 +1,4 @@
+import { interfaceIn, subscriberIn } from '../../../contract/address.js';
 import { LANES, type Lane } from '../../transport.js';
 import { destinationPattern, levelPattern, LEVELS, STEP_MS } from './ladder.js';
 
@@ -44,6 +45,8 @@ export interface Route {
    * Whether it leads through the delay ladder, where the broker cannot tell a publisher that a later part is missing.
    */
   readonly delayed: boolean;
+  /** For an event: the exchange that copies it to any number of queues. `queue` then only names it in messages. */
+  readonly fansOutAt?: Exchange;
 }
 
 /**
@@ -56,13 +59,19 @@ export const MAX_DELIVERIES = 100;
  * 3.10 does not read -1 as "none".
  */
 const MAX_PARKED_DELIVERIES = 2 ** 31 - 1;
+const BROWSED = { 'x-queue-type': 'quorum', 'x-delivery-limit': MAX_PARKED_DELIVERIES };
 
 /** The queues, exchanges and bindings of one namespace. The same route is always the same object. */
 export class Topology {
   readonly dead: Route;
   /** The exclusive queue that is held during a scan of the parked calls. */
   readonly scanLock: string;
+  /** The queue that lists the subscriptions where there is no ledger, and the lock on it. */
+  readonly registry: Queue;
+  readonly registryLock: string;
   readonly #namespace: string;
+  readonly #events: Exchange;
+  readonly #eventRoutes = new Map<string, Route>();
   readonly #due: Exchange;
   readonly #direct: Record<Lane, Map<string, Route>> = { normal: new Map(), high: new Map(), suspect: new Map() };
   readonly #delayed = new Map<string, Route>();
@@ -70,12 +79,11 @@ export class Topology {
   constructor(namespace: string) {
     this.#namespace = namespace;
     this.scanLock = `${namespace}:scan-lock`;
+    this.registry = { kind: 'queue', name: `${namespace}:subscriptions`, arguments: BROWSED };
+    this.registryLock = `${namespace}:subscriptions-lock`;
+    this.#events = { kind: 'exchange', name: `${namespace}:events`, type: 'direct' };
     const name = `${namespace}:dead`;
-    this.dead = routeTo(
-      { kind: 'queue', name, arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': MAX_PARKED_DELIVERIES } },
-      { kind: 'exchange', name, type: 'fanout' },
-      '',
-    );
+    this.dead = routeTo({ kind: 'queue', name, arguments: BROWSED }, { kind: 'exchange', name, type: 'fanout' }, '');
     this.#due = {
       kind: 'exchange',
       name: `${namespace}:due`,
@@ -101,6 +109,24 @@ export class Topology {
       this.#direct[lane].set(interfaceName, route);
     }
     return route;
+  }
+
+  /** The route to one lane of every subscriber of an interface. */
+  event(interfaceName: string, lane: Lane): Route {
+    const routingKey = eventKey(interfaceName, lane);
+    let route = this.#eventRoutes.get(routingKey);
+    if (!route) {
+      const queue: Queue = { kind: 'queue', name: `of a subscriber to ${interfaceName}`, arguments: {} };
+      route = { exchange: this.#events.name, routingKey, queue, bindings: [], delayed: false, fansOutAt: this.#events };
+      this.#eventRoutes.set(routingKey, route);
+    }
+    return route;
+  }
+
+  /** The binding by which events reach a lane, if it is a subscriber's. */
+  bindingsToSubscribe(address: string, lane: Lane): Binding[] {
+    if (subscriberIn(address) === undefined || lane === 'suspect') return [];
+    return [bind(this.#events, this.direct(address, lane).queue, eventKey(interfaceIn(address), lane))];
   }
 
   /** The route that enters the ladder at `level` and ends where `direct` does. Each message has its own routing key. */
@@ -164,6 +190,10 @@ function deadLetteringTo(exchange: string): Arguments {
     'x-dead-letter-strategy': 'at-least-once',
     'x-overflow': 'reject-publish',
   };
+}
+
+function eventKey(interfaceName: string, lane: Lane): string {
+  return lane === 'normal' ? interfaceName : `${lane}:${interfaceName}`;
 }
 
 function bind(from: Exchange, to: Exchange | Queue, pattern: string): Binding {

@@ -145,6 +145,10 @@ export class MessageRows {
     yield { sql: GIVE_BACK, parameters, afterCommit: (): void => this.#announce([queue]) };
   }
 
+  *purge(queues: readonly string[]): QueryProgram<void> {
+    yield { sql: 'delete from callbus_messages where queue = any($1::text[]) and lease is null', parameters: [queues] };
+  }
+
   /** Of these queues, those with a message that is due and that nobody holds. */
   *withWaiting(queues: readonly string[]): QueryProgram<string[]> {
     return ((yield { sql: WITH_WAITING, parameters: [queues] }) as { name: string }[]).map(({ name }) => name);

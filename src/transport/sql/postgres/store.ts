@@ -82,6 +82,10 @@ export class PostgresQueueStore implements QueueStore {
     return this.#messages.add(messages);
   }
 
+  purge(queues: readonly string[]): Promise<void> {
+    return this.#connection.run(() => this.#messages.purge(queues), 'durable');
+  }
+
   async acquire(lease: QueueLease): Promise<void> {
     if (lease.queue !== undefined) await this.#connection.opening;
     await this.#writer.acquire(lease, this.#options.sendTimeout);

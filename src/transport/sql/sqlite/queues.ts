@@ -104,6 +104,14 @@ export class QueueRows {
     return true;
   }
 
+  purge(queue: string): void {
+    this.#database
+      .sql('DELETE FROM callbus_messages WHERE seq IN (SELECT seq FROM callbus_waiting WHERE queue = ?)')
+      .run(queue);
+    for (const table of ['callbus_waiting', 'callbus_queues'])
+      this.#database.sql(`DELETE FROM ${table} WHERE queue = ?`).run(queue);
+  }
+
   /** Puts what a lease holds back in its place in the queue. */
   giveBack(queue: string, lease: number): void {
     this.#database

@@ -68,6 +68,10 @@ export class SqliteQueueStore implements QueueStore {
     for (const message of messages) this.#queues.add(message);
   }
 
+  purge(queues: readonly string[]): Promise<void> {
+    return this.database.write(() => queues.forEach((queue) => this.#queues.purge(queue)), { durable: true });
+  }
+
   async acquire(lease: QueueLease): Promise<void> {
     if (lease.queue !== undefined) await this.database.opening;
     await this.database.write(() => this.#leaseRows.hold(lease), { durable: false });

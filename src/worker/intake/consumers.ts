@@ -1,13 +1,12 @@
-import { namesOfContract } from '../../contract/contract.js';
 import type { Consumer, Delivery, Lane, Source, Transport } from '../../transport/transport.js';
-import { isLong } from '../define/service.js';
+import { addressesOf, isLong } from '../define/service.js';
 import type { DeliverySource } from './decoder.js';
 import { LedgerConsumer, type LedgerConsumerParts } from './ledger-consumer.js';
 import { OverflowIntake } from './overflow-intake.js';
 import type { Quarantine } from './quarantine.js';
 import type { ServiceGate } from './service-gate.js';
 
-export interface SubscriptionParts {
+export interface ConsumersParts {
   readonly transport: Pick<Transport, 'consume' | 'hasWaiting'>;
   readonly gates: readonly ServiceGate[];
   readonly quarantine: Quarantine;
@@ -21,14 +20,14 @@ export interface SubscriptionParts {
 }
 
 /** Connects a worker's services to their queues: for each name and alias, three lanes and the ledger's queue; and any shared queues. */
-export class Subscriptions {
-  readonly #parts: SubscriptionParts;
+export class Consumers {
+  readonly #parts: ConsumersParts;
   readonly #shared: Consumer[] = [];
   readonly #fromLedger = new Map<string, LedgerConsumer>();
   readonly #overflows: OverflowIntake[] = [];
   readonly #sweeps: NodeJS.Timeout[] = [];
 
-  constructor(parts: SubscriptionParts) {
+  constructor(parts: ConsumersParts) {
     this.#parts = parts;
   }
 
@@ -37,7 +36,7 @@ export class Subscriptions {
     const { transport, gates, quarantine, sharedQueues } = this.#parts;
     const subscribe = (lane: Lane): Promise<Consumer>[] =>
       gates.flatMap((gate) =>
-        namesOfContract(gate.service.contract).map((name) => this.#consumeLane(gate, { interface: name, lane })),
+        addressesOf(gate.service).map((name) => this.#consumeLane(gate, { interface: name, lane })),
       );
     const suspects = subscribe('suspect');
     quarantine.attach(Promise.all(suspects));
@@ -84,7 +83,7 @@ export class Subscriptions {
 
   #consumeFromLedger(gate: ServiceGate): void {
     const { fromLedger, consumers, onDelivery } = this.#parts;
-    for (const name of namesOfContract(gate.service.contract)) {
+    for (const name of addressesOf(gate.service)) {
       if (!fromLedger) return;
       const consumer = new LedgerConsumer(name, gate, { ...fromLedger, onDelivery });
       this.#fromLedger.set(name, consumer);
