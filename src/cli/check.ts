@@ -40,9 +40,11 @@ export async function check(file: string, flags: CheckFlags): Promise<void> {
     : undefined;
   const breaking = findings.filter(isBreak).length;
   const failing = queued?.refusals.reduce((sum, { count, alreadyParked }) => sum + (alreadyParked ? 0 : count), 0) ?? 0;
+  const stranded = queued?.stranded.reduce((sum, { count }) => sum + count, 0) ?? 0;
   const failures = [
     ...(breaking > 0 ? [plural(breaking, 'breaking change')] : []),
     ...(failing > 0 ? [`${plural(failing, 'waiting call')} that would fail`] : []),
+    ...(stranded > 0 ? [`${plural(stranded, 'sleeping call')} that would be stranded`] : []),
   ];
 
   if (flags.json) printJson({ ok: failures.length === 0, changed, findings, queued });

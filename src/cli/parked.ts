@@ -18,12 +18,17 @@ import { parkedDetails, parkedTable } from './render/parked.js';
 import { ProgressBar } from './render/progress.js';
 import { screenOf } from './render/terminal.js';
 
+const STEPS_STAND =
+  'this workflow has recorded steps, which stand as they ran with the old arguments. Only those that failed or were ' +
+  'undone run again. A replay with --afresh runs them all again.';
+
 /** The flags of all of `callbus dead`. */
 export interface ParkedFlags extends BusFlags, ParkedFilter {
   limit?: number;
   after?: string;
   args?: string;
   app?: string;
+  afresh?: boolean;
   all?: boolean;
   json?: boolean;
 }
@@ -55,7 +60,12 @@ export async function replay(flags: ParkedFlags, id?: string): Promise<void> {
   checkChoice(flags, id);
   if (id === undefined) return bulk('replay', flags);
   const args = flags.args === undefined ? undefined : readArgs(flags.args);
-  await withParked(flags, ({ parked }) => parked.replay(id, { args }));
+  const hasOldSteps = await withParked(flags, async ({ parked, ledger }) => {
+    const steps = args && !flags.afresh ? (await ledger?.find(id))?.status.steps : undefined;
+    await parked.replay(id, { args, afresh: flags.afresh });
+    return steps !== undefined && steps.length > 0;
+  });
+  if (hasOldSteps) process.stderr.write(`warning: ${STEPS_STAND}\n`);
   if (flags.json) printJson({ id, status: 'queued' });
   else print(`Replayed ${printable(id)}.`);
 }
@@ -92,6 +102,7 @@ function checkChoice(flags: ParkedFlags, id: string | undefined): void {
   if (many && id !== undefined) throw new UsageError('Give an id, or a filter or --all, but not both.');
   if (!many && id === undefined) throw new UsageError('Give an id or a filter, or --all for every parked call.');
   if (many && flags.args !== undefined) throw new UsageError('--args corrects one call. Give its id.');
+  if (many && flags.afresh) throw new UsageError('--afresh is for one workflow. Give its id.');
 }
 
 function filterOf({ interface: name, method, code, errorName, since, before }: ParkedFlags): ParkedFilter {
@@ -122,7 +133,7 @@ function readArgs(text: string): ReplayOptions['args'] {
 
 function withParked<T>(
   flags: ParkedFlags,
-  work: (parts: Pick<Producer, 'parked' | 'contracts'>) => Promise<T>,
+  work: (parts: Pick<Producer, 'parked' | 'contracts' | 'ledger'>) => Promise<T>,
 ): Promise<T> {
   return withProducer(flags, async (producer) => {
     await learnAppContracts(producer, flags.app);

@@ -14,6 +14,7 @@ import { addSchedules } from './commands/schedules.js';
 import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
+import { addTell } from './commands/tell.js';
 import { addWorker } from './commands/worker.js';
 import { exportFlags } from './config/environment.js';
 import { examples } from './config/flags.js';
@@ -29,6 +30,7 @@ const COMMANDS = [
   addCall,
   addStatus,
   addCancel,
+  addTell,
   addControl,
   addSchedules,
   addDead,

@@ -7,6 +7,7 @@ import { UsageError } from './failure.js';
 import { print, printable, printJson } from './render/output.js';
 import { statusDetails, vettedArgs } from './render/status.js';
 import { screenOf } from './render/terminal.js';
+import { readChildren } from './workflow-tree.js';
 
 /** The flags of `callbus status`, `cancel` and `reschedule`. */
 export interface TrackingFlags extends LedgerFlags {
@@ -20,7 +21,7 @@ export async function status(id: string, flags: TrackingFlags): Promise<void> {
     const record = await tracker.record(id);
     const args = vettedArgs(record, contracts.get(record.status.interface));
     if (flags.json) printJson({ ...statusJson(record), args });
-    else print(statusDetails(record.status, args, screenOf(process.stdout)));
+    else print(statusDetails(record.status, args, await readChildren(ledger, record.status), screenOf(process.stdout)));
     return record.status;
   });
   if (!flags.wait || call.status === 'succeeded') return;

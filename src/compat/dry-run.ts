@@ -12,6 +12,8 @@ export interface WaitingCall {
   readonly body: Buffer;
   /** Why it is parked, if it is. */
   readonly parkedAs?: ErrorCode | undefined;
+  /** For a suspended workflow: the method that it waits for, if that is gone. */
+  readonly lostTarget?: string | undefined;
 }
 
 /** A group of calls that one method would refuse for the same reason. */
@@ -51,15 +53,16 @@ export class DryRun {
     this.checked++;
     try {
       this.#catalog.resolve(decodeDescriptor(call.body, this.#maxBytes));
+      if (call.lostTarget !== undefined) this.#record(call, 'unknown_method', `it waits for ${call.lostTarget}, which is gone`);
     } catch (thrown) {
-      this.#record(call, thrown instanceof CallError ? thrown : new CallError('invalid_arguments', messageOf(thrown)));
+      const error = thrown instanceof CallError ? thrown : new CallError('invalid_arguments', messageOf(thrown));
+      this.#record(call, error.code, reasonOf(error));
     }
   }
 
-  #record({ id, interface: name, method, parkedAs }: WaitingCall, error: CallError): void {
-    const { code } = error;
+  #record({ id, interface: name, method, parkedAs }: WaitingCall, code: ErrorCode, reason: string): void {
     const subject = truncate(method === '' ? name : `${name}.${method}`, 400);
-    let kind = { subject, code, reason: reasonOf(error), alreadyParked: parkedAs === code };
+    let kind = { subject, code, reason, alreadyParked: parkedAs === code };
     if (this.#groups.size >= MAX_GROUPS && !this.#groups.has(JSON.stringify(kind))) {
       kind = { ...kind, subject: name, reason: `other reasons of the kind ${code}` };
     }

@@ -2,10 +2,11 @@ import type { Producer } from '../client/producer.js';
 import { namesOfContract, type Contract } from '../contract/contract.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { startsQueued } from '../ledger/placement.js';
-import type { CallRecord, Cursor } from '../ledger/status.js';
+import type { CallRecord, Cursor, Status } from '../ledger/status.js';
 import { Catalog } from '../wire/catalog.js';
 import { DryRun, type RefusedGroup, type WaitingCall } from './dry-run.js';
 import type { Named } from './snapshot.js';
+import { lostTarget } from './stranded.js';
 
 const MAX_PAGE_SIZE = 100;
 
@@ -20,6 +21,9 @@ export interface Unchecked {
 export interface QueuedReport {
   readonly checked: number;
   readonly refusals: readonly RefusedGroup[];
+  /** The suspended workflows, which are not among `checked`, and those of them that could not go on. */
+  readonly sleeping: number;
+  readonly stranded: readonly RefusedGroup[];
   readonly unchecked: readonly Unchecked[];
   /** Calls of interfaces that are neither the app's nor the snapshot's. */
   readonly foreign: number;
@@ -36,16 +40,18 @@ export async function checkQueued(
 ): Promise<QueuedReport> {
   const { ledger, transport, settings } = producer;
   const now = settings.now();
-  const dryRun = new DryRun(new Catalog(contracts), settings.maxBytes);
+  const catalog = new Catalog(contracts);
+  const [dryRun, sleepers] = [new DryRun(catalog, settings.maxBytes), new DryRun(catalog, settings.maxBytes)];
   const names = [...new Set([...contracts, ...former].flatMap(namesOfContract))].sort();
+  const interfaces = new Set(names);
   const stats = await Promise.all(names.map((name) => transport.stats(name)));
   // The number of messages in each queue. Each call that is read from the ledger is subtracted, which leaves the
   // unchecked.
   const unseen = new Map(stats.map(({ waiting, delayed = 0 }, at) => [names[at] as string, waiting + delayed]));
   let inLadder = await transport.countDelayed();
   let foreign = 0;
-  const check = (call: WaitingCall): void => {
-    if (unseen.has(call.interface)) dryRun.run(call);
+  const check = (call: WaitingCall, by = dryRun): void => {
+    if (unseen.has(call.interface)) by.run(call);
     else foreign++;
   };
 
@@ -57,6 +63,10 @@ export async function checkQueued(
     if (!transport.countsDelayed && (status.dueAt?.getTime() ?? 0) > now) inLadder--;
     else if (unseen.has(name)) unseen.set(name, (unseen.get(name) ?? 0) - 1);
   }
+  for await (const { status, body } of ledger ? suspendedCalls(ledger) : []) {
+    const { id, interface: name, method, steps = [] } = status;
+    check({ id, interface: name, method, body, lostTarget: lostTarget(steps, catalog, interfaces) }, sleepers);
+  }
   for await (const { id, interface: name, method, body, error } of producer.parked.scan()) {
     check({ id, interface: name, method, body, parkedAs: error.code });
   }
@@ -64,17 +74,29 @@ export async function checkQueued(
   const unchecked: Unchecked[] = [...unseen].map(([name, count]) => ({ interface: name, where: 'queue', count }));
   unchecked.push({ where: 'delay_ladder', count: inLadder });
   const { checked, refusals } = dryRun;
-  return { checked, refusals, unchecked: unchecked.filter(({ count }) => count > 0), foreign };
+  return { checked, refusals, sleeping: sleepers.checked, stranded: sleepers.refusals, unchecked: unchecked.filter(({ count }) => count > 0), foreign };
 }
 
 /** Reads the statuses in the order that a call passes them, so that one which advances meanwhile is not missed. */
 async function* waitingCalls(ledger: Ledger): AsyncGenerator<CallRecord> {
   for (const status of ['scheduled', 'queued', 'retrying'] as const) {
-    let after: Cursor | undefined;
-    do {
-      const page = await ledger.search({ status }, after, MAX_PAGE_SIZE);
-      yield* page;
-      after = page[MAX_PAGE_SIZE - 1]?.cursor;
-    } while (after);
+    for await (const page of pagesOf(ledger, status)) yield* page;
   }
+}
+
+/** A search leaves the steps out, so each is read again by its id. */
+async function* suspendedCalls(ledger: Ledger): AsyncGenerator<CallRecord> {
+  for await (const page of pagesOf(ledger, 'running')) {
+    const records = await Promise.all(page.map(({ status }) => ledger.find(status.id)));
+    for (const record of records) if (record?.status.suspended) yield record;
+  }
+}
+
+async function* pagesOf(ledger: Ledger, status: Status): AsyncGenerator<CallRecord[]> {
+  let after: Cursor | undefined;
+  do {
+    const page = await ledger.search({ status }, after, MAX_PAGE_SIZE);
+    yield page;
+    after = page[MAX_PAGE_SIZE - 1]?.cursor;
+  } while (after);
 }

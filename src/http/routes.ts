@@ -17,7 +17,7 @@ import { StatsCollector } from './routes/overview.js';
 import { parkedRoutes } from './routes/parked.js';
 import { scheduleRoutes } from './routes/schedules.js';
 import { pageRoutes } from './routes/static-pages.js';
-import { trackingRoutes } from './routes/tracking.js';
+import { tellRoute, trackingRoutes } from './routes/tracking.js';
 import { PendingWaits } from './routes/waits.js';
 import { traceRequest } from './spans.js';
 
@@ -67,6 +67,7 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
     ...descriptionRoutes(catalog, tokens, bus.namespace),
     ...monitoringRoutes(producer.ledger, stats, catalog),
     ...trackingRoutes(producer),
+    tellRoute(producer, catalog, audit),
     ...controlRoutes(producer, catalog, audit),
     ...scheduleRoutes(producer, catalog, audit),
     ...parkedRoutes(producer, logger),

@@ -29,6 +29,7 @@ export function addDead(program: Command): void {
     .description('queue one call again, or all that match a filter')
     .argument('[id]')
     .option('--args <json>', 'corrected arguments for one call, by position or by name; "[sensitive]" keeps one')
+    .option('--afresh', "forget one workflow's recorded steps, so that all of them run again")
     .option('--app <file>', "validate --args by this app's contracts; by default a running worker does");
   const discard = dead.command('discard').description('delete one call, or all that match a filter').argument('[id]');
 

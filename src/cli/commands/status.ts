@@ -8,7 +8,7 @@ export function addStatus(program: Command): void {
     .command('status')
     .summary('show what became of a call')
     .description(
-      "Show a call's status, arguments, attempts, progress, log, and its result or error. It needs the ledger.",
+      "Show a call's status, arguments, attempts, steps, progress, log, and its result or error. It needs the ledger.",
     )
     .argument('<id>', "the call's id")
     .option('--wait', 'wait for the call to end, and exit with 1 unless it succeeded')

@@ -24,13 +24,17 @@ export function findingLines(findings: readonly Finding[], changed: boolean, pat
 }
 
 /** What would become of the waiting calls. */
-export function queuedLines({ checked, refusals, unchecked, foreign }: QueuedReport): string[] {
+export function queuedLines(report: QueuedReport): string[] {
+  const { checked, refusals, sleeping, stranded, unchecked, foreign } = report;
   const lines = refusals.map(({ subject, count, reason, alreadyParked }) => {
     const effect = alreadyParked
       ? `${plural(count, 'parked call')} would fail again`
       : `${plural(count, 'waiting call')} would fail`;
     return `${subject}: ${effect}: ${reason}`;
   });
+  for (const { subject, count, reason } of stranded) {
+    lines.push(`${subject}: ${plural(count, 'sleeping call')} would be stranded: ${reason}`);
+  }
   for (const { interface: name, count } of unchecked) {
     const where = name === undefined ? 'The delay ladder, for all interfaces' : name;
     lines.push(
@@ -40,5 +44,6 @@ export function queuedLines({ checked, refusals, unchecked, foreign }: QueuedRep
   if (foreign > 0) lines.push(`Left out: ${plural(foreign, 'call')} of interfaces that are not this app's.`);
   const total = unchecked.reduce((sum, { count }) => sum + count, 0);
   const rest = total > 0 ? `, and left ${total.toLocaleString('en-US')} unchecked` : '';
-  return [...lines, `Checked ${plural(checked, 'waiting call')}${rest}.`];
+  const asleep = sleeping > 0 ? ` and ${plural(sleeping, 'sleeping call')}` : '';
+  return [...lines, `Checked ${plural(checked, 'waiting call')}${asleep}${rest}.`];
 }

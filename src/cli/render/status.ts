@@ -4,6 +4,7 @@ import type { WireArgs } from '../../wire/descriptor/descriptor.js';
 import { knowsSensitiveArgs, shownArgs } from '../../wire/redaction/sensitive.js';
 import { argumentsSection, codeOf, shortMessage, jsonOf, nameOf } from './call.js';
 import { printableLines } from './output.js';
+import { stepTree } from './steps.js';
 import { facts, paragraphs, section, table, type Column } from './table.js';
 import { paint, type Screen, type Tone } from './terminal.js';
 
@@ -22,8 +23,10 @@ export function vettedArgs({ descriptor, status }: CallRecord, contract: Contrac
   return shownArgs(descriptor, contract, status.error);
 }
 
-export function statusDetails(call: CallStatus, args: WireArgs | undefined, screen: Screen): string {
-  const { error, history, logs = [] } = call;
+/** `children` are the calls of a workflow's steps, by id. */
+export function statusDetails(call: CallStatus, args: WireArgs | undefined, children: ReadonlyMap<string, CallStatus>, screen: Screen): string {
+  const { error, history, logs = [], steps = [] } = call;
+  const note = call.parked ? ' (parked)' : call.suspended ? ' (suspended)' : '';
   const row = ({ attempt, startedAt, endedAt, error: failure }: AttemptRecord): string[] => [
     String(attempt),
     startedAt.toISOString(),
@@ -35,7 +38,7 @@ export function statusDetails(call: CallStatus, args: WireArgs | undefined, scre
       [
         ['Id', call.id],
         ['Call', nameOf(call), 'cyan'],
-        ['Status', call.parked ? `${call.status} (parked)` : call.status, TONES[call.status] ?? 'bold'],
+        ['Status', call.status + note, TONES[call.status] ?? 'bold'],
         ['Code', error && codeOf(error), 'red'],
         ['Parent', call.parentId],
         ['Principal', call.principal],
@@ -48,6 +51,7 @@ export function statusDetails(call: CallStatus, args: WireArgs | undefined, scre
       screen,
     ),
     args && argumentsSection(args, screen),
+    steps.length > 0 ? section('Steps', (inner) => stepTree(call, children, inner), screen) : undefined,
     history.length > 0 ? section('Attempts', (inner) => table(ATTEMPTS, history.map(row), inner), screen) : undefined,
     logs.length > 0 ? section('Log', (inner) => logText(logs, inner), screen) : undefined,
     section('Progress', jsonOf(call.progress), screen),

@@ -9,6 +9,7 @@ import { Card, Facts, Heading, Loaded, Status, Time } from './parts.js';
 import { PausedNotice } from './pause.js';
 import { callPath, itemUrl, viewUrl } from './routing.js';
 import { useSession } from './session.js';
+import { Steps } from './steps.js';
 import { CopyAsTest } from './test-button.js';
 import { Timeline } from './timeline.js';
 import { Args, FailureView, Json } from './values.js';
@@ -32,7 +33,7 @@ export function CallView({ id }: { id: string }): VNode {
   const { notify, overview } = useSession();
   const loading = useLoad<Call>(
     callPath('calls', id),
-    (call) => call !== undefined && call.endedAt === undefined && POLL_MS,
+    (call) => call !== undefined && isUnderWay(call) && POLL_MS,
   );
 
   async function cancel(): Promise<void> {
@@ -77,14 +78,19 @@ export function CallView({ id }: { id: string }): VNode {
             )}
           </Heading>
           {service && call.endedAt === undefined && call.status !== 'running' && <PausedNotice service={service} />}
-          <Details call={call} />
+          <Details call={call} onTold={loading.reload} />
         </>
       )}
     </Loaded>
   );
 }
 
-function Details({ call }: { call: Call }): VNode {
+/** A workflow's undos go on after it has ended. */
+function isUnderWay({ endedAt, steps = [] }: Call): boolean {
+  return endedAt === undefined || steps.some(({ status, undo }) => status === 'pending' || undo?.status === 'pending');
+}
+
+function Details({ call, onTold }: { call: Call; onTold: () => void }): VNode {
   const { status, error, result, progress, correlationId, parentId, dueAt, endedAt } = call;
   const facts = {
     Created: <Time at={call.createdAt} full />,
@@ -101,6 +107,7 @@ function Details({ call }: { call: Call }): VNode {
         {error && status !== 'succeeded' && (
           <FailureView error={error} title={endedAt ? 'Why it ended' : 'Latest failure'} />
         )}
+        <Steps call={call} onTold={onTold} />
         <Card title="Arguments">
           <Args args={call.args} />
         </Card>

@@ -12,15 +12,23 @@ import { jsonText } from './values.js';
 interface EditorProps {
   args: object;
   checkPath: string;
+  /** It is a workflow with recorded steps. */
+  hasSteps: boolean;
   /** With no body, the call goes as it was. */
   replay: (body?: string) => Promise<void>;
 }
+
+const AFRESH = {
+  question: 'Start this workflow afresh?',
+  detail: 'Its recorded steps are forgotten. Every step runs again, even one that has succeeded and was not undone.',
+  answer: 'Run every step again',
+};
 
 /** The result of checking the text. If `valid` is absent, `message` says why it could not be checked. */
 type Validation = Partial<CorrectionCheck>;
 
 /** A parked call's arguments. They stay text from here to the endpoint, so no number is rounded. */
-export function Editor({ args, checkPath, replay }: EditorProps): VNode {
+export function Editor({ args, checkPath, hasSteps, replay }: EditorProps): VNode {
   const [original] = useState(() => jsonText(args));
   const [text, setText] = useState(original);
   const syntax = jsonError(text);
@@ -28,6 +36,8 @@ export function Editor({ args, checkPath, replay }: EditorProps): VNode {
   const checked = useCheck(checkPath, body);
   const validation = syntax === undefined ? checked : { valid: false, message: `This is not JSON. ${syntax}` };
   const isEdited = body !== bodyOf(original);
+  const isInvalid = isEdited && validation?.valid === false;
+  const afresh = isEdited ? `{"afresh":true,"args":${compactJson(text)}}` : '{"afresh":true}';
   return (
     <Card title="Arguments">
       <textarea
@@ -48,14 +58,25 @@ export function Editor({ args, checkPath, replay }: EditorProps): VNode {
           An argument that is left as <code>"[sensitive]"</code> keeps its stored value.
         </p>
       )}
+      {hasSteps && isEdited && (
+        <p class="notice warn">
+          <strong>The recorded steps stand</strong> as they ran with the old arguments, unless you start it afresh. Only
+          those that failed or were undone run again.
+        </p>
+      )}
       <div class="actions">
         {text !== original && <button onClick={() => setText(original)}>Undo changes</button>}
+        {hasSteps && (
+          <Action look="danger" disabled={isInvalid} warning={AFRESH} run={() => replay(afresh)}>
+            Start afresh
+          </Action>
+        )}
         <Action
           look="primary"
-          disabled={isEdited && validation?.valid === false}
+          disabled={isInvalid}
           run={() => replay(isEdited ? body : undefined)}
         >
-          {isEdited ? 'Replay with changes' : 'Replay'}
+          {isEdited ? 'Replay with changes' : hasSteps ? 'Replay from the failed step' : 'Replay'}
         </Action>
       </div>
     </Card>

@@ -8,6 +8,7 @@ import { request, statusOf, useLoad } from './load.js';
 import { Card, Empty, Facts, Heading, Loaded, Time } from './parts.js';
 import { callPath, itemUrl, viewUrl } from './routing.js';
 import { useSession } from './session.js';
+import { Steps } from './steps.js';
 import { CopyAsTest } from './test-button.js';
 import { Timeline } from './timeline.js';
 import { FailureView, Json } from './values.js';
@@ -63,12 +64,7 @@ export function ParkedCallView({ id }: { id: string }): VNode {
           <div class="split">
             <div class="stack">
               <FailureView error={call.error} title="Why it is parked" />
-              {call.descriptor ? (
-                <Editor args={call.args ?? {}} checkPath={callPath('dead', id, 'check')} replay={replay} />
-              ) : (
-                <Unreadable call={call} replay={replay} />
-              )}
-              {overview.ledger && <Log id={id} />}
+              {overview.ledger ? <RecordedRepair call={call} replay={replay} /> : <Repair call={call} replay={replay} />}
             </div>
             <div class="stack">
               <Details call={call} />
@@ -109,10 +105,29 @@ function History({ id }: { id: string }): VNode {
   return <Loaded from={useLoad<Call>(callPath('calls', id))}>{(call) => <Timeline call={call} />}</Loaded>;
 }
 
-/** If the status cannot be read, `History` says so. */
-function Log({ id }: { id: string }): VNode | undefined {
-  const { data: call } = useLoad<Call>(callPath('calls', id));
-  return call && <CallLog call={call} />;
+interface RepairProps {
+  call: Parked;
+  replay: (body?: string) => Promise<void>;
+  hasSteps?: boolean;
+}
+
+/** The editor waits for the status, which says whether steps are recorded. If that cannot be read, `History` says so. */
+function RecordedRepair({ call, replay }: RepairProps): VNode | null {
+  const { data: status, error } = useLoad<Call>(callPath('calls', call.id));
+  if (!status && !error) return null;
+  return (
+    <>
+      <Repair call={call} replay={replay} hasSteps={!!status?.steps?.length} />
+      {status && <Steps call={status} />}
+      {status && <CallLog call={status} />}
+    </>
+  );
+}
+
+function Repair({ call, replay, hasSteps = false }: RepairProps): VNode {
+  if (!call.descriptor) return <Unreadable call={call} replay={replay} />;
+  const checkPath = callPath('dead', call.id, 'check');
+  return <Editor args={call.args ?? {}} checkPath={checkPath} hasSteps={hasSteps} replay={replay} />;
 }
 
 function Unreadable({ call, replay }: { call: Parked; replay: () => Promise<void> }): VNode {

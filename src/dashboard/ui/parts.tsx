@@ -157,6 +157,7 @@ export const STATUS_TONES: Record<Call['status'], string> = {
   expired: 'bad',
 };
 
-export function Status({ call: { status, parked } }: { call: Call }): VNode {
+export function Status({ call: { status, parked, suspended } }: { call: Call }): VNode {
+  if (suspended) return <span class="badge">running, suspended</span>;
   return <span class={`badge ${STATUS_TONES[status]}`}>{parked ? `${status}, parked` : status}</span>;
 }

@@ -45,7 +45,7 @@ export function withQuery(path: string, query: Query): string {
 export function callPath(
   list: 'calls' | 'dead',
   id: string,
-  action?: 'cancel' | 'check' | 'replay' | 'reschedule',
+  action?: 'cancel' | 'check' | 'replay' | 'reschedule' | 'tell',
 ): string {
   const end = action === undefined ? '' : `/${action}`;
   if (['groups', '.', '..'].includes(id)) return withQuery(`v1/${list}/-${end}`, { callId: id });

@@ -5,7 +5,7 @@ import { Card, Time } from './parts.js';
 
 /** A call's life: accepted, each attempt, and what comes next. */
 export function Timeline({ call }: { call: Call }): VNode {
-  const { createdAt, history, dueAt, endedAt, status, parked } = call;
+  const { createdAt, history, dueAt, endedAt, status, parked, suspended } = call;
   return (
     <Card title="Attempts">
       <ol class="timeline">
@@ -14,7 +14,8 @@ export function Timeline({ call }: { call: Call }): VNode {
         </li>
         {history.map((attempt, at) => {
           const skipped = attempt.attempt - (history[at - 1]?.attempt ?? 0) - 1;
-          const [tone, outcome] = outcomeOf(attempt, at === history.length - 1 ? status : undefined);
+          const isLatest = at === history.length - 1;
+          const [tone, outcome] = isLatest && suspended && attempt.endedAt === undefined ? ['', 'is suspended'] : outcomeOf(attempt, isLatest ? status : undefined);
           return (
             <>
               {skipped > 0 && <li class="muted">{plural(skipped, 'more attempt')}, not kept</li>}

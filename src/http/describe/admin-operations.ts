@@ -3,6 +3,7 @@ import { jsonResponse, body, BY_ID, operation, STORED, type Paths } from './oper
 import {
   ACTIVITY,
   ARGS,
+  BOOLEAN,
   CALL_PAGE,
   component,
   CORRECTION_CHECK,
@@ -19,6 +20,8 @@ import {
 } from './shapes.js';
 
 const BY_FILTER = body(object({ filter: { ...object({}, PARKED_FILTER), additionalProperties: false } }));
+
+const AFRESH = { ...BOOLEAN, description: "Forgets a workflow's recorded steps, so that all of them run again." };
 
 export const LIMIT: JsonSchema = { ...INTEGER, minimum: 1, maximum: 1000 };
 
@@ -98,7 +101,7 @@ export const ADMIN_PATHS: Paths = {
       'replayParked',
       'Queues a parked call again, with corrected arguments if they are given.',
       { 202: STORED },
-      { ...BY_ID, ...body(object({}, { args: ARGS }), false) },
+      { ...BY_ID, ...body(object({}, { args: ARGS, afresh: AFRESH }), false) },
     ),
   },
   '/v1/dead/replay': {

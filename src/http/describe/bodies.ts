@@ -15,6 +15,7 @@ export type PausedService = ValueOf<typeof shapes.PAUSED_SERVICE>;
 export type GroupBacklog = ValueOf<typeof shapes.GROUP_BACKLOG>;
 export type Call = ValueOf<typeof shapes.CALL_STATUS>;
 export type Attempt = Call['history'][number];
+export type Step = NonNullable<Call['steps']>[number];
 export type CallPage = ValueOf<typeof shapes.CALL_PAGE>;
 export type Parked = ValueOf<typeof shapes.PARKED_CALL>;
 export type Groups = ValueOf<typeof shapes.PARKED_GROUPS>;

@@ -1,5 +1,5 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
-import { ARGS, component, list, ME, METHOD, object, TEXT, enumOf } from './shapes.js';
+import { ARGS, BOOLEAN, component, list, ME, METHOD, object, TEXT, enumOf } from './shapes.js';
 
 /** OpenAPI's path items, by their paths. */
 export type Paths = Record<string, Record<string, object>>;
@@ -55,6 +55,7 @@ const CALL_ID = {
   schema: TEXT,
 };
 export const BY_ID = { parameters: [inPath('id'), CALL_ID] };
+const MESSAGE = object({ interface: TEXT, method: TEXT }, { args: ARGS, argTypes: list(TEXT), typeArgs: list(TEXT) });
 const HEALTHY = { 200: jsonResponse('It is.', object({ status: enumOf(['ok']) })) };
 
 export function operation(operationId: string, summary: string, responses: object, rest: object = {}): object {
@@ -88,6 +89,14 @@ export const GENERAL_PATHS: Paths = {
       'Cancels a call.',
       { 200: jsonResponse('Cancelled.', component('StoredCall')) },
       BY_ID,
+    ),
+  },
+  '/v1/calls/{id}/tell': {
+    post: operation(
+      'tellCall',
+      'Gives a workflow a message that it waits for, or will.',
+      { 200: jsonResponse('The message is stored.', object({ id: TEXT, told: BOOLEAN })) },
+      { ...BY_ID, ...body({ ...MESSAGE, additionalProperties: false }) },
     ),
   },
   '/v1/me': {

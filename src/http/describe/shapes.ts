@@ -78,6 +78,23 @@ export const PARKED_FILTER = {
 export const CALL_FAILURE = object({ code: CODE, message: TEXT }, DETAILS);
 const FAILURE_REF = component<typeof CALL_FAILURE>('CallFailure');
 
+const STEP = object(
+  {
+    name: TEXT,
+    kind: enumOf(['step', 'once', 'sleep', 'wait']),
+    status: enumOf(['pending', 'succeeded', 'failed', 'timed_out', 'abandoned']),
+    startedAt: INSTANT,
+  },
+  {
+    target: TEXT,
+    callId: TEXT,
+    dueAt: INSTANT,
+    endedAt: INSTANT,
+    error: FAILURE_REF,
+    undo: object({ status: enumOf(['pending', 'succeeded', 'failed']) }, { callId: TEXT, error: FAILURE_REF }),
+  },
+);
+
 export const CALL_STATUS = object(
   {
     id: TEXT,
@@ -99,6 +116,8 @@ export const CALL_STATUS = object(
     parentId: TEXT,
     principal: TEXT,
     group: TEXT,
+    steps: list(STEP),
+    suspended: BOOLEAN,
     logs: list(LOG_LINE),
     dueAt: INSTANT,
     endedAt: INSTANT,

@@ -12,13 +12,17 @@ export function readListQuery(query: unknown): ParkedListOptions {
   });
 }
 
-/** `{ args }`, or no body at all. */
+/** `{ args, afresh }`, either of them, or no body at all. */
 export function readReplayBody(body: unknown): ReplayOptions {
-  return asBadRequest(() => readFields(body, ['args']));
+  return asBadRequest(() => {
+    const fields = readFields(body, ['args', 'afresh']);
+    if (fields.afresh === undefined || typeof fields.afresh === 'boolean') return fields;
+    throw new TypeError('"afresh" must be true or false.');
+  });
 }
 
 export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']> {
-  const { args } = readReplayBody(body);
+  const { args } : ReplayOptions = asBadRequest(() => readFields(body, ['args']));
   if (args === undefined) throw new CallError('invalid_descriptor', 'The body needs the "args" to check.');
   return args;
 }

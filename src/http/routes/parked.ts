@@ -73,7 +73,7 @@ export function parkedRoutes({ parked, contracts, ledger, settings }: ParkedPart
       const [id, options] = [idOf(request), readReplayBody(request.body)];
       await parked.replay(id, options);
       const corrected = options.args !== undefined;
-      audit(request, caller, { action: 'replay', callId: id, corrected }, 'A parked call was replayed.');
+      audit(request, caller, { action: 'replay', callId: id, corrected, afresh: options.afresh }, 'A parked call was replayed.');
       if (ledger) setLocation(reply, id);
       sendJson(reply, 202, { id, status: 'queued' });
     }),

@@ -5,12 +5,18 @@ import type { Tracker } from '../../client/tracker.js';
 import { requireLedger } from '../../ledger/required.js';
 import type { CallRecord } from '../../ledger/status.js';
 import { quote } from '../../util/text.js';
+import type { Catalog } from '../../wire/catalog.js';
+import { readDescriptor } from '../../wire/descriptor/descriptor.js';
 import type { Caller } from '../auth/tokens.js';
+import { asBadRequest, readFields } from '../input.js';
 import { idOf, jsonRoute, type Route } from '../route.js';
+import type { Audit } from './control.js';
 import { searchPage } from './search.js';
 import { callJson } from './status-json.js';
 
-type TrackingParts = Pick<Producer, 'ledger' | 'tracker' | 'contracts'>;
+type TrackingParts = Pick<Producer, 'ledger' | 'tracker' | 'contracts' | 'teller' | 'settings'>;
+
+const MESSAGE_FIELDS = ['interface', 'method', 'args', 'argTypes', 'typeArgs'];
 
 /** The routes that ask the ledger what became of calls. */
 export function trackingRoutes({ ledger, tracker, contracts }: TrackingParts): Route[] {
@@ -30,6 +36,20 @@ export function trackingRoutes({ ledger, tracker, contracts }: TrackingParts): R
       return { id, status: 'cancelled' };
     }),
   ];
+}
+
+/** The route that gives a workflow a message. Only who can see the call may use it. */
+export function tellRoute({ ledger, tracker, teller, settings }: TrackingParts, catalog: Catalog, audit: Audit): Route {
+  const route = jsonRoute('POST', '/v1/calls/:id/tell', 'token', async (request, caller) => {
+    requireLedger(ledger, 'Telling a workflow');
+    const { id } = (await visibleCall(tracker, request, caller)).status;
+    const message = catalog.resolve(readDescriptor(asBadRequest(() => readFields(request.body, MESSAGE_FIELDS))));
+    await teller.tell(id, message);
+    // The message does not carry its sender, so this is the only record of who has decided for the workflow.
+    audit(request, caller, { action: 'tell', callId: id, target: message.codec.name }, 'A workflow was sent a message.');
+    return { id, told: true };
+  });
+  return { ...route, bodyLimit: settings.maxBytes };
 }
 
 /** Sets `Location` to the route of a call's status, which needs a ledger. */
