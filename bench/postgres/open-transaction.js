@@ -20,7 +20,11 @@ export function flowBesideTransaction(servers, job) {
     async function flowFor(quarters) {
       const [first, start] = [sent, performance.now()];
       const elapsed = () => (performance.now() - start) / 1000;
-      while (elapsed() < quarters * quarter) await producer.ask('produce', { from: sent, to: (sent += job.calls) });
+      while (elapsed() < quarters * quarter) {
+        await producer.ask('produce', { from: sent, to: (sent += job.calls) });
+        // The producer is the faster. Its backlog would keep the transaction open for far longer than was asked.
+        await crew.untilRan(sent - job.calls, 3);
+      }
       await crew.untilRan(sent, 3);
       return { calls: sent - first, seconds: elapsed() };
     }
