@@ -3,9 +3,9 @@ import { contract, fault, method, param, t } from 'callbus';
 /** Letters, digits, `_`, `.` and `-`. The example's worker uses such words as the names of files. */
 const word = { pattern: '^\\w[\\w.-]*$', maxLength: 100 };
 
-const OrderId = t.String({ ...word, examples: ['o-1'] });
-const Cents = t.BigInt({ minimum: 1n, examples: ['1200'] });
-const Email = t.String({ format: 'email' });
+export const OrderId = t.String({ ...word, examples: ['o-1'] });
+export const Cents = t.BigInt({ minimum: 1n, examples: ['1200'] });
+export const Email = t.String({ format: 'email' });
 
 export const Invoice = t.Object(
   { id: t.Integer(), orderId: OrderId, email: Email, cents: Cents, tags: t.Array(t.String()) },
@@ -22,6 +22,11 @@ export const Billing = contract('shop.Billing', {
     params: [param('orderId', OrderId), param('cents', Cents), param.optional('at', t.Date())],
     returns: t.Object({ receiptId: t.String() }),
     faults: [CardDeclined, AlreadyCharged],
+    idempotent: true,
+  }),
+  refund: method({
+    description: 'Pays a charge back.',
+    params: [param('receiptId', t.String(word))],
     idempotent: true,
   }),
   tag: method({

@@ -42,6 +42,10 @@ export class BillingService implements Implementation<typeof Billing> {
     return { receiptId };
   }
 
+  async refund(receiptId: string): Promise<void> {
+    await this.#tx.insert('refunds', receiptId, { receiptId });
+  }
+
   async tag(orderId: string, ...tags: string[]): Promise<void> {
     for (const tag of tags) await this.#tx.insert(`tags/${orderId}`, tag, { orderId, tag });
   }

@@ -9,7 +9,7 @@ import { isContract, isService } from './collector.js';
 import { readRemoteTarget } from './remote.js';
 
 const TARGETS = ['module', 'soap', 'jsonRpc'] as const;
-const SECTIONS = ['retry', 'breaker', 'rateLimit', 'methods'];
+const SECTIONS = ['retry', 'breaker', 'rateLimit', 'groups', 'methods'];
 
 /** One entry of a map as a service. What is not its contract or its target is an option of `implement`. */
 export async function readEntry(name: string, entry: unknown, context: MapContext): Promise<Service> {

@@ -3,6 +3,7 @@ import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { describePostgresLedger } from '../ledger/harness.js';
 import { describePostgres, describeRabbit, postgresSite, rabbitSite, spawnChild, waitFor } from '../support/index.js';
+import { python } from '../support/pika.js';
 import { serve } from '../worker/harness.js';
 import { listener, Orders, placed, withQueues } from './harness.js';
 
@@ -25,7 +26,7 @@ async function withFullQueue(site, heard) {
 }
 
 function fromPython(site) {
-  test('one message from pika reaches every subscriber', async () => {
+  test.skipIf(!python)('one message from pika reaches every subscriber', async () => {
     const heard = [];
     const { place } = await serve(site, [listener('mailer', heard), listener('audit', heard)]);
     const program = `
@@ -35,7 +36,7 @@ channel.confirm_delivery()
 for event in [{"id": "e-1", "args": ["a"]}, {"args": ["b"]}]:
     body = json.dumps({"interface": "events.Orders", "method": "placed", **event})
     channel.basic_publish(sys.argv[2] + ":events", "events.Orders", body, pika.BasicProperties(delivery_mode=2))`;
-    await spawnChild('/usr/bin/python3', ['-c', program, place.broker, place.namespace]).succeeded();
+    await spawnChild(python, ['-c', program, place.broker, place.namespace]).succeeded();
     await waitFor(() => heard.length === 4);
     expect(heard.sort()).toEqual(['audit a', 'audit b', 'mailer a', 'mailer b']);
   });

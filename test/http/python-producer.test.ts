@@ -1,15 +1,8 @@
-import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { deployment, EXAMPLE } from '../cli/harness.js';
 import { describeRabbit, spawnChild } from '../support/index.js';
-
-const python = ['/usr/bin/python3', 'python3'].find((one) => spawnSync(one, ['-c', 'import pika']).status === 0);
-if (!python) {
-  const message = 'No Python has pika, which the documented producer needs. Install it (apt-get install python3-pika).';
-  if (process.env.CI === 'true') throw new Error(message);
-  process.stderr.write(`SKIPPED: ${message}\n`);
-}
+import { python } from '../support/pika.js';
 
 describeRabbit('the Python producer of the wire-format page', (site) => {
   test.skipIf(!python)(

@@ -6,6 +6,8 @@ import { SYNC_COMMIT } from './sync-commit.js';
 export const MAX_TRANSACTION_MS = 20_000;
 /** A plan suits the size that its tables had when it was made, so a prepared statement keeps one no longer than this. */
 const PLAN_LIFE_MS = 1000;
+/** An idle connection keeps its plans until it has run this many statements, so that renewing them costs it next to nothing. */
+const MIN_PLAN_USES = 30;
 const { BOOL, INT2, INT4, FLOAT4, FLOAT8 } = pg.types.builtins;
 
 /** The application may have changed node-postgres's parsers for its pool or the whole process, so each query brings these. */
@@ -40,6 +42,7 @@ export class PostgresConnection {
   readonly #prepared = new Map<string, { readonly name: string; readonly text: string }>();
   /** By `performance.now()`. */
   #plannedAt = performance.now();
+  #planUses = 0;
 
   constructor(client: pg.PoolClient, pipelines: boolean, schema: string | undefined) {
     this.client = client;
@@ -67,7 +70,8 @@ export class PostgresConnection {
   begin(access: Access, timeout: number, { lockTimeout, tables }: RunLimits): Promise<unknown> {
     const parts = ['begin isolation level read committed', `set local statement_timeout = ${Math.ceil(timeout * 0.9)}`];
     if (!this.exclusive) parts.push(LOCAL_SETTINGS);
-    else if (performance.now() - this.#plannedAt > PLAN_LIFE_MS) {
+    else if (performance.now() - this.#plannedAt > PLAN_LIFE_MS && this.#planUses >= MIN_PLAN_USES) {
+      this.#planUses = 0;
       this.#plannedAt = performance.now();
       parts.push('discard plans');
     }
@@ -89,6 +93,7 @@ export class PostgresConnection {
   }
 
   #prepare(sql: string): { readonly name: string; readonly text: string } {
+    this.#planUses++;
     let statement = this.#prepared.get(sql);
     if (!statement) {
       statement = { name: `callbus${this.#prepared.size}`, text: qualify(sql, this.#schema) };
