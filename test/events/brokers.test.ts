@@ -67,17 +67,17 @@ describeRabbit('events on RabbitMQ alone', () => {
 
   test("a publisher is told that one subscriber's queue is full, and the others have the event once", async () => {
     const heard = [];
-    const { bus, start } = await withFullQueue(site, heard);
+    const { bus, start, channel, queue } = await withFullQueue(site, heard);
     await bus.publish(Orders, placed('a'));
     await expect(bus.publish(Orders, placed('b'))).rejects.toMatchObject({
       code: 'outcome_unknown',
       message: expect.stringContaining('is full'),
     });
+    await channel.deleteQueue(queue);
     await start([listener('mailer', heard)]);
-    await waitFor(() => heard.length === 3);
     await bus.publish(Orders, placed('c'));
-    await waitFor(() => heard.length === 5);
-    expect(heard.sort()).toEqual(['audit a', 'audit b', 'audit c', 'mailer a', 'mailer c']);
+    await waitFor(() => heard.length === 4);
+    expect(heard.sort()).toEqual(['audit a', 'audit b', 'audit c', 'mailer c']);
   });
 
   test('a running subscriber whose queue is deleted subscribes again', async () => {

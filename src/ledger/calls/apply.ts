@@ -72,7 +72,7 @@ export function* applyByStateMachine(
   const accepted = commands.filter((_command, at) => results[at]?.kind === 'done');
   yield* saveBodies(context, correctionsOf(accepted, rows));
   yield* admitChildren(context, accepted, now, followUp);
-  const further = yield* advanceWorkflows(context, events, now, followUp);
+  const further = yield* advanceWorkflows(context, events, rows, now, followUp);
   if (further.length > 0) yield* applyByStateMachine(context, further, now, followUp);
   return results;
 }

@@ -1,7 +1,7 @@
 import type { QueryProgram } from '../../storage/database.js';
 import type { QueryContext } from '../sql/dialect.js';
 import type { StateRow } from '../sql/rows.js';
-import { statement } from '../sql/statement.js';
+import { statement, withoutAnswer } from '../sql/statement.js';
 import type { ColumnType, QueueRow } from '../sql/tables.js';
 import { upsert } from '../sql/upsert.js';
 import { addTurns, type Turn } from './turns.js';
@@ -31,10 +31,7 @@ const COLUMNS = {
 export const QUEUE_COLUMNS = Object.keys(COLUMNS) as (keyof QueueRow)[];
 
 /** The part of a call's row that ties it to its place in the queue. */
-type Placed = Pick<StateRow, 'seq' | 'queued'>;
-
-/** Each call's place as it was read, to tell what has changed. */
-const asRead = new WeakMap<Placed, QueueRow>();
+type Placed = Pick<StateRow, 'seq' | 'queued' | 'queuedAsStored'>;
 
 const lock = statement((dialect, _namespace, seqs: string) =>
   dialect.db
@@ -83,7 +80,7 @@ export function* lockQueueRows(context: QueryContext, calls: readonly Placed[]):
   const bySeq = new Map(places.map((place) => [String(place.seq), place]));
   for (const call of calls) {
     call.queued = bySeq.get(String(call.seq));
-    if (call.queued) asRead.set(call, { ...call.queued });
+    call.queuedAsStored = call.queued && { ...call.queued };
   }
 }
 
@@ -91,8 +88,9 @@ export function* lockQueueRows(context: QueryContext, calls: readonly Placed[]):
 export function* saveQueueRows(context: QueryContext, calls: Iterable<Placed>, now: number): QueryProgram<void> {
   const [changed, gone, turns] = [[] as QueueRow[], [] as QueueRow['seq'][], [] as Turn[]];
   for (const call of calls) {
-    const [before, after] = [asRead.get(call), call.queued];
-    if (QUEUE_COLUMNS.every((name) => before?.[name] === after?.[name])) continue;
+    const [before, after] = [call.queuedAsStored, call.queued];
+    if (before && after ? QUEUE_COLUMNS.every((name) => before[name] === after[name]) : before === after) continue;
+    call.queuedAsStored = after && { ...after };
     if (after) changed.push(after);
     else gone.push(call.seq);
     if (after && after.due !== null && after.holder === null) {
@@ -104,6 +102,6 @@ export function* saveQueueRows(context: QueryContext, calls: Iterable<Placed>, n
     }
   }
   yield* write(context, changed);
-  if (gone.length > 0) yield* remove(context, JSON.stringify(gone));
+  if (gone.length > 0) yield* withoutAnswer(remove(context, JSON.stringify(gone)));
   yield* addTurns(context, turns);
 }

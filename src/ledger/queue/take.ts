@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import type { QueryProgram } from '../../storage/database.js';
 import { groupMark, lockMark, readMarks, saveMarks } from '../marks.js';
 import type { QueryContext } from '../sql/dialect.js';
-import { statement } from '../sql/statement.js';
+import { statement, withoutAnswer } from '../sql/statement.js';
 import type { QueueRow, Seq } from '../sql/tables.js';
 import { QUEUE_COLUMNS } from './rows.js';
 import { addTurns, useTurns, type Turn } from './turns.js';
@@ -83,7 +83,7 @@ const hold = statement((dialect, _namespace, seqs: string, worker: string, token
 
 /** The takes of one interface run one after another, so each counts all that the earlier ones hold. */
 export function* lockTakes(context: QueryContext, name: string): QueryProgram<void> {
-  if (context.dialect.name === 'postgres') yield* lockMark(context, `take:${name}`, 0);
+  if (context.dialect.name === 'postgres') yield* withoutAnswer(lockMark(context, `take:${name}`, 0));
 }
 
 /**

@@ -1,8 +1,8 @@
 import { sql } from 'kysely';
-import type { Query, QueryProgram } from '../../storage/database.js';
+import type { QueryProgram } from '../../storage/database.js';
 import { fromColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
-import { statement } from '../sql/statement.js';
+import { statement, withoutAnswer } from '../sql/statement.js';
 
 /*
  * Groups take turns. A turn is a row that says "this group may have a call to take from this time on", and workers serve
@@ -58,15 +58,14 @@ export function* addTurns(context: QueryContext, turns: readonly Turn[]): QueryP
   }
   const interfaces = [...new Set(turns.map((turn) => turn.interface))].map(fromColumn);
   const afterCommit = (): void => context.onQueued?.(interfaces);
-  const query = insert(context, JSON.stringify([...earliest.values()])).next().value as Query;
-  yield { ...query, afterCommit };
+  yield* withoutAnswer(insert(context, JSON.stringify([...earliest.values()])), afterCommit);
 }
 
 /** Ends the turns of up to `limit` groups whose turn it is, and gives those groups in their order. */
 export function* useTurns(context: QueryContext, name: string, now: number, limit: number): QueryProgram<string[]> {
   const due = (yield* selectFirst(context, name, limit)).filter(({ at }) => at <= now);
   const groups = [...new Set(due.map(({ grp }) => grp))];
-  if (groups.length > 0) yield* remove(context, name, JSON.stringify(groups));
+  if (groups.length > 0) yield* withoutAnswer(remove(context, name, JSON.stringify(groups)));
   return groups;
 }
 

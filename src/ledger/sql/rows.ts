@@ -3,7 +3,7 @@ import type { QueryProgram } from '../../storage/database.js';
 import type { CallState } from '../status.js';
 import { errorOf, fromColumn, toColumn } from './columns.js';
 import type { QueryContext } from './dialect.js';
-import { perRow, statement } from './statement.js';
+import { perRow, statement, withoutAnswer } from './statement.js';
 import {
   NEW_COLUMNS,
   STATE_COLUMNS,
@@ -18,6 +18,8 @@ import {
 export interface StateRow extends State, Pick<CallRow, 'seq' | 'id' | 'key' | 'interface'> {
   /** Its place in the ledger's queue, if it has one and `lockQueueRows` has read that. */
   queued?: QueueRow | undefined;
+  /** The same as it was last read or written, to tell what has changed. */
+  queuedAsStored?: QueueRow | undefined;
 }
 
 export type CallSelection = SelectQueryBuilder<Tables, 'callbus_calls', CallRow>;
@@ -122,7 +124,7 @@ export function* readStates(context: QueryContext, ids: readonly string[]): Quer
 /** Writes back the state of rows that are locked. */
 export function* saveRows(context: QueryContext, rows: Iterable<StateRow>): QueryProgram<void> {
   const all = [...rows];
-  yield* update(context, all);
+  yield* withoutAnswer(update(context, all));
   // A statement of its own, so that only parked calls pay for it.
   const parked = all.filter((row) => row.parked === 1);
   yield* updateCauses(context, parked.map(causeOf));

@@ -11,6 +11,14 @@ export function* runQuery<Row>({ dialect }: QueryContext, query: Buildable<Row>)
   return (yield query.compile(dialect.db)) as Row[];
 }
 
+const ignoreRows = (): undefined => undefined;
+
+/** Runs a write whose answer nobody needs. On PostgreSQL the next query then follows it at once, which saves a round trip. */
+export function* withoutAnswer(write: QueryProgram<unknown>, afterCommit?: () => void): QueryProgram<void> {
+  for (let step = write.next(); !step.done; step = write.next([]))
+    yield { ...step.value, onRows: ignoreRows, ...(afterCommit && { afterCommit }) };
+}
+
 class Placeholder {
   constructor(readonly index: number) {}
 }

@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import type { QueryProgram } from '../../storage/database.js';
 import type { QueryContext } from './dialect.js';
-import { statement } from './statement.js';
+import { statement, withoutAnswer } from './statement.js';
 import type { ColumnType, Tables } from './tables.js';
 
 /** A write of whole rows to a table that has a `namespace`. Each replaces the row that has the same `key` columns. */
@@ -23,6 +23,6 @@ export function upsert<Row extends object>(
       on conflict (${sql.join(key.map((name) => sql.id(name)))}) do update set ${sql.join(changes)}`,
   );
   return function* (context, rows) {
-    if (rows.length > 0) yield* write(context, JSON.stringify(rows));
+    if (rows.length > 0) yield* withoutAnswer(write(context, JSON.stringify(rows)));
   };
 }

@@ -57,16 +57,25 @@ export class WorkflowEvents {
   }
 }
 
-/** Carries the events of a batch through to the workflows, in its transaction, and gives the commands that follow from them. */
+/**
+ * Carries the events of a batch through to the workflows, in its transaction, and gives the commands that follow from
+ * them. `locked` has the rows that the batch has read and saved already.
+ */
 export function* advanceWorkflows(
   context: QueryContext,
   events: WorkflowEvents,
+  locked: ReadonlyMap<string, StateRow>,
   now: number,
   followUp: FollowUp,
 ): QueryProgram<CallCommand[]> {
   if (events.runs.length > 0) yield* recordSteps(context, events.runs, now, followUp);
-  const rows = [...(yield* lockRows(context, [...events.workflows])).values()];
-  yield* lockQueueRows(context, rows);
+  const ids = [...events.workflows];
+  const others = yield* lockRows(
+    context,
+    ids.filter((id) => !locked.get(id)?.queued),
+  );
+  yield* lockQueueRows(context, [...others.values()]);
+  const rows = ids.flatMap((id) => others.get(id) ?? locked.get(id) ?? []);
   yield* recordEnds(context, events.endedChildren, now);
   yield* wakeIfReady(context, rows, now);
 

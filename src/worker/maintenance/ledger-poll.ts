@@ -5,7 +5,7 @@ import { addressesOf } from '../define/service.js';
 import type { ServiceGate } from '../intake/service-gate.js';
 
 /** The pauses between polls. Where the queues share the ledger's database, few calls go through the outbox. */
-const POLL_MS = { apart: 250, shared: 500, busy: 25 };
+const POLL_MS = { apart: 250, shared: 500, busy: 50 };
 /** For this long after the ledger's queue was last used, other processes are likely to add to it. */
 const BUSY_FOR_MS = 5000;
 const RECOVERY_INTERVAL_MS = 1000;
