@@ -19,6 +19,8 @@ export interface LedgerStats {
   readonly reports: readonly WorkerReport[];
   readonly parked: PerInterface;
   readonly running: PerInterface | undefined;
+  /** The workflows that no worker holds. Their status is `running`, but they are not counted as such. */
+  readonly suspended: PerInterface | undefined;
   readonly delayed: PerInterface | undefined;
 }
 
@@ -30,6 +32,7 @@ export function* readStats(context: QueryContext, now: number, withDelayed: bool
     reports: [...reports.values()],
     parked: yield* parkedByInterface(context),
     running: yield* count(context, ['running'], alive),
+    suspended: yield* count(context, ['running'], sql<boolean>`worker is null`),
     delayed: withDelayed ? yield* count(context, ['scheduled', 'retrying'], sql<boolean>`due_at > ${now}`) : undefined,
   };
 }
