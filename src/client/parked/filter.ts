@@ -41,7 +41,7 @@ export function matcherFor(filter: unknown): (call: Parked) => boolean {
     (interfaceName === undefined ||
       call.interface === interfaceName ||
       interfaceIn(call.interface) === interfaceName) &&
-    (subscriber === undefined || subscriberIn(call.interface) === subscriber) &&
+    (subscriber === undefined || (subscriberIn(call.interface) ?? '') === subscriber) &&
     (method === undefined || call.method === method) &&
     (code === undefined || call.error.code === code) &&
     (errorName === undefined || (call.error.name ?? '') === errorName) &&

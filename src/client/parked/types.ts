@@ -22,7 +22,9 @@ export interface ParkedCall {
 
 /** Which parked calls are meant. They must match every field that is given. */
 export interface ParkedFilter {
+  /** It also matches the events of this interface's subscribers. */
   interface?: string | undefined;
+  /** Empty text means a call that is no event. */
   subscriber?: string | undefined;
   method?: string | undefined;
   code?: ErrorCode | undefined;
