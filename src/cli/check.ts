@@ -7,9 +7,10 @@ import { compareSnapshots } from '../compat/compare.js';
 import { isBreak } from '../compat/finding.js';
 import type { QueuedReport } from '../compat/queued.js';
 import { readSnapshot, takeSnapshot, writeSnapshot, type Snapshot } from '../compat/snapshot.js';
-import type { Contract } from '../contract/contract.js';
 import { plural } from '../util/text.js';
 import { decodeText } from '../wire/descriptor/encoding.js';
+import type { App } from '../worker/define/app.js';
+import { subscriptionOf } from '../worker/define/subscriber.js';
 import { loadApp } from './app/load.js';
 import { withProducer } from './config/bus.js';
 import type { BusFlags } from './config/flags.js';
@@ -25,8 +26,8 @@ export interface CheckFlags extends BusFlags {
 }
 
 export async function check(file: string, flags: CheckFlags): Promise<void> {
-  const { contracts } = await loadApp(file);
-  const current = takeSnapshot(contracts);
+  const app = await loadApp(file);
+  const current = takeSnapshot(app.contracts);
   if (flags.update) {
     update(current, flags);
     return;
@@ -35,9 +36,7 @@ export async function check(file: string, flags: CheckFlags): Promise<void> {
   const deployed = load(flags);
   const findings = deployed ? compareSnapshots(deployed, current) : [];
   const changed = deployed && !isDeepStrictEqual(deployed, current);
-  const queued = flags.queued
-    ? await withJsonFailure(flags.json, () => waiting(contracts, deployed, flags))
-    : undefined;
+  const queued = flags.queued ? await withJsonFailure(flags.json, () => waiting(app, deployed, flags)) : undefined;
   const breaking = findings.filter(isBreak).length;
   const failing = queued?.refusals.reduce((sum, { count, alreadyParked }) => sum + (alreadyParked ? 0 : count), 0) ?? 0;
   const stranded = queued?.stranded.reduce((sum, { count }) => sum + count, 0) ?? 0;
@@ -82,13 +81,13 @@ function load({ snapshot: path, queued }: CheckFlags): Snapshot | undefined {
 }
 
 async function waiting(
-  contracts: readonly Contract[],
+  { contracts, services }: App,
   deployed: Snapshot | undefined,
   flags: CheckFlags,
 ): Promise<QueuedReport> {
   const { checkQueued } = await import('../compat/queued.js');
   return withProducer(flags, async (producer) => {
     await openProducer(producer, { patient: false });
-    return checkQueued(producer, contracts, deployed?.interfaces ?? []);
+    return checkQueued(producer, contracts, deployed?.interfaces ?? [], services.flatMap(subscriptionOf));
   });
 }

@@ -105,9 +105,9 @@ function checkChoice(flags: ParkedFlags, id: string | undefined): void {
   if (many && flags.afresh) throw new UsageError('--afresh is for one workflow. Give its id.');
 }
 
-function filterOf({ interface: name, method, code, errorName, since, before }: ParkedFlags): ParkedFilter {
+function filterOf({ interface: name, subscriber, method, code, errorName, since, before }: ParkedFlags): ParkedFilter {
   const named = name === undefined && method?.includes('.') ? splitMethodName(method) : { interface: name, method };
-  const filter = { ...named, code, errorName, since, before };
+  const filter = { ...named, subscriber, code, errorName, since, before };
   try {
     checkFilter(filter);
   } catch (error) {

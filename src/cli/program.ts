@@ -10,10 +10,12 @@ import { addDev } from './commands/dev.js';
 import { addGenerate } from './commands/generate.js';
 import { addInit } from './commands/init.js';
 import { addMigrate } from './commands/migrate.js';
+import { addPublish } from './commands/publish.js';
 import { addSchedules } from './commands/schedules.js';
 import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
 import { addStatus } from './commands/status.js';
+import { addSubscriptions } from './commands/subscriptions.js';
 import { addTell } from './commands/tell.js';
 import { addWorker } from './commands/worker.js';
 import { exportFlags } from './config/environment.js';
@@ -28,11 +30,13 @@ const COMMANDS = [
   addServe,
   addSend,
   addCall,
+  addPublish,
   addStatus,
   addCancel,
   addTell,
   addControl,
   addSchedules,
+  addSubscriptions,
   addDead,
   addMigrate,
   addGenerate,

@@ -1,5 +1,5 @@
 import { namesOfContract } from '../contract/contract.js';
-import { findService, knownServices, pausedJson, pauseOf } from '../http/routes/known-services.js';
+import { findPausable, pausableNames, pausedJson, pauseOf, readServices } from '../http/routes/known-services.js';
 import { didYouMean } from '../util/text.js';
 import { withLedger, type LedgerFlags } from './config/ledger.js';
 import { groupsTable, pausedTable } from './render/control.js';
@@ -8,14 +8,14 @@ import { screenOf } from './render/terminal.js';
 
 export function pause(given: string, flags: LedgerFlags): Promise<void> {
   return withLedger(flags, async ({ services }, ledger) => {
-    const served = knownServices([], (await ledger.workers.live()).values());
-    const service = findService(served, given);
+    const served = await readServices(ledger, []);
+    const service = findPausable(served, given);
     const name = service?.name ?? given;
     await services.pause(name);
     if (flags.json) printJson({ name, paused: true });
     else print(`Paused ${printable(name)}.`);
     // Its workers may start later, so this is no error. But a mistyped name leaves the real service running.
-    const hint = didYouMean(given, served.flatMap(namesOfContract));
+    const hint = didYouMean(given, pausableNames(served));
     if (!service) process.stderr.write(`${printable(`warning: no live worker serves ${name}.${hint}`)}\n`);
   });
 }
@@ -23,8 +23,8 @@ export function pause(given: string, flags: LedgerFlags): Promise<void> {
 /** A service may have been paused under a former name, which its workers know. */
 export function resume(given: string, flags: LedgerFlags): Promise<void> {
   return withLedger(flags, async ({ services }, ledger) => {
-    const served = knownServices([], (await ledger.workers.live()).values());
-    const service = findService(served, given) ?? { name: given, aliases: [] };
+    const served = await readServices(ledger, []);
+    const service = findPausable(served, given) ?? { name: given, aliases: [] };
     const before = await services.paused();
     for (const name of namesOfContract(service)) await services.resume(name);
     const names = before.map(({ name }) => name);

@@ -8,7 +8,7 @@ const MAX_READS = 500;
 export async function readChildren(ledger: Pick<Ledger, 'find'>, root: CallStatus): Promise<Map<string, CallStatus>> {
   const found = new Map<string, CallStatus>();
   const asked = new Set([root.id]);
-  for (let level = [root]; level.length > 0; ) {
+  for (let level = [root]; level.length > 0;) {
     // The steps that are pending or have failed come first, since they are what an operator looks for.
     const steps = level
       .flatMap((call) => call.steps ?? [])

@@ -1,5 +1,6 @@
 import { messageOf } from '../call/error-record.js';
 import { CallError, type ErrorCode } from '../call/errors.js';
+import { interfaceIn, subscriberIn } from '../contract/address.js';
 import { truncate } from '../util/text.js';
 import type { Catalog } from '../wire/catalog.js';
 import { decodeDescriptor } from '../wire/descriptor/descriptor.js';
@@ -7,6 +8,7 @@ import { decodeDescriptor } from '../wire/descriptor/descriptor.js';
 /** A stored call that has yet to run, or to be replayed. */
 export interface WaitingCall {
   readonly id: string;
+  /** Its address, which for an event names the subscriber too. */
   readonly interface: string;
   readonly method: string;
   readonly body: Buffer;
@@ -53,7 +55,8 @@ export class DryRun {
     this.checked++;
     try {
       this.#catalog.resolve(decodeDescriptor(call.body, this.#maxBytes));
-      if (call.lostTarget !== undefined) this.#record(call, 'unknown_method', `it waits for ${call.lostTarget}, which is gone`);
+      if (call.lostTarget !== undefined)
+        this.#record(call, 'unknown_method', `it waits for ${call.lostTarget}, which is gone`);
     } catch (thrown) {
       const error = thrown instanceof CallError ? thrown : new CallError('invalid_arguments', messageOf(thrown));
       this.#record(call, error.code, reasonOf(error));
@@ -61,7 +64,7 @@ export class DryRun {
   }
 
   #record({ id, interface: name, method, parkedAs }: WaitingCall, code: ErrorCode, reason: string): void {
-    const subject = truncate(method === '' ? name : `${name}.${method}`, 400);
+    const subject = truncate(subjectOf(name, method), 400);
     let kind = { subject, code, reason, alreadyParked: parkedAs === code };
     if (this.#groups.size >= MAX_GROUPS && !this.#groups.has(JSON.stringify(kind))) {
       kind = { ...kind, subject: name, reason: `other reasons of the kind ${code}` };
@@ -71,6 +74,12 @@ export class DryRun {
     this.#groups.set(groupId, group);
     if (++group.count <= MAX_SAMPLES) group.ids.push(id);
   }
+}
+
+function subjectOf(address: string, method: string): string {
+  if (method === '') return address;
+  const subscriber = subscriberIn(address);
+  return `${interfaceIn(address)}.${method}${subscriber === undefined ? '' : ` for ${subscriber}`}`;
 }
 
 /** Why a call is refused, without the values and positions that set it apart from others like it. */

@@ -1,8 +1,12 @@
+import type { SubscriptionInfo } from '../client/events/types.js';
 import type { Producer } from '../client/producer.js';
+import { addressOf } from '../contract/address.js';
 import { namesOfContract, type Contract } from '../contract/contract.js';
+import { addressesOf } from '../ledger/events/addresses.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { startsQueued } from '../ledger/placement.js';
 import type { CallRecord, Cursor, Status } from '../ledger/status.js';
+import type { StoredSubscription } from '../transport/transport.js';
 import { Catalog } from '../wire/catalog.js';
 import { DryRun, type RefusedGroup, type WaitingCall } from './dry-run.js';
 import type { Named } from './snapshot.js';
@@ -25,25 +29,33 @@ export interface QueuedReport {
   readonly sleeping: number;
   readonly stranded: readonly RefusedGroup[];
   readonly unchecked: readonly Unchecked[];
+  /** The stored subscriptions that the app lacks: those to its interfaces, and any other that no worker reads. */
+  readonly retired: readonly SubscriptionInfo[];
   /** Calls of interfaces that are neither the app's nor the snapshot's. */
   readonly foreign: number;
 }
 
 /**
- * Runs the calls that wait through the contracts. `former` are the interfaces that the app used to have. No message is
- * taken from a queue of calls, since that would count as a delivery.
+ * Runs the calls that wait through the contracts. `former` are the interfaces that the app used to have, and
+ * `subscriptions` are its own. No message is taken from a queue of calls, since that would count as a delivery.
  */
 export async function checkQueued(
   producer: Producer,
   contracts: readonly Contract[],
   former: readonly Named[],
+  subscriptions: readonly StoredSubscription[] = [],
 ): Promise<QueuedReport> {
   const { ledger, transport, settings } = producer;
   const now = settings.now();
   const catalog = new Catalog(contracts);
   const [dryRun, sleepers] = [new DryRun(catalog, settings.maxBytes), new DryRun(catalog, settings.maxBytes)];
-  const names = [...new Set([...contracts, ...former].flatMap(namesOfContract))].sort();
-  const interfaces = new Set(names);
+  const interfaces = new Set([...contracts, ...former].flatMap(namesOfContract));
+  const names = [...interfaces, ...subscriptions.flatMap(addressesOf)].sort();
+  const retired = (await producer.subscriptions.list()).filter(
+    (one) =>
+      !names.includes(addressOf(one.interface, one.name)) && (interfaces.has(one.interface) || one.consumers === 0),
+  );
+  const unread = new Set(retired.map((one) => addressOf(one.interface, one.name)));
   const stats = await Promise.all(names.map((name) => transport.stats(name)));
   // The number of messages in each queue. Each call that is read from the ledger is subtracted, which leaves the
   // unchecked.
@@ -52,11 +64,11 @@ export async function checkQueued(
   let foreign = 0;
   const check = (call: WaitingCall, by = dryRun): void => {
     if (unseen.has(call.interface)) by.run(call);
-    else foreign++;
+    else if (!unread.has(call.interface)) foreign++;
   };
 
   for await (const { status, body, descriptor, awaitsKey } of ledger ? waitingCalls(ledger) : []) {
-    const name = status.interface;
+    const name = addressOf(status.interface, status.subscriber);
     check({ id: status.id, interface: name, method: status.method, body });
     // These have no message in the broker. A call in the ledger's own queue has none even while it holds its key.
     if (awaitsKey || startsQueued(descriptor)) continue;
@@ -64,7 +76,8 @@ export async function checkQueued(
     else if (unseen.has(name)) unseen.set(name, (unseen.get(name) ?? 0) - 1);
   }
   for await (const { status, body } of ledger ? suspendedCalls(ledger) : []) {
-    const { id, interface: name, method, steps = [] } = status;
+    const { id, method, steps = [] } = status;
+    const name = addressOf(status.interface, status.subscriber);
     check({ id, interface: name, method, body, lostTarget: lostTarget(steps, catalog, interfaces) }, sleepers);
   }
   for await (const { id, interface: name, method, body, error } of producer.parked.scan()) {
@@ -74,7 +87,15 @@ export async function checkQueued(
   const unchecked: Unchecked[] = [...unseen].map(([name, count]) => ({ interface: name, where: 'queue', count }));
   unchecked.push({ where: 'delay_ladder', count: inLadder });
   const { checked, refusals } = dryRun;
-  return { checked, refusals, sleeping: sleepers.checked, stranded: sleepers.refusals, unchecked: unchecked.filter(({ count }) => count > 0), foreign };
+  return {
+    checked,
+    refusals,
+    sleeping: sleepers.checked,
+    stranded: sleepers.refusals,
+    unchecked: unchecked.filter(({ count }) => count > 0),
+    retired,
+    foreign,
+  };
 }
 
 /** Reads the statuses in the order that a call passes them, so that one which advances meanwhile is not missed. */
@@ -87,7 +108,7 @@ async function* waitingCalls(ledger: Ledger): AsyncGenerator<CallRecord> {
 /** A search leaves the steps out, so each is read again by its id. */
 async function* suspendedCalls(ledger: Ledger): AsyncGenerator<CallRecord> {
   for await (const page of pagesOf(ledger, 'running')) {
-    const records = await Promise.all(page.map(({ status }) => ledger.find(status.id)));
+    const records = await Promise.all(page.flatMap(({ status }) => (status.suspended ? ledger.find(status.id) : [])));
     for (const record of records) if (record?.status.suspended) yield record;
   }
 }

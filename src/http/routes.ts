@@ -17,6 +17,7 @@ import { StatsCollector } from './routes/overview.js';
 import { parkedRoutes } from './routes/parked.js';
 import { scheduleRoutes } from './routes/schedules.js';
 import { pageRoutes } from './routes/static-pages.js';
+import { subscriptionRoutes } from './routes/subscriptions.js';
 import { tellRoute, trackingRoutes } from './routes/tracking.js';
 import { PendingWaits } from './routes/waits.js';
 import { traceRequest } from './spans.js';
@@ -64,6 +65,15 @@ export function apiRoutes(app: FastifyInstance, { bus, contracts, tokens, logger
       handle: (request, reply, caller) =>
         traceRequest(request, reply, () => enqueuer.postArguments(request, reply, caller)),
     },
+    ...['/v1/events', '/v1/events/:interface/:method'].map((url): Route => ({
+      method: 'POST',
+      url,
+      access: 'token',
+      bodyLimit: producer.settings.maxBytes,
+      handle: (request, reply, caller) =>
+        traceRequest(request, reply, () => enqueuer.postEvent(request, reply, caller)),
+    })),
+    ...subscriptionRoutes(producer.subscriptions, audit),
     ...descriptionRoutes(catalog, tokens, bus.namespace),
     ...monitoringRoutes(producer.ledger, stats, catalog),
     ...trackingRoutes(producer),

@@ -15,7 +15,7 @@ import { withProducer } from '../config/bus.js';
 import { splitMethodName, type CallFlags } from '../config/call-flags.js';
 import { UsageError } from '../failure.js';
 
-/** Makes calls from descriptors, for the commands `send` and `call`. It needs no contract. */
+/** Makes calls from descriptors, for the commands `send`, `call` and `publish`. It needs no contract. */
 export class JsonCaller {
   readonly #producer: Producer;
   readonly #catalog: Catalog | undefined;
@@ -49,6 +49,13 @@ export class JsonCaller {
     const normal = this.normalize(descriptor);
     await this.connect();
     return this.prepare(normal, mode, options);
+  }
+
+  /** The same for an event. Only with the app's contracts can a method that returns a result be refused. */
+  async prepareEvent(descriptor: Descriptor, options: SendOptions): Promise<PreparedCall> {
+    const normal = this.normalize(descriptor);
+    await this.connect();
+    return this.#producer.builder.prepareEvent(normal, options, this.#catalog?.resolve(normal));
   }
 
   send(prepared: PreparedCall): Promise<Stored> {

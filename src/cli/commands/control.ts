@@ -2,7 +2,7 @@ import { Option, type Command } from 'commander';
 import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
 import type { LedgerFlags } from '../config/ledger.js';
 
-const SERVICE_HELP = "the interface's name, such as shop.Billing";
+const SERVICE_HELP = 'an interface, a subscriber or both: shop.Billing, mailer, or shop.Orders@mailer';
 
 /** `pause`, `resume`, `paused`, `reschedule` and `groups`. */
 export function addControl(program: Command): void {

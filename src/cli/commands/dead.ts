@@ -52,6 +52,7 @@ function addFilterFlags(command: Command): void {
   command
     .optionsGroup('Filter:')
     .option('--interface <name>', 'such as shop.Billing')
+    .option('--subscriber <name>', "only this subscriber's events; '' for calls that are no events")
     .option('--method <name>', 'such as charge, or shop.Billing.charge')
     .option('--code <code>', 'such as target_failed')
     .option('--error-name <name>', 'the fault or error that the service threw')

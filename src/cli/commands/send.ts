@@ -1,24 +1,18 @@
-import { Option, type Command } from 'commander';
+import type { Command } from 'commander';
 import type { SendOptions } from '../../client/send/envelope.js';
 import { plural } from '../../util/text.js';
 import { stopSignal } from '../app/signals.js';
-import { addCallFlags, ARGS_HELP, callOptions, METHOD_HELP, type CallFlags } from '../config/call-flags.js';
-import { addBusFlags, examples, parseDuration, parseInstant, parseWholeNumber } from '../config/flags.js';
+import { addSendFlags, ARGS_HELP, METHOD_HELP, sendOptions, type SendFlags } from '../config/call-flags.js';
+import { addBusFlags, examples, parseWholeNumber } from '../config/flags.js';
 import { UsageError, withJsonFailure } from '../failure.js';
 import { print, printable, printJson } from '../render/output.js';
 
-interface Flags extends CallFlags {
+interface Flags extends SendFlags {
   file?: string;
   skip?: number;
-  delay?: number;
-  at?: Date;
-  debounceKey?: string;
-  debounce?: number;
-  maxWait?: number;
 }
 
 export function addSend(program: Command): void {
-  const at = new Option('--at <instant>', 'start no earlier than this, such as 2027-03-04T09:30:00Z');
   const command = program
     .command('send')
     .summary('store a call, or a file of calls, to run later')
@@ -29,11 +23,6 @@ export function addSend(program: Command): void {
     .argument('[args]', ARGS_HELP)
     .option('-f, --file <file>', 'descriptors as JSON or JSON Lines; - is standard input')
     .option('--skip <count>', "leave out the file's first calls, to go on after an interruption", parseWholeNumber)
-    .option('--delay <duration>', 'start no earlier than this long from now', parseDuration)
-    .addOption(at.argParser(parseInstant).conflicts('delay'))
-    .option('--debounce-key <key>', 'a repeat with this key replaces the waiting call; needs the ledger')
-    .option('--debounce <duration>', 'start once there has been no repeat for this long', parseDuration)
-    .option('--max-wait <duration>', 'start this long after the first send at the latest', parseDuration)
     .addHelpText(
       'after',
       examples(
@@ -46,23 +35,17 @@ export function addSend(program: Command): void {
     .action((name: string | undefined, args: string | undefined, flags: Flags) =>
       withJsonFailure(flags.json, () => send(name, args, flags)),
     );
-  addCallFlags(command);
+  addSendFlags(command);
   addBusFlags(command, 'warn');
 }
 
 function send(name: string | undefined, args: string | undefined, flags: Flags): Promise<void> {
-  const options = { ...callOptions(flags), delay: flags.delay, at: flags.at, debounce: debounceOf(flags) };
+  const options = sendOptions(flags);
   if (name !== undefined && flags.file !== undefined) throw new UsageError('Give a method or --file, not both.');
   if (name === '-') return sendMany(name, options, flags);
   if (name !== undefined) return sendOne(name, args, options, flags);
   if (flags.file !== undefined) return sendMany(flags.file, options, flags);
   throw new UsageError('Give a method, such as shop.Billing.charge, or --file.');
-}
-
-function debounceOf({ debounceKey: key, debounce: period, maxWait }: Flags): SendOptions['debounce'] {
-  if (key !== undefined && period !== undefined) return { key, period, maxWait };
-  if ((key ?? period ?? maxWait) === undefined) return undefined;
-  throw new UsageError('To debounce a call, give both --debounce-key and --debounce.');
 }
 
 async function sendOne(name: string, args: string | undefined, options: SendOptions, flags: Flags): Promise<void> {

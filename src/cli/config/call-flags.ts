@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { CallOptions } from '../../client/send/envelope.js';
+import type { CallOptions, SendOptions } from '../../client/send/envelope.js';
 import { UsageError } from '../failure.js';
 import { parseDuration, parseInstant, type BusFlags } from './flags.js';
 
@@ -9,6 +9,15 @@ export interface CallFlags extends BusFlags, Omit<CallOptions, 'headers' | 'sign
   argTypes?: string[];
   header?: Record<string, string>;
   json?: boolean;
+}
+
+/** The flags that `send` and `publish` share. */
+export interface SendFlags extends CallFlags {
+  delay?: number;
+  at?: Date;
+  debounceKey?: string;
+  debounce?: number;
+  maxWait?: number;
 }
 
 export const METHOD_HELP = 'the interface and the method, such as shop.Billing.charge';
@@ -29,6 +38,17 @@ export function addCallFlags(command: Command): Command {
     .option('--json', 'print the outcome as one line of JSON');
 }
 
+export function addSendFlags(command: Command): Command {
+  const at = new Option('--at <instant>', 'start no earlier than this, such as 2027-03-04T09:30:00Z');
+  command
+    .option('--delay <duration>', 'start no earlier than this long from now', parseDuration)
+    .addOption(at.argParser(parseInstant).conflicts('delay'))
+    .option('--debounce-key <key>', 'a repeat with this key replaces the waiting call; needs the ledger')
+    .option('--debounce <duration>', 'start once there has been no repeat for this long', parseDuration)
+    .option('--max-wait <duration>', 'start this long after the first send at the latest', parseDuration);
+  return addCallFlags(command);
+}
+
 export function headerOption(): Option {
   return new Option('-H, --header <name=value>', 'a header for the service; may be repeated').argParser(addHeader);
 }
@@ -42,6 +62,16 @@ export function argTypesOption(): Option {
 export function callOptions(flags: CallFlags): CallOptions {
   const { id, deadline, correlationId, header, idempotencyKey, key, group, priority } = flags;
   return { id, deadline, correlationId, headers: header, idempotencyKey, key, group, priority };
+}
+
+export function sendOptions(flags: SendFlags): SendOptions {
+  return { ...callOptions(flags), delay: flags.delay, at: flags.at, debounce: debounceOf(flags) };
+}
+
+function debounceOf({ debounceKey: key, debounce: period, maxWait }: SendFlags): SendOptions['debounce'] {
+  if (key !== undefined && period !== undefined) return { key, period, maxWait };
+  if ((key ?? period ?? maxWait) === undefined) return undefined;
+  throw new UsageError('To debounce a call, give both --debounce-key and --debounce.');
 }
 
 /** Splits `shop.Billing.charge` at its last dot. */

@@ -25,7 +25,7 @@ export function findingLines(findings: readonly Finding[], changed: boolean, pat
 
 /** What would become of the waiting calls. */
 export function queuedLines(report: QueuedReport): string[] {
-  const { checked, refusals, sleeping, stranded, unchecked, foreign } = report;
+  const { checked, refusals, sleeping, stranded, unchecked, retired, foreign } = report;
   const lines = refusals.map(({ subject, count, reason, alreadyParked }) => {
     const effect = alreadyParked
       ? `${plural(count, 'parked call')} would fail again`
@@ -39,6 +39,13 @@ export function queuedLines(report: QueuedReport): string[] {
     const where = name === undefined ? 'The delay ladder, for all interfaces' : name;
     lines.push(
       `${where}: ${plural(count, 'waiting call')} unchecked: only the broker has ${count === 1 ? 'it' : 'them'}`,
+    );
+  }
+  for (const { name, interface: to, waiting, consumers } of retired) {
+    const readers = consumers === 0 ? 'no worker reads it' : `${plural(consumers, 'worker')} reading it`;
+    lines.push(
+      `warning: ${name} subscribes to ${to}, but not in this app: ${plural(waiting, 'event')} waiting, and ${readers}. ` +
+        `If it is retired, run: callbus subscriptions remove ${name} --interface ${to}`,
     );
   }
   if (foreign > 0) lines.push(`Left out: ${plural(foreign, 'call')} of interfaces that are not this app's.`);

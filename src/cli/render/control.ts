@@ -1,4 +1,4 @@
-import type { GroupBacklog, PausedService, Schedule } from '../../http/describe/bodies.js';
+import type { GroupBacklog, PausedService, Schedule, Subscription } from '../../http/describe/bodies.js';
 import { nameOf } from './call.js';
 import { table, type Column } from './table.js';
 import type { Screen } from './terminal.js';
@@ -20,6 +20,24 @@ const SCHEDULES: readonly Column[] = [
   { title: 'SET', tone: 'dim', spare: true },
   { title: 'CALL', tone: 'cyan' },
 ];
+const SUBSCRIPTIONS: readonly Column[] = [
+  { title: 'SUBSCRIBER' },
+  { title: 'INTERFACE', tone: 'cyan' },
+  { title: 'WAITING' },
+  { title: 'WORKERS' },
+  { title: 'METHODS' },
+];
+
+export function subscriptionsTable(subscriptions: readonly Subscription[], screen: Screen): string {
+  const rows = subscriptions.map((one) => [
+    one.name,
+    one.interface,
+    String(one.waiting),
+    String(one.consumers),
+    one.methods.join(', '),
+  ]);
+  return table(SUBSCRIPTIONS, rows, screen);
+}
 
 export function pausedTable(services: readonly PausedService[], screen: Screen): string {
   const rows = services.map(({ name, since }) => [name, toSeconds(since)]);

@@ -21,7 +21,7 @@ export function parkedTable(calls: readonly ParkedCall[], screen: Screen): strin
   const rows = calls.map((call) => [
     call.id,
     call.failedAt.toISOString().replace(/\.\d+/, ''),
-    nameOf(call),
+    call.subscriber === undefined ? nameOf(call) : `${nameOf(call)} for ${call.subscriber}`,
     String(call.attempts),
     call.error.code,
     shortMessage(call.error.message, call),
@@ -41,6 +41,7 @@ export function parkedDetails(call: ParkedCall, contract: Contract | undefined, 
       [
         ['Id', call.id],
         ['Call', nameOf(call), 'cyan'],
+        ['Subscriber', call.subscriber],
         ['Parked', call.failedAt.toISOString()],
         ['Attempts', String(call.attempts)],
         ['Code', codeOf(error), 'red'],

@@ -24,7 +24,12 @@ export function vettedArgs({ descriptor, status }: CallRecord, contract: Contrac
 }
 
 /** `children` are the calls of a workflow's steps, by id. */
-export function statusDetails(call: CallStatus, args: WireArgs | undefined, children: ReadonlyMap<string, CallStatus>, screen: Screen): string {
+export function statusDetails(
+  call: CallStatus,
+  args: WireArgs | undefined,
+  children: ReadonlyMap<string, CallStatus>,
+  screen: Screen,
+): string {
   const { error, history, logs = [], steps = [] } = call;
   const note = call.parked ? ' (parked)' : call.suspended ? ' (suspended)' : '';
   const row = ({ attempt, startedAt, endedAt, error: failure }: AttemptRecord): string[] => [
@@ -38,6 +43,7 @@ export function statusDetails(call: CallStatus, args: WireArgs | undefined, chil
       [
         ['Id', call.id],
         ['Call', nameOf(call), 'cyan'],
+        ['Subscriber', call.subscriber],
         ['Status', call.status + note, TONES[call.status] ?? 'bold'],
         ['Code', error && codeOf(error), 'red'],
         ['Parent', call.parentId],

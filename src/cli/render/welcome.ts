@@ -6,7 +6,7 @@ import { print } from './output.js';
 
 /** Tells a developer what is running, and gives a command to try. */
 export function welcome(app: App, url: string, { tokens }: ProcessFlags): void {
-  const contracts = app.services.map(({ contract }) => contract);
+  const contracts = app.services.flatMap(({ contract, subscriber }) => (subscriber === undefined ? contract : []));
   const base = url.replace('//0.0.0.0:', '//127.0.0.1:').replace('//[::]:', '//[::1]:');
   const call = sampleCall(contracts);
   const words = ['curl'];
@@ -18,8 +18,12 @@ export function welcome(app: App, url: string, { tokens }: ProcessFlags): void {
   if (tokens) words.push('-H "Authorization: Bearer $TOKEN"');
 
   const invitation = tokens ? "With a token's secret in $TOKEN, try" : 'Try';
-  const names = contracts.map(({ name }) => name).join(', ');
+  const names = contracts.map(({ name }) => name).join(', ') || 'no service';
   print(`\ncallbus is serving ${names} at ${base}. ${invitation}:\n\n  ${words.join(' ')}\n`);
+  const subscribers = app.services.flatMap(({ contract, subscriber }) =>
+    subscriber === undefined ? [] : `${subscriber} (${contract.name})`,
+  );
+  if (subscribers.length > 0) print(`Events go to ${subscribers.join(', ')}.\n`);
   print(`The dashboard is at ${base}/ui\n`);
 }
 

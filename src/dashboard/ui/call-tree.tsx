@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Call, CallPage } from '../../http/describe/bodies.js';
-import { methodName } from './format.js';
+import { callName } from './format.js';
 import { useLoad } from './load.js';
 import { Loaded, Status } from './parts.js';
 import { itemUrl, viewUrl, withQuery } from './routing.js';
@@ -54,7 +54,7 @@ function Branch({ call, searches }: { call: Call; searches: number }): VNode {
     <li>
       <div class="step">
         <p class="line grow">
-          <a href={itemUrl('calls', call.id)}>{methodName(call)}</a> <code class="muted">{preview(call.args)}</code>
+          <a href={itemUrl('calls', call.id)}>{callName(call)}</a> <code class="muted">{preview(call.args)}</code>
         </p>
         {!isOpen && (
           <button class="slight" onClick={() => setAsked(true)}>

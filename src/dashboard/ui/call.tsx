@@ -3,7 +3,7 @@ import type { Call } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { CallLog } from './call-log.js';
 import { CallTree } from './call-tree.js';
-import { methodName } from './format.js';
+import { addressOf, callName } from './format.js';
 import { request, useLoad } from './load.js';
 import { Card, Facts, Heading, Loaded, Status, Time } from './parts.js';
 import { PausedNotice } from './pause.js';
@@ -31,10 +31,7 @@ const RUN_NOW = {
 /** One call, followed until it ends. */
 export function CallView({ id }: { id: string }): VNode {
   const { notify, overview } = useSession();
-  const loading = useLoad<Call>(
-    callPath('calls', id),
-    (call) => call !== undefined && isUnderWay(call) && POLL_MS,
-  );
+  const loading = useLoad<Call>(callPath('calls', id), (call) => call !== undefined && isUnderWay(call) && POLL_MS);
 
   async function cancel(): Promise<void> {
     await request({ method: 'POST', path: callPath('calls', id, 'cancel') }).finally(loading.reload);
@@ -47,20 +44,20 @@ export function CallView({ id }: { id: string }): VNode {
     notify('The call is due now.');
   }
 
-  const service = overview.services.find(({ name }) => name === loading.data?.interface);
+  const service = overview.services.find(({ name }) => name === (loading.data && addressOf(loading.data)));
   return (
     <Loaded from={loading}>
       {(call) => (
         <>
           <Heading
-            title={methodName(call)}
+            title={callName(call)}
             about={
               <>
                 <Status call={call} /> <code>{call.id}</code>
               </>
             }
           >
-            {call.args && <CopyAsTest call={call} />}
+            {call.args && call.subscriber === undefined && <CopyAsTest call={call} />}
             {(call.status === 'scheduled' || call.status === 'retrying') && (
               <Action look="primary" warning={RUN_NOW} run={runNow}>
                 Run now
@@ -97,6 +94,7 @@ function Details({ call, onTold }: { call: Call; onTold: () => void }): VNode {
     Due: dueAt && <Time at={dueAt} full />,
     Ended: endedAt && <Time at={endedAt} full />,
     'Sent by': call.principal,
+    Subscriber: call.subscriber && <a href={viewUrl('events')}>{call.subscriber}</a>,
     Group: call.group,
     Correlation: <a href={viewUrl('calls', { correlationId })}>{correlationId}</a>,
     'Caused by': parentId && <a href={itemUrl('calls', parentId)}>{parentId}</a>,

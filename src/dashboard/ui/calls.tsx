@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Call, CallPage } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
-import { between, localTime, methodName, reason } from './format.js';
+import { between, localTime, callName, reason } from './format.js';
 import { usePages } from './load.js';
 import { Empty, Heading, Loaded, NeedsLedger, Status, Table, Time, STATUS_TONES, type Column } from './parts.js';
 import { itemUrl, viewUrl, withQuery, type Filter } from './routing.js';
@@ -19,7 +19,7 @@ const COLUMNS: Column<Call>[] = [
     cell: (call) => (
       <>
         <p class="line">
-          <a href={itemUrl('calls', call.id)}>{methodName(call)}</a> <code class="muted">{preview(call.args)}</code>
+          <a href={itemUrl('calls', call.id)}>{callName(call)}</a> <code class="muted">{preview(call.args)}</code>
         </p>
         {call.error && call.status !== 'succeeded' && (
           <p class="line small muted">{reason(call, call.error.message)}</p>

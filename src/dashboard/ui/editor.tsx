@@ -71,11 +71,7 @@ export function Editor({ args, checkPath, hasSteps, replay }: EditorProps): VNod
             Start afresh
           </Action>
         )}
-        <Action
-          look="primary"
-          disabled={isInvalid}
-          run={() => replay(isEdited ? body : undefined)}
-        >
+        <Action look="primary" disabled={isInvalid} run={() => replay(isEdited ? body : undefined)}>
           {isEdited ? 'Replay with changes' : hasSteps ? 'Replay from the failed step' : 'Replay'}
         </Action>
       </div>

@@ -52,6 +52,21 @@ export function methodName(call: { readonly interface: string; readonly method: 
   return [call.interface, call.method].filter(Boolean).join('.') || 'Unreadable message';
 }
 
+interface Addressed {
+  readonly interface: string;
+  readonly subscriber?: string | undefined;
+}
+
+/** The same, with whose delivery of an event it is: `shop.Orders.placed for mailer`. */
+export function callName(call: Addressed & { readonly method: string }): string {
+  return call.subscriber === undefined ? methodName(call) : `${methodName(call)} for ${call.subscriber}`;
+}
+
+/** The name of its service in the overview: `shop.Billing`, or `shop.Orders@mailer`. */
+export function addressOf({ interface: name, subscriber }: Addressed): string {
+  return subscriber === undefined ? name : `${name}@${subscriber}`;
+}
+
 /** An error's message without the method's name, for where that stands beside it. */
 export function reason(call: { readonly interface: string; readonly method: string }, message: string): string {
   const prefix = `${methodName(call)}: `;

@@ -7,7 +7,7 @@ import { PausedNotice, PauseButton } from './pause.js';
 import { viewUrl, type Filter } from './routing.js';
 import { useSession } from './session.js';
 
-const COUNTS = { waiting: 'Waiting', running: 'Running', delayed: 'Delayed', parked: 'Parked' };
+const COUNTS = { waiting: 'Waiting', running: 'Running', suspended: 'Suspended', delayed: 'Delayed', parked: 'Parked' };
 type Counted = keyof typeof COUNTS;
 
 const PAUSE_COLUMN: Column<ServiceOverview> = {
@@ -66,10 +66,17 @@ function Alerts({ services, parked = 0 }: Overview): VNode {
       {services.map((service) => (
         <PausedNotice key={service.name} service={service} />
       ))}
-      {services.filter(lacksWorker).map(({ name, waiting = 0 }) => (
+      {services.filter(lacksWorker).map(({ name, subscriber, waiting = 0 }) => (
         <p class="notice bad">
-          <strong>{name} has no worker</strong>, and {plural(waiting, 'call')} waiting. Start a worker that implements
-          it.
+          <strong>{name} has no worker</strong>, and {plural(waiting, subscriber === undefined ? 'call' : 'event')}{' '}
+          waiting.{' '}
+          {subscriber === undefined ? (
+            'Start a worker that implements it.'
+          ) : (
+            <>
+              Start a worker that has it, or <a href={viewUrl('events')}>remove the subscription</a>.
+            </>
+          )}
         </p>
       ))}
       {services
@@ -122,7 +129,7 @@ function Count({ service, field }: { service: ServiceOverview; field: Counted })
   const href =
     field === 'parked'
       ? viewUrl('parked', { interface: name })
-      : viewUrl('calls', { interface: name, status: field === 'waiting' ? 'queued' : field });
+      : viewUrl('calls', { interface: name, status: field === 'waiting' ? 'queued' : 'running' });
   return (
     <a href={href} class={field === 'parked' ? 'toned bad' : undefined} aria-label={label}>
       {count(value)}

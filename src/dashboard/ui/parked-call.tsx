@@ -3,7 +3,7 @@ import type { Call, Parked } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { CallLog } from './call-log.js';
 import { Editor } from './editor.js';
-import { methodName, plural } from './format.js';
+import { callName, plural } from './format.js';
 import { request, statusOf, useLoad } from './load.js';
 import { Card, Empty, Facts, Heading, Loaded, Time } from './parts.js';
 import { callPath, itemUrl, viewUrl } from './routing.js';
@@ -49,14 +49,14 @@ export function ParkedCallView({ id }: { id: string }): VNode {
       {(call) => (
         <>
           <Heading
-            title={methodName(call)}
+            title={callName(call)}
             about={
               <>
                 <span class="badge bad">parked</span> <code>{id}</code>
               </>
             }
           >
-            {call.descriptor && <CopyAsTest call={call} />}
+            {call.descriptor && call.subscriber === undefined && <CopyAsTest call={call} />}
             <Action look="danger" warning={DISCARD} run={discard}>
               Discard
             </Action>
@@ -64,7 +64,11 @@ export function ParkedCallView({ id }: { id: string }): VNode {
           <div class="split">
             <div class="stack">
               <FailureView error={call.error} title="Why it is parked" />
-              {overview.ledger ? <RecordedRepair call={call} replay={replay} /> : <Repair call={call} replay={replay} />}
+              {overview.ledger ? (
+                <RecordedRepair call={call} replay={replay} />
+              ) : (
+                <Repair call={call} replay={replay} />
+              )}
             </div>
             <div class="stack">
               <Details call={call} />

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import type { Group, Groups, Parked } from '../../http/describe/bodies.js';
 import { Action } from './action.js';
 import { BulkActions, countOf } from './bulk.js';
-import { count, methodName, plural, reason } from './format.js';
+import { addressOf, count, callName, plural, reason } from './format.js';
 import { useLoad, usePages } from './load.js';
 import { Empty, Heading, Loaded, Table, Time, type Column } from './parts.js';
 import { itemUrl, viewUrl, withQuery, type Filter } from './routing.js';
@@ -15,7 +15,7 @@ const PAGE_SIZE = 50;
 /** Parked calls by method and cause, of one service or of all. */
 export function ParkedView({ service }: { service: string | undefined }): VNode {
   const loading = useLoad<Groups>('v1/dead/groups');
-  const groups = loading.data?.groups.filter((group) => service === undefined || group.interface === service) ?? [];
+  const groups = loading.data?.groups.filter((group) => service === undefined || addressOf(group) === service) ?? [];
   const total = countOf(groups);
   // Only the largest groups are listed, and "all" must never mean more than is shown.
   const unlisted = loading.data ? loading.data.total - countOf(loading.data.groups) : 0;
@@ -32,7 +32,7 @@ export function ParkedView({ service }: { service: string | undefined }): VNode 
         {total > 0 && unlisted === 0 && (
           <BulkActions
             groups={groups}
-            filter={service === undefined ? {} : { interface: service }}
+            filter={service === undefined ? {} : filterFor(service)}
             scope={`This is every parked call of ${service ?? 'every service'}.`}
             label="all"
             onDone={loading.reload}
@@ -57,15 +57,21 @@ export function ParkedView({ service }: { service: string | undefined }): VNode 
   );
 }
 
+/** An interface alone would also match its subscribers' events, which are not on the screen. */
+function filterFor(address: string): Filter {
+  const [name = '', subscriber = ''] = address.split('@');
+  return { interface: name, subscriber };
+}
+
 function GroupCard({ group, isOpen, onDone }: { group: Group; isOpen?: boolean; onDone: () => void }): VNode {
   const { code, errorName, message, firstAt, lastAt, filter } = group;
   const cause = errorName === undefined ? code : `${code} (${errorName})`;
   return (
-    <section class="card group" aria-label={`${methodName(group)}, ${cause}`}>
+    <section class="card group" aria-label={`${callName(group)}, ${cause}`}>
       <p class="figure">{count(group.count)}</p>
       <div>
         <h2>
-          {isOpen ? methodName(group) : <a href={viewUrl('group', filter)}>{methodName(group)}</a>}{' '}
+          {isOpen ? callName(group) : <a href={viewUrl('group', filter)}>{callName(group)}</a>}{' '}
           <Cause code={code} name={errorName} />
         </h2>
         <p class="clamp">{reason(group, message)}</p>
@@ -89,7 +95,7 @@ function GroupCard({ group, isOpen, onDone }: { group: Group; isOpen?: boolean; 
         <BulkActions
           groups={[group]}
           filter={filter}
-          scope={`This is the group of ${methodName(group)} that failed with ${cause}.`}
+          scope={`This is the group of ${callName(group)} that failed with ${cause}.`}
           label="group"
           onDone={onDone}
         />

@@ -4,6 +4,7 @@ import type { Service } from '../../http/describe/bodies.js';
 import { localTime } from './format.js';
 import { useLoad } from './load.js';
 import { viewUrl, type Filter } from './routing.js';
+import { useSession } from './session.js';
 
 const SHOWN = { arg: 'Argument value', id: 'Call id', correlationId: 'Correlation id' };
 const FOLDED = {
@@ -20,6 +21,7 @@ const isTime = (name: string): boolean => name === 'since' || name === 'before';
 export function SearchForm({ query, onSearch }: { query: Filter; onSearch: (filter: Filter) => void }): VNode {
   const [draft, setDraft] = useState(query);
   const services = useLoad<Service[]>('v1/services').data ?? [];
+  const subscribers = useSession().overview.services.filter(({ subscriber }) => subscriber !== undefined);
   useLayoutEffect(() => setDraft(query), [viewUrl('calls', query)]);
 
   function submit(event: Event): void {
@@ -56,7 +58,7 @@ export function SearchForm({ query, onSearch }: { query: Filter; onSearch: (filt
   };
 
   const methods = services
-    .filter(({ name }) => !draft.interface || name === draft.interface)
+    .filter(({ name }) => !draft.interface || name === draft.interface.split('@')[0])
     .flatMap((one) => one.methods);
   return (
     <form class="card stack search" role="search" onSubmit={submit}>
@@ -68,7 +70,7 @@ export function SearchForm({ query, onSearch }: { query: Filter; onSearch: (filt
         <summary>Service, method and time</summary>
         <div class="row">{Object.entries(FOLDED).map(field)}</div>
       </details>
-      <Names id="interface-names" of={services} />
+      <Names id="interface-names" of={[...services, ...subscribers]} />
       <Names id="method-names" of={methods} />
     </form>
   );

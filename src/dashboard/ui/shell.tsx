@@ -15,6 +15,7 @@ import { useHashRoute, viewUrl, type HashRoute } from './routing.js';
 import { SchedulesView } from './schedules.js';
 import { ServicesView } from './services.js';
 import { SessionContext } from './session.js';
+import { SubscriptionsView } from './subscriptions.js';
 
 const POLL_MS = 2000;
 /** Five minutes of polls. */
@@ -25,6 +26,7 @@ const TABS = {
   calls: 'Calls',
   parked: 'Parked',
   groups: 'Groups',
+  events: 'Events',
   services: 'Services',
   schedules: 'Schedules',
 };
@@ -127,6 +129,8 @@ function View({ route: { hash, view, id, query } }: { route: HashRoute }): VNode
       return <GroupView key={hash} filter={query} />;
     case 'groups':
       return <BacklogView />;
+    case 'events':
+      return <SubscriptionsView />;
     case 'services':
       return <ServicesView name={id} />;
     case 'schedules':

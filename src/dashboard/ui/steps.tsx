@@ -60,7 +60,11 @@ function StepView({ step }: { step: Step }): VNode {
       <p class="step">
         <span>
           <strong>{name}</strong>{' '}
-          {callId === undefined ? <span class="muted">{target ?? kind}</span> : <a href={itemUrl('calls', callId)}>{target}</a>}
+          {callId === undefined ? (
+            <span class="muted">{target ?? kind}</span>
+          ) : (
+            <a href={itemUrl('calls', callId)}>{target}</a>
+          )}
         </span>
         <time class="muted small" dateTime={startedAt} title={localTime(startedAt)}>
           {localTime(startedAt).slice(5)}

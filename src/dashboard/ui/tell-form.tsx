@@ -34,7 +34,9 @@ export function TellForm({ id, target, onTold }: TellProps): VNode {
       .find(({ name, aliases }) => [name, ...aliases].includes(names.interface))
       ?.methods.find(({ name, aliases }) => [name, ...aliases].includes(names.method));
     if (!method) {
-      return <p class="notice warn">To send it from here, add {names.interface} to the contracts of this endpoint’s app.</p>;
+      return (
+        <p class="notice warn">To send it from here, add {names.interface} to the contracts of this endpoint’s app.</p>
+      );
     }
     const text = edited ?? jsonText(method.example);
     const syntax = jsonError(text);
@@ -57,7 +59,13 @@ export function TellForm({ id, target, onTold }: TellProps): VNode {
         />
         {syntax !== undefined && <p class="notice bad">This is not JSON. {syntax}</p>}
         <div class="actions">
-          <Action look="primary" label={`Send ${target}`} disabled={syntax !== undefined} warning={warning} run={() => tell(text)}>
+          <Action
+            look="primary"
+            label={`Send ${target}`}
+            disabled={syntax !== undefined}
+            warning={warning}
+            run={() => tell(text)}
+          >
             Send
           </Action>
         </div>

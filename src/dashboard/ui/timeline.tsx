@@ -15,7 +15,10 @@ export function Timeline({ call }: { call: Call }): VNode {
         {history.map((attempt, at) => {
           const skipped = attempt.attempt - (history[at - 1]?.attempt ?? 0) - 1;
           const isLatest = at === history.length - 1;
-          const [tone, outcome] = isLatest && suspended && attempt.endedAt === undefined ? ['', 'is suspended'] : outcomeOf(attempt, isLatest ? status : undefined);
+          const [tone, outcome] =
+            isLatest && suspended && attempt.endedAt === undefined
+              ? ['', 'is suspended']
+              : outcomeOf(attempt, isLatest ? status : undefined);
           return (
             <>
               {skipped > 0 && <li class="muted">{plural(skipped, 'more attempt')}, not kept</li>}

@@ -1,7 +1,7 @@
 import type { JsonSchema } from '../../contract/json-schema.js';
 import { Components } from './components.js';
 import { anyOf, argumentsSchema, faultSchemas, successSchema } from './method-schemas.js';
-import { UniqueNames, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
+import { eventsAmong, UniqueNames, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
 import { component, object, TEXT, WIRE_SCHEMAS, enumOf } from './shapes.js';
 
 const bindingVersion = '0.3.0';
@@ -50,9 +50,29 @@ export function asyncApi(services: readonly OfferedService[], namespace: string)
         reply: { address: REPLY_TO, ...messageRefs(REPLIES, id) },
       };
     }
-    const exchange = { name: namespace, type: 'direct', durable: true, autoDelete: false };
-    const bindings = { amqp: { is: 'routingKey', exchange, bindingVersion } };
+    const bindings = exchangeBindings(namespace);
     channels.set(channel, { address: contract.name, description: contract.description, messages, bindings });
+  }
+
+  for (const { contract, methods } of services) {
+    const events = eventsAmong(methods);
+    if (events.length === 0) continue;
+    const channel = names.reserve(`events.${contract.name}`);
+    const messages: Record<string, object> = {};
+    for (const method of events) {
+      const id = names.reserve(`events.${method.fullName}`);
+      messages[id] = { name: method.fullName, payload: callSchema(contract.name, method, components) };
+      // An event with no subscriber is no failure, so it is not mandatory.
+      const bindings = { amqp: { deliveryMode: 2, mandatory: false, bindingVersion } };
+      operations[id] = { action: 'receive', ...proseOf(method), ...messageRefs(channel, id), bindings };
+    }
+    const description = `Events, which every subscriber gets. For high priority, the routing key is \`high:${contract.name}\`.`;
+    channels.set(channel, {
+      address: contract.name,
+      description,
+      messages,
+      bindings: exchangeBindings(`${namespace}:events`),
+    });
   }
 
   const content = { channels: Object.fromEntries(channels), operations, components: { schemas: components.schemas } };
@@ -61,12 +81,18 @@ export function asyncApi(services: readonly OfferedService[], namespace: string)
     info: {
       title: `${namespace} workers`,
       version: versionOf(content),
-      description: 'How to make calls where the broker is RabbitMQ. Publish with confirms, and wait for each.',
+      description:
+        'How to make calls and publish events where the broker is RabbitMQ. Publish with confirms, and wait for each.',
     },
     defaultContentType: 'application/json',
     servers: { rabbitmq: SERVER },
     ...content,
   };
+}
+
+function exchangeBindings(name: string): object {
+  const exchange = { name, type: 'direct', durable: true, autoDelete: false };
+  return { amqp: { is: 'routingKey', exchange, bindingVersion } };
 }
 
 function messageRefs(channel: string, message: string): object {

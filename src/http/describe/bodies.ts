@@ -12,6 +12,7 @@ export type Activity = ValueOf<typeof shapes.ACTIVITY>;
 export type Bucket = Activity['buckets'][number];
 export type Schedule = ValueOf<typeof shapes.SCHEDULE>;
 export type PausedService = ValueOf<typeof shapes.PAUSED_SERVICE>;
+export type Subscription = ValueOf<typeof shapes.SUBSCRIPTION>;
 export type GroupBacklog = ValueOf<typeof shapes.GROUP_BACKLOG>;
 export type Call = ValueOf<typeof shapes.CALL_STATUS>;
 export type Attempt = Call['history'][number];

@@ -11,6 +11,7 @@ import {
   OVERLAP,
   PAUSED_SERVICE,
   SCHEDULE,
+  SUBSCRIPTION,
   TEXT,
 } from './shapes.js';
 
@@ -36,7 +37,7 @@ const NEW_SCHEDULE = object(
   },
 );
 
-/** The routes that pause services, move calls, and manage schedules. They are for the scope `admin`. */
+/** The routes that pause services, move calls, and manage schedules and subscriptions. They are for the scope `admin`. */
 export const CONTROL_PATHS: Paths = {
   '/v1/paused': {
     get: operation('listPaused', 'Lists the services that are paused.', {
@@ -61,6 +62,19 @@ export const CONTROL_PATHS: Paths = {
       'Lists the groups with the most waiting calls.',
       { 200: jsonResponse('Largest first.', list(GROUP_BACKLOG)) },
       inQuery({ limit: LIMIT }),
+    ),
+  },
+  '/v1/subscriptions': {
+    get: operation('listSubscriptions', 'Lists who subscribes to what.', {
+      200: jsonResponse('By name, and then by interface.', list(SUBSCRIPTION)),
+    }),
+  },
+  '/v1/subscriptions/{name}': {
+    delete: operation(
+      'removeSubscription',
+      "Ends a subscriber's subscriptions, or only that to `interface`, and drops the events that wait for it.",
+      { 200: jsonResponse('It is removed.', object({ name: TEXT, removed: BOOLEAN })) },
+      { parameters: [inPath('name'), { name: 'interface', in: 'query', schema: TEXT }] },
     ),
   },
   '/v1/schedules': {

@@ -27,6 +27,13 @@ export function offeredTo(caller: Caller, catalog: Catalog): OfferedService[] {
   });
 }
 
+/** The methods that can be published, each with only its overloads that have no result. */
+export function eventsAmong(methods: readonly OfferedMethod[]): OfferedMethod[] {
+  return methods
+    .map((method) => ({ ...method, signatures: method.signatures.filter(({ returns }) => returns === undefined) }))
+    .filter(({ signatures }) => signatures.length > 0);
+}
+
 /** A method's signatures and descriptions, in the Markdown that both formats take. */
 export function proseOf({ signatures }: OfferedMethod): { summary: string; description: string } {
   const paragraphs = signatures.flatMap((signature) => {

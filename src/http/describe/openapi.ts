@@ -2,15 +2,17 @@ import { ADMIN_PATHS } from './admin-operations.js';
 import { Components } from './components.js';
 import { CONTROL_PATHS } from './control-operations.js';
 import { anyOf, argumentsSchema, faultSchemas, successSchema } from './method-schemas.js';
-import { UniqueNames, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
+import { eventsAmong, UniqueNames, proseOf, versionOf, type OfferedMethod, type OfferedService } from './offer.js';
 import {
   jsonResponse,
   CALL_HEADERS,
+  EVENT_HEADERS,
   FAILED,
   GENERAL_PATHS,
   json,
   PARAMETERS,
   problem,
+  PUBLISHED,
   RESPONSES,
   STORED,
   type Paths,
@@ -44,6 +46,17 @@ export function openApi(
       paths[encodeURI(`/v1/services/${contract.name}/${method.name}`)] = { post };
     }
   }
+  // These are named after all the calls, so that no call's operationId depends on an event's.
+  for (const { contract, methods } of services) {
+    for (const method of eventsAmong(methods)) {
+      const post = {
+        operationId: ids.reserve(`publish.${method.fullName}`),
+        tags: [contract.name],
+        ...eventOperation(method, components),
+      };
+      paths[encodeURI(`/v1/events/${contract.name}/${method.name}`)] = { post };
+    }
+  }
   const offered = admin ? [GENERAL_PATHS, ADMIN_PATHS, CONTROL_PATHS] : [GENERAL_PATHS];
   for (const [path, item] of offered.flatMap((some) => Object.entries(some))) {
     paths[path] = { ...paths[path], ...item };
@@ -74,18 +87,33 @@ function operation(method: OfferedMethod, components: Components): object {
   const success = successSchema({ id: TEXT, status: enumOf(['succeeded']) }, signatures, components);
   const faults = faultSchemas({ ...PROBLEM_FIELDS, id: TEXT }, signatures, components);
   return {
-    ...proseOf(method),
-    ...(signatures.every(({ deprecated }) => deprecated !== false) && { deprecated: true }),
+    ...requestOf(method, components),
     parameters: CALL_HEADERS,
-    requestBody: {
-      required: signatures.every(({ params }) => params[0]?.kind === 'required'),
-      content: json(argumentsSchema(signatures, components)),
-    },
     responses: {
       200: jsonResponse('The call has succeeded within the wait.', success),
       202: STORED,
       422: problem('Bad arguments, or a declared fault.', anyOf([component('ArgumentsProblem'), ...faults])),
       default: FAILED,
+    },
+  };
+}
+
+function eventOperation(method: OfferedMethod, components: Components): object {
+  return {
+    ...requestOf(method, components),
+    parameters: EVENT_HEADERS,
+    responses: { 202: PUBLISHED, 422: problem('Bad arguments.', component('ArgumentsProblem')), default: FAILED },
+  };
+}
+
+function requestOf(method: OfferedMethod, components: Components): object {
+  const { signatures } = method;
+  return {
+    ...proseOf(method),
+    ...(signatures.every(({ deprecated }) => deprecated !== false) && { deprecated: true }),
+    requestBody: {
+      required: signatures.every(({ params }) => params[0]?.kind === 'required'),
+      content: json(argumentsSchema(signatures, components)),
     },
   };
 }

@@ -41,6 +41,8 @@ export const RESPONSES: Record<string, object> = {
 
 export const CALL_HEADERS = Object.keys(PARAMETERS).map((name) => ({ $ref: `#/components/parameters/${name}` }));
 export const STORED = { $ref: '#/components/responses/Stored' };
+export const EVENT_HEADERS = [{ $ref: '#/components/parameters/IdempotencyKey' }];
+export const PUBLISHED = jsonResponse('The event is stored for every subscriber.', object({ id: TEXT }));
 export const FAILED = { $ref: '#/components/responses/Problem' };
 
 export const inPath = (name: string): object => ({ name, in: 'path', required: true, schema: TEXT });
@@ -97,6 +99,22 @@ export const GENERAL_PATHS: Paths = {
       'Gives a workflow a message that it waits for, or will.',
       { 200: jsonResponse('The message is stored.', object({ id: TEXT, told: BOOLEAN })) },
       { ...BY_ID, ...body({ ...MESSAGE, additionalProperties: false }) },
+    ),
+  },
+  '/v1/events': {
+    post: operation(
+      'publishEvent',
+      'Publishes a descriptor as an event.',
+      { 202: PUBLISHED },
+      { parameters: EVENT_HEADERS, ...body(component('Descriptor')) },
+    ),
+  },
+  '/v1/events/{interface}/{method}': {
+    post: operation(
+      'publishArguments',
+      'Publishes any method that has no result, by its name.',
+      { 202: PUBLISHED },
+      { parameters: [inPath('interface'), inPath('method'), ...EVENT_HEADERS], ...body(ARGS, false) },
     ),
   },
   '/v1/me': {

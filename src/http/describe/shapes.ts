@@ -68,6 +68,7 @@ export const PROBLEM_FIELDS: Fields = { title: TEXT, status: INTEGER, detail: TE
 
 export const PARKED_FILTER = {
   interface: TEXT,
+  subscriber: TEXT,
   method: TEXT,
   code: CODE,
   errorName: TEXT,
@@ -115,6 +116,7 @@ export const CALL_STATUS = object(
     progress: {},
     parentId: TEXT,
     principal: TEXT,
+    subscriber: TEXT,
     group: TEXT,
     steps: list(STEP),
     suspended: BOOLEAN,
@@ -126,7 +128,13 @@ export const CALL_STATUS = object(
 
 export const PARKED_CALL = object(
   { id: TEXT, interface: TEXT, method: TEXT, attempts: INTEGER, failedAt: INSTANT, error: FAILURE_REF },
-  { args: ARGS, descriptor: component<typeof DESCRIPTOR>('Descriptor'), bodyBytes: INTEGER, bodyOutline: TEXT },
+  {
+    args: ARGS,
+    descriptor: component<typeof DESCRIPTOR>('Descriptor'),
+    bodyBytes: INTEGER,
+    bodyOutline: TEXT,
+    subscriber: TEXT,
+  },
 );
 
 /** The schemas of what travels over a broker. */
@@ -161,8 +169,10 @@ export const OVERVIEW = object(
       object(
         { name: TEXT },
         {
+          subscriber: TEXT,
           waiting: INTEGER,
           running: INTEGER,
+          suspended: INTEGER,
           delayed: INTEGER,
           parked: INTEGER,
           consumers: INTEGER,
@@ -197,6 +207,13 @@ export const SCHEDULE = object(
 );
 
 export const PAUSED_SERVICE = object({ name: TEXT, since: INSTANT });
+export const SUBSCRIPTION = object({
+  name: TEXT,
+  interface: TEXT,
+  methods: list(TEXT),
+  waiting: INTEGER,
+  consumers: INTEGER,
+});
 export const GROUP_BACKLOG = object({
   interface: TEXT,
   group: TEXT,
@@ -216,7 +233,7 @@ const PARKED_GROUP = object(
     message: TEXT,
     filter: object({}, PARKED_FILTER),
   },
-  { errorName: TEXT },
+  { errorName: TEXT, subscriber: TEXT },
 );
 
 export const PARKED_GROUPS = object({ total: INTEGER, groups: list(PARKED_GROUP) });

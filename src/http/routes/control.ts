@@ -11,7 +11,7 @@ import type { Caller } from '../auth/tokens.js';
 import type { GroupBacklog, PausedService } from '../describe/bodies.js';
 import { asBadRequest, readDate, readFields, readPage, rethrowAsBadRequest } from '../input.js';
 import { idOf, jsonRoute, type Route } from '../route.js';
-import { findService, knownServices, pausedJson, type Named } from './known-services.js';
+import { findPausable, pausableNames, pausedJson, readServices, type Named } from './known-services.js';
 
 type ControlParts = Pick<Producer, 'ledger' | 'services' | 'tracker'>;
 
@@ -21,8 +21,7 @@ export type Audit = (request: FastifyRequest, caller: Caller, what: object, mess
 /** The routes that pause services, move delayed calls, and show the groups. They concern every caller, so all need `admin`. */
 export function controlRoutes({ ledger, services, tracker }: ControlParts, catalog: Catalog, audit: Audit): Route[] {
   const nameIn = ({ params }: FastifyRequest): string => (params as { interface: string }).interface;
-  const known = async (feature: string): Promise<Named[]> =>
-    knownServices(catalog.contracts, (await requireLedger(ledger, feature).workers.live()).values());
+  const known = (feature: string): Promise<Named[]> => readServices(requireLedger(ledger, feature), catalog.contracts);
 
   return [
     jsonRoute('GET', '/v1/paused', 'admin', async (): Promise<PausedService[]> =>
@@ -31,7 +30,7 @@ export function controlRoutes({ ledger, services, tracker }: ControlParts, catal
     jsonRoute('PUT', '/v1/paused/:interface', 'admin', async (request, caller) => {
       const all = await known('Pausing');
       // A mistyped name would pause nothing, while the operator believes that the service has stopped.
-      const { name } = findService(all, nameIn(request)) ?? unknownService(nameIn(request), all);
+      const { name } = findPausable(all, nameIn(request)) ?? unknownService(nameIn(request), all);
       await services.pause(name);
       audit(request, caller, { action: 'pause', interface: name }, 'A service was paused.');
       return { name, paused: true };
@@ -39,7 +38,7 @@ export function controlRoutes({ ledger, services, tracker }: ControlParts, catal
     jsonRoute('DELETE', '/v1/paused/:interface', 'admin', async (request, caller) => {
       const [all, given] = [await known('Resuming'), nameIn(request)];
       const paused = (await services.paused()).map(({ name }) => ({ name, aliases: [] }));
-      const service = findService([...all, ...paused], given) ?? unknownService(given, [...paused, ...all]);
+      const service = findPausable([...all, ...paused], given) ?? unknownService(given, [...paused, ...all]);
       for (const name of namesOfContract(service)) await services.resume(name);
       audit(request, caller, { action: 'resume', interface: service.name }, 'A service was resumed.');
       return { name: service.name, paused: false };
@@ -65,8 +64,8 @@ export function controlRoutes({ ledger, services, tracker }: ControlParts, catal
 }
 
 function unknownService(name: string, known: readonly Named[]): never {
-  const hint = didYouMean(name, known.flatMap(namesOfContract));
-  const message = `Neither this endpoint nor a live worker has a service named ${quote(name, 200)}.${hint}`;
+  const hint = didYouMean(name, pausableNames(known));
+  const message = `Neither this endpoint nor a live worker has a service or a subscriber named ${quote(name, 200)}.${hint}`;
   throw new CallError('unknown_interface', message);
 }
 

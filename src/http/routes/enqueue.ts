@@ -39,7 +39,7 @@ interface Call {
 
 type EnqueuerParts = Pick<Producer, 'settings' | 'ledger' | 'builder' | 'sender' | 'requester' | 'tracker'>;
 
-/** The two routes that turn a request into calls. */
+/** The routes that turn a request into calls, or into an event. */
 export class Enqueuer {
   readonly #parts: EnqueuerParts;
   readonly #catalog: Catalog;
@@ -71,14 +71,31 @@ export class Enqueuer {
 
   /** The path names the method, and the body is its arguments. No body means no arguments. */
   postArguments(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
-    const body = request.body as Buffer | undefined;
-    const { interface: name, method } = request.params as Pick<Descriptor, 'interface' | 'method'>;
-    const args = body?.length ? parseValues(decodeText(body, 'The body'), 'The body') : [];
-    const call = this.#prepare({ interface: name, method, args }, request, caller, idempotencyHeader(request));
+    const call = this.#prepare(namedInPath(request), request, caller, idempotencyHeader(request));
     return this.#sendOne(call, request, reply);
   }
 
-  #prepare(json: unknown, request: FastifyRequest, caller: Caller, idempotencyKey: string | undefined): Call {
+  /** The body is the arguments if the path names a method, and otherwise one descriptor. Nothing is waited for. */
+  async postEvent(request: FastifyRequest, reply: FastifyReply, caller: Caller): Promise<FastifyReply> {
+    const json = 'method' in (request.params as object) ? namedInPath(request) : bodyOf(request);
+    if (json === undefined) throw new NotJson();
+    const event = this.#prepare(json, request, caller, idempotencyHeader(request), true);
+    try {
+      sendJson(reply, 202, { id: (await this.#parts.sender.send(event.prepared)).id });
+    } catch (error) {
+      if (!(error instanceof CallError && error.code === 'outcome_unknown')) throw error;
+      this.#fail(reply, problemOf(error), [event]);
+    }
+    return reply;
+  }
+
+  #prepare(
+    json: unknown,
+    request: FastifyRequest,
+    caller: Caller,
+    idempotencyKey: string | undefined,
+    isEvent = false,
+  ): Call {
     const given = readDescriptor(json);
     if (caller.name !== undefined) this.#authorize(given, caller);
     if (idempotencyKey !== undefined && (given.idempotencyKey ?? idempotencyKey) !== idempotencyKey) {
@@ -89,12 +106,11 @@ export class Enqueuer {
     const descriptor = normalized(given, resolved);
     descriptor.principal = caller.name;
     inheritTrace(descriptor, request.headers);
-    const prepared = this.#parts.builder.prepare(
-      descriptor,
-      'send',
-      idempotencyKey === undefined ? undefined : { idempotencyKey },
-      resolved,
-    );
+    const { builder } = this.#parts;
+    const options = idempotencyKey === undefined ? undefined : { idempotencyKey };
+    const prepared = isEvent
+      ? builder.prepareEvent(descriptor, options, resolved)
+      : builder.prepare(descriptor, 'send', options, resolved);
     return { prepared, repeatable: (given.id ?? prepared.descriptor.idempotencyKey) !== undefined };
   }
 
@@ -147,7 +163,8 @@ export class Enqueuer {
 
   #fail(reply: FastifyReply, problem: ProblemDocument, calls: readonly Call[]): void {
     const identified = calls.every(({ repeatable }) => repeatable);
-    sendCallProblem(reply, problem, { hasLedger: this.#parts.ledger !== undefined, identified });
+    const isEvent = calls.some(({ prepared }) => prepared.isEvent);
+    sendCallProblem(reply, problem, { hasLedger: this.#parts.ledger !== undefined, identified, isEvent });
   }
 
   async #send({ prepared, repeatable }: Call, ms = 0, signal?: AbortSignal): Promise<CallOutcome> {
@@ -174,6 +191,17 @@ export class Enqueuer {
   #closeConnectionIfDraining(reply: FastifyReply): void {
     if (this.#waits.draining) reply.header('connection', 'close');
   }
+}
+
+function bodyOf(request: FastifyRequest): unknown {
+  const body = request.body as Buffer | undefined;
+  return body?.length ? parseValues(decodeText(body, 'The body'), 'The body') : undefined;
+}
+
+function namedInPath(request: FastifyRequest): object {
+  const { interface: name, method } = request.params as Pick<Descriptor, 'interface' | 'method'>;
+  const args = bodyOf(request);
+  return { interface: name, method, args: args === undefined ? [] : args };
 }
 
 function hasReply(outcome: CallOutcome): boolean {

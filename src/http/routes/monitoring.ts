@@ -1,3 +1,4 @@
+import { addressOf, interfaceIn, subscriberIn } from '../../contract/address.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { requireLedger } from '../../ledger/required.js';
 import { ACTIVITY_RANGES } from '../../ledger/stats/ranges.js';
@@ -26,7 +27,7 @@ async function activity(ledger: Ledger, catalog: Catalog, query: unknown): Promi
     const found = Object.entries(ACTIVITY_RANGES).find(([label]) => label === wanted);
     if (!found) throw new TypeError(`"range" must be one of ${Object.keys(ACTIVITY_RANGES).join(', ')}.`);
     if (name !== undefined && typeof name !== 'string') throw new TypeError('Give "interface" at most once.');
-    return [found[1], name && (catalog.find(name)?.name ?? name)] as const;
+    return [found[1], name && currentAddress(catalog, name)] as const;
   });
   const buckets = await ledger.readActivity(range, only);
   return {
@@ -39,6 +40,11 @@ async function activity(ledger: Ledger, catalog: Catalog, query: unknown): Promi
       ...(timed > 0 && { meanMs: rounded(total_ms / timed), maxMs: rounded(max_ms) }),
     })),
   };
+}
+
+function currentAddress(catalog: Catalog, address: string): string {
+  const name = interfaceIn(address);
+  return addressOf(catalog.find(name)?.name ?? name, subscriberIn(address));
 }
 
 function rounded(ms: number): number {

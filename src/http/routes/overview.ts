@@ -1,5 +1,6 @@
 import { CallError } from '../../call/errors.js';
 import type { Producer } from '../../client/producer.js';
+import { subscriberIn } from '../../contract/address.js';
 import { namesOfContract } from '../../contract/contract.js';
 import type { PausedService } from '../../ledger/control/pauses.js';
 import type { Ledger } from '../../ledger/ledger.js';
@@ -12,6 +13,7 @@ import type { BreakerState } from '../../worker/policy/breaker.js';
 import type { Overview, ServiceOverview } from '../describe/bodies.js';
 import { findService, knownServices, pauseOf, type Named } from './known-services.js';
 import { delayedOf, depthOf, inLedgerQueue, sum, totalOf, type State } from './queue-depth.js';
+import { KnownSubscribers } from './subscribers.js';
 
 const CACHE_MS = 1000;
 /** How long the overview waits for a count from the broker or the ledger, before it leaves that count out. */
@@ -30,6 +32,7 @@ type StatsParts = Pick<Producer, 'settings' | 'transport' | 'ledger' | 'health'>
 export class StatsCollector {
   readonly #parts: StatsParts;
   readonly #catalog: Catalog;
+  readonly #subscribers: KnownSubscribers;
   #latest: Promise<Overview> | undefined;
   #staleAt = 0;
   /** The queries that are still running. None is started again meanwhile, so they cannot pile up in an outage. */
@@ -38,6 +41,7 @@ export class StatsCollector {
   constructor(parts: StatsParts, catalog: Catalog) {
     this.#parts = parts;
     this.#catalog = catalog;
+    this.#subscribers = new KnownSubscribers(parts);
   }
 
   overview(): Promise<Overview> {
@@ -49,14 +53,18 @@ export class StatsCollector {
   /** Has the next request count afresh, so that an operator sees the change that they have just made. */
   invalidate(): void {
     this.#latest = undefined;
+    this.#subscribers.invalidate();
   }
 
   async #collect(): Promise<Overview> {
     const { transport, ledger, settings } = this.#parts;
-    const ledgerStats = ledger && (await this.#queryOrSkip(ledger, 'ledger', () => readLedger(ledger)));
+    const [ledgerStats, subscribers = []] = await Promise.all([
+      ledger && this.#queryOrSkip(ledger, 'ledger', () => readLedger(ledger)),
+      this.#queryOrSkip(ledger ?? transport, 'subscribers', () => this.#subscribers.list()),
+    ]);
     const [inBroker, ...services] = await Promise.all([
       this.#queryOrSkip(transport, 'parked', () => transport.countParked()),
-      ...this.#services(ledgerStats).map(async (service) =>
+      ...this.#services(ledgerStats, subscribers).map(async (service) =>
         describe(service, await this.#queueStats(service), ledgerStats),
       ),
     ]);
@@ -72,9 +80,9 @@ export class StatsCollector {
     };
   }
 
-  /** The services that this endpoint offers or a live worker serves, and any other that is paused. */
-  #services(known: FromLedger | undefined): Named[] {
-    const services = knownServices(this.#catalog.contracts, known?.reports ?? []);
+  /** The services that this endpoint offers or a live worker serves, the subscribers, and any other that is paused. */
+  #services(known: FromLedger | undefined, subscribers: readonly Named[]): Named[] {
+    const services = knownServices([...this.#catalog.contracts, ...subscribers], known?.reports ?? []);
     const others = known?.paused.filter(({ name }) => !findService(services, name)) ?? [];
     return [...services, ...others.map(({ name }) => ({ name, aliases: [] }))];
   }
@@ -108,8 +116,10 @@ function describe(service: Named, stats: QueueStats[] | undefined, known: FromLe
   const breakers = known?.reports.map(({ services }) => services.find((one) => one.name === name)?.breaker);
   return {
     name,
+    subscriber: subscriberIn(name),
     waiting: stats && sum([depth('waiting'), Math.max(0, held - (running ?? held))]),
     running,
+    suspended: totalOf(service, known?.suspended) || undefined,
     delayed: delayedOf(depth('delayed'), totalOf(service, known?.delayed)),
     parked: totalOf(service, known?.parked),
     consumers: stats && Math.max(...stats.map(({ consumers }) => consumers)),

@@ -22,7 +22,7 @@ export function readReplayBody(body: unknown): ReplayOptions {
 }
 
 export function readCheckBody(body: unknown): NonNullable<ReplayOptions['args']> {
-  const { args } : ReplayOptions = asBadRequest(() => readFields(body, ['args']));
+  const { args }: ReplayOptions = asBadRequest(() => readFields(body, ['args']));
   if (args === undefined) throw new CallError('invalid_descriptor', 'The body needs the "args" to check.');
   return args;
 }

@@ -2,6 +2,7 @@ import type { FastifyRequest, HTTPMethods } from 'fastify';
 import { CallError, type ErrorCode } from '../../call/errors.js';
 import { parkedJson } from '../../client/parked/views.js';
 import type { Producer } from '../../client/producer.js';
+import { interfaceIn, subscriberIn } from '../../contract/address.js';
 import type { ParkedGroup } from '../../ledger/status.js';
 import type { Logger } from '../../util/logger.js';
 import { plural } from '../../util/text.js';
@@ -73,7 +74,12 @@ export function parkedRoutes({ parked, contracts, ledger, settings }: ParkedPart
       const [id, options] = [idOf(request), readReplayBody(request.body)];
       await parked.replay(id, options);
       const corrected = options.args !== undefined;
-      audit(request, caller, { action: 'replay', callId: id, corrected, afresh: options.afresh }, 'A parked call was replayed.');
+      audit(
+        request,
+        caller,
+        { action: 'replay', callId: id, corrected, afresh: options.afresh },
+        'A parked call was replayed.',
+      );
       if (ledger) setLocation(reply, id);
       sendJson(reply, 202, { id, status: 'queued' });
     }),
@@ -87,10 +93,21 @@ export function parkedRoutes({ parked, contracts, ledger, settings }: ParkedPart
   ];
 }
 
-/** The filter names all four fields, even empty ones: a field that is left out would match other groups too. */
-function groupJson({ count, firstAt, lastAt, message, ...filter }: ParkedGroup): Group {
+/** The filter names all five fields, even empty ones: a field that is left out would match other groups too. */
+function groupJson({ count, firstAt, lastAt, message, ...cause }: ParkedGroup): Group {
+  const subscriber = subscriberIn(cause.interface);
+  const filter = { ...cause, interface: interfaceIn(cause.interface), subscriber: subscriber ?? '' };
   const [first, last] = [new Date(firstAt).toISOString(), new Date(lastAt).toISOString()];
-  return { ...filter, errorName: filter.errorName || undefined, count, firstAt: first, lastAt: last, message, filter };
+  return {
+    ...filter,
+    subscriber,
+    errorName: filter.errorName || undefined,
+    count,
+    firstAt: first,
+    lastAt: last,
+    message,
+    filter,
+  };
 }
 
 function invalidCorrectionJson(error: unknown): CorrectionCheck {

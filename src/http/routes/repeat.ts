@@ -6,6 +6,8 @@ export interface Repeatability {
   readonly hasLedger: boolean;
   /** Every call came with an id or an idempotency key, by which a ledger knows its copy. */
   readonly identified: boolean;
+  /** It is an event, which would go to the service instead if it were repeated as a call. */
+  readonly isEvent: boolean;
 }
 
 /** Answers a request for calls with its failure. If a call may have been stored, it says how to repeat that safely. */
@@ -18,7 +20,7 @@ export function sendCallProblem(reply: FastifyReply, problem: ProblemDocument, r
   sendProblem(reply, { ...problem, detail }, request.hasLedger && request.identified);
 }
 
-function adviceOn({ hasLedger, identified }: Repeatability, isBatch: boolean): string {
+function adviceOn({ hasLedger, identified, isEvent }: Repeatability, isBatch: boolean): string {
   if (hasLedger && identified) return 'It is safe to repeat this request unchanged.';
   const unsent = isBatch ? 'Send the calls that are "not_sent" again. ' : '';
   const doubtful = isBatch ? 'each "unknown" call' : 'the call';
@@ -26,7 +28,7 @@ function adviceOn({ hasLedger, identified }: Repeatability, isBatch: boolean): s
     return `${unsent}There is no ledger to recognise a copy, so repeat ${doubtful} only if it may safely run twice.`;
   }
   return (
-    `Repeating this request unchanged could run a call twice. ${unsent}Post ${doubtful} to /v1/calls with the "id" ` +
+    `Repeating this request unchanged could run a call twice. ${unsent}Post ${doubtful} to /v1/${isEvent ? 'events' : 'calls'} with the "id" ` +
     'that this answer gives it. With the header Idempotency-Key, a request is safe to repeat from the start.'
   );
 }

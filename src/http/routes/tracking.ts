@@ -46,7 +46,12 @@ export function tellRoute({ ledger, tracker, teller, settings }: TrackingParts, 
     const message = catalog.resolve(readDescriptor(asBadRequest(() => readFields(request.body, MESSAGE_FIELDS))));
     await teller.tell(id, message);
     // The message does not carry its sender, so this is the only record of who has decided for the workflow.
-    audit(request, caller, { action: 'tell', callId: id, target: message.codec.name }, 'A workflow was sent a message.');
+    audit(
+      request,
+      caller,
+      { action: 'tell', callId: id, target: message.codec.name },
+      'A workflow was sent a message.',
+    );
     return { id, told: true };
   });
   return { ...route, bodyLimit: settings.maxBytes };
