@@ -1,8 +1,9 @@
-import { contract, currentCall, implement, method, param, permanent, retryAfter, t } from 'callbus';
+import { contract, currentCall, implement, method, param, permanent, retryAfter, subscribe, t } from 'callbus';
 import { describe, expect, test } from 'vitest';
 import { checkQueued } from '../../src/compat/queued.js';
 import { DryRun } from '../../src/compat/dry-run.js';
 import { Catalog } from '../../src/wire/catalog.js';
+import { subscriptionOf } from '../../src/worker/define/subscriber.js';
 import { serve } from '../worker/harness.js';
 import { describeEachLedger, producerOf } from '../ledger/harness.js';
 import { describeRabbit, waitFor } from '../support/index.js';
@@ -58,6 +59,32 @@ describeEachLedger('checking waiting calls', (site) => {
     expect(await checkQueued(producer, [Old, Gone], [])).toMatchObject({ checked: 211, refusals: [] });
     expect(await calls[0].status()).toMatchObject({ status: 'queued', attempts: 0 });
     expect(await bus.dead.count()).toBe(1);
+  });
+
+  test('finds a sleeping call whose arguments no longer fit', async () => {
+    const { bus } = await serve(site, [implement(Old, (scope) => ({ charge: () => scope.sleep('nap', '1d') }))]);
+    const call = await bus.send(Old, charge('asleep'));
+    await waitFor(async () => (await call.status()).suspended);
+    expect(await checkQueued(producerOf(bus), [Old], [])).toMatchObject({ sleeping: 1, stranded: [] });
+    expect(await checkQueued(producerOf(bus), [New], [])).toMatchObject({
+      stranded: [{ subject: 'queued.Billing.charge', reason: 'argument "currency" is missing', ids: [call.id] }],
+    });
+  });
+
+  test("reads the events that wait for the app's subscribers, and names those that it lacks", async () => {
+    const [mailer, audit] = ['mailer', 'audit'].map((name) => subscribe(name, Old, { charge() {} }));
+    const addresses = ['mailer', 'audit'].map((name) => `${Old.name}@${name}`);
+    const { bus, worker } = await serve({ ...site, fresh: () => site.fresh(...addresses) }, [mailer, audit]);
+    await worker.stop();
+    await bus.publish(Old, charge('a'));
+    await waitFor(async () => (await bus.subscriptions.list()).every(({ waiting }) => waiting === 1));
+    expect(await checkQueued(producerOf(bus), [New], [], subscriptionOf(mailer))).toMatchObject({
+      checked: 1,
+      refusals: [{ subject: 'queued.Billing.charge for mailer', count: 1 }],
+      retired: [{ name: 'audit', waiting: 1, consumers: 0 }],
+      unchecked: [],
+      foreign: 0,
+    });
   });
 
   test("reads those in the ledger's own queue, and does not take them for messages", async () => {

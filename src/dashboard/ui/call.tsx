@@ -15,6 +15,7 @@ import { Timeline } from './timeline.js';
 import { Args, FailureView, Json } from './values.js';
 
 const POLL_MS = 1000;
+const UNDO_POLL_MS = 3000;
 
 const CANCEL = {
   question: 'Cancel this call?',
@@ -31,7 +32,7 @@ const RUN_NOW = {
 /** One call, followed until it ends. */
 export function CallView({ id }: { id: string }): VNode {
   const { notify, overview } = useSession();
-  const loading = useLoad<Call>(callPath('calls', id), (call) => call !== undefined && isUnderWay(call) && POLL_MS);
+  const loading = useLoad<Call>(callPath('calls', id), pollAfter);
 
   async function cancel(): Promise<void> {
     await request({ method: 'POST', path: callPath('calls', id, 'cancel') }).finally(loading.reload);
@@ -82,9 +83,11 @@ export function CallView({ id }: { id: string }): VNode {
   );
 }
 
-/** A workflow's undos go on after it has ended. */
-function isUnderWay({ endedAt, steps = [] }: Call): boolean {
-  return endedAt === undefined || steps.some(({ status, undo }) => status === 'pending' || undo?.status === 'pending');
+/** A workflow that has failed or been cancelled is followed further, since its undos are sent one by one after its end. */
+function pollAfter(call: Call | undefined): number | false {
+  if (!call) return false;
+  if (call.endedAt === undefined) return POLL_MS;
+  return call.status !== 'succeeded' && !!call.steps?.length && UNDO_POLL_MS;
 }
 
 function Details({ call, onTold }: { call: Call; onTold: () => void }): VNode {
