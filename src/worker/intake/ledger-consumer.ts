@@ -10,6 +10,8 @@ import type { Logger } from '../../util/logger.js';
 import type { DeliverySource } from './decoder.js';
 import type { ServiceGate } from './service-gate.js';
 
+/** A large room is filled in several takes, so that the worker runs the calls of one while the database serves the next. */
+const MAX_TAKE = 250;
 const RETRY_MS = 250;
 /** A turn that is further off than this is left to the worker's poll. */
 const MAX_SLEEP_MS = 1000;
@@ -96,7 +98,7 @@ export class LedgerConsumer implements Consumer {
       const { calls, nextAt } = await ledger.queue.take(
         this.#name,
         workerId,
-        this.#room,
+        Math.min(this.#room, MAX_TAKE),
         this.#gate.service.plan.groups,
       );
       this.#held += calls.length;
