@@ -5,13 +5,21 @@ import { applyByStateMachine, applyCommands } from '../../src/ledger/calls/apply
 import { applyFastPath } from '../../src/ledger/calls/fast-path.js';
 import { newFollowUp } from '../../src/ledger/outbox/entries.js';
 import { LedgerSession } from '../../src/ledger/session.js';
-import { readRows } from '../../src/ledger/sql/rows.js';
+import { holdOf } from '../../src/ledger/queue/ledger-queue.js';
+import { take } from '../../src/ledger/queue/take.js';
+import { lockRows, readRows } from '../../src/ledger/sql/rows.js';
 import { PostgresDatabase } from '../../src/storage/postgres/database.js';
 import { SqliteDatabase } from '../../src/storage/sqlite/database.js';
 import { collectingLogger, describePostgres, freshDatabase } from '../support/index.js';
 
 const options = { namespace: 'test', sendTimeout: 10_000, logger: collectingLogger().logger, now: Date.now };
-const CALLS = { plain: {}, 'né"e': {}, keyed: { key: 'k' }, delayed: { notBefore: '2099-01-01T00:00:00.000Z' } };
+const CALLS = {
+  grouped: { group: 'g', ledger: 'l+queue' },
+  plain: {},
+  'né"e': {},
+  keyed: { key: 'k' },
+  delayed: { notBefore: '2099-01-01T00:00:00.000Z' },
+};
 const IDS = Object.keys(CALLS);
 const error = { code: 'target_failed', message: 'It broke.' };
 
@@ -32,8 +40,8 @@ const dispositions = fc.oneof(
   },
   fc.constant({ action: 'fail', error, attempts: 1, park: true }),
   fc.constantFrom(
-    { action: 'requeue', metadata: { attempts: 1 }, error },
-    { action: 'requeue', metadata: { attempts: 0 } },
+    { action: 'requeue', lane: 'normal', metadata: { attempts: 1 }, error },
+    { action: 'requeue', lane: 'normal', metadata: { attempts: 0 } },
   ),
 );
 const steps = fc.record({
@@ -52,11 +60,18 @@ function* play(dialect, namespace, batches, apply) {
   const context = { dialect, namespace };
   const [log, fences] = [[], Object.fromEntries(IDS.map((id) => [id, []]))];
   yield* admit(context, IDS.map(entryOf), 0, 0);
+  const [seqs, holds] = [yield* lockRows(context, IDS), new Map()];
   for (const [token, batch] of batches.entries()) {
+    // Each worker in turn takes what the ledger's queue has, and keeps its old holds, which may have ended.
+    const request = { interface: 'a.B', worker: token % 3 === 2 ? 'w2' : 'w1', token, count: 2, limits: {} };
+    for (const place of yield* take(context, request, 1000 + token)) holds.set(String(place.seq), holdOf(place));
     const commands = batch.flatMap(({ id, type, worker, attempt, age, disposition }) => {
       const fence = type === 'claim' ? { worker, token } : fences[id].at(-1 - age);
       if (!fence && (type === 'close' || type === 'progress')) return [];
-      const delivered = type === 'claim' || type === 'end' ? { entry: entryOf(id), recorded: true } : {};
+      const delivered =
+        type === 'claim' || type === 'end'
+          ? { entry: { ...entryOf(id), hold: holds.get(String(seqs.get(id)?.seq)) }, recorded: true }
+          : {};
       return { type, id, fence, attempt, nameless: false, disposition, json: '1', ...delivered };
     });
     const followUp = newFollowUp();
@@ -73,6 +88,14 @@ function* play(dialect, namespace, batches, apply) {
     log.push({
       results: results.map(withoutNumbers),
       followUp,
+      places: (yield {
+        sql: `select * from callbus_queue where namespace = '${namespace}' order by seq`,
+        parameters: [],
+      }).map(withoutNumbers),
+      turns: yield {
+        sql: `select distinct grp, at from callbus_turns where namespace = '${namespace}' order by at`,
+        parameters: [],
+      },
       rows: rows.map(withoutNumbers).sort((a, b) => (a.id < b.id ? -1 : 1)),
     });
   }
@@ -84,12 +107,12 @@ function agreement(open, numRuns) {
     const session = new LedgerSession(await open(), undefined, options);
     onTestFinished(() => session.close());
     await session.open(false);
-    const taken = { claim: 0, end: 0 };
+    const taken = { claim: 0, end: 0, 'held claim': 0, 'held end': 0 };
     // This counts what the fast path takes, in a savepoint that is undone, so the test fails if it takes nothing.
     function* counted(context, commands, now, followUp) {
       yield { sql: 'savepoint counting', parameters: [] };
       for (const [at, result] of (yield* applyFastPath(context, commands, now)).entries())
-        if (result) taken[commands[at].type]++;
+        if (result) taken[`${commands[at].entry.hold ? 'held ' : ''}${commands[at].type}`]++;
       yield { sql: 'rollback to counting', parameters: [] };
       return yield* applyCommands(context, commands, now, followUp);
     }
@@ -101,6 +124,7 @@ function agreement(open, numRuns) {
     }
     await fc.assert(fc.asyncProperty(histories, agrees), { seed: 1, numRuns });
     expect(Math.min(taken.claim, taken.end)).toBeGreaterThan(numRuns / 20);
+    expect(Math.min(taken['held claim'], taken['held end'])).toBeGreaterThan(0);
   });
 }
 

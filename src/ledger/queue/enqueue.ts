@@ -4,19 +4,29 @@ import type { Entry } from '../entry.js';
 import { groupOf, startsQueued } from '../placement.js';
 import { toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
-import { lockRows, type StateRow } from '../sql/rows.js';
+import type { StateRow } from '../sql/rows.js';
+import { statement } from '../sql/statement.js';
 import type { CallRow } from '../sql/tables.js';
 import { lockQueueRows, newQueueRow, saveQueueRows } from './rows.js';
+
+type Recorded = Pick<StateRow, 'seq' | 'id' | 'interface' | 'key' | 'due_at' | 'queued'>;
+
+const selectRecorded = statement((dialect, namespace, ids: string) =>
+  dialect.db
+    .selectFrom('callbus_calls')
+    .select(['seq', 'id', 'interface', 'key', 'due_at'])
+    .where('namespace', '=', namespace)
+    .where(dialect.among('id', ids)),
+);
 
 /** Gives a place in the ledger's queue to those of the newly recorded calls that start there. */
 export function* enqueueNew(context: QueryContext, entries: readonly Entry[], now: number): QueryProgram<void> {
   const queued = entries.filter(({ descriptor }) => startsQueued(descriptor));
-  const rows = yield* lockRows(
-    context,
-    queued.map(({ id }) => toColumn(id)),
-  );
+  if (queued.length === 0) return;
+  const recorded: Recorded[] = yield* selectRecorded(context, JSON.stringify(queued.map(({ id }) => toColumn(id))));
+  const rows = new Map(recorded.map((row) => [row.id, row]));
   for (const { id, descriptor, step } of queued) {
-    const row = rows.get(toColumn(id)) as StateRow;
+    const row = rows.get(toColumn(id)) as Recorded;
     const { priority = 'normal', debounce } = descriptor as Descriptor;
     row.queued = {
       ...newQueueRow(row),

@@ -117,10 +117,18 @@ export class LedgerQueue {
   }
 }
 
-function holdOf({ holder, hold, phase, reply_to, quiet, gather }: QueueRow): Hold {
+export function holdOf({ holder, hold, phase, reply_to, step_of, stray_at, quiet, gather }: QueueRow): Hold {
   // A caller who waits for the workflow's end is answered first, by a delivery of its own.
   const describesUndos = phase === 'describing' && reply_to === null;
-  return { worker: holder ?? '', token: hold ?? 0, ended: false, describesUndos, quiet, gather };
+  return {
+    worker: holder ?? '',
+    token: hold ?? 0,
+    ended: false,
+    isPlain: step_of === null && stray_at === null,
+    describesUndos,
+    quiet,
+    gather,
+  };
 }
 
 function* giveBack(context: QueryContext, whose: RawBuilder<boolean>, crashed: Flag, now: number): QueryProgram<void> {
