@@ -33,6 +33,8 @@ export type Caller = readonly [name: string, key?: string];
 export interface ParentCall extends CurrentCall {
   /** The calls of a namespace that will wait for that request, outermost first. None unless one of them has a key. */
   callersIn(namespace: string): readonly Caller[];
+  /** Whether a value has any of the call's sensitive arguments in it. Absent if the call has none. */
+  readonly holdsSecret: ((value: unknown) => boolean) | undefined;
   /** Lends the call's slot to nested requests until the returned function is called. */
   lendSlot(): () => void;
 }

@@ -27,11 +27,12 @@ export const Store = contract('shop.Store', {
 });`;
 
 const PRELUDE = `
-import { implement, type Bus, type CallHandle, type Implementation } from 'callbus';
+import { implement, subscribe, t, type Scope, type Bus, type CallHandle, type Implementation } from 'callbus';
 import { Billing, Declined, Dog, Store } from './billing.js';
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function typeOf<A>(value: A): { is<B>(...proof: Same<A, B> extends true ? [] : [never]): void };
 declare const bus: Bus;
+declare const scope: Scope;
 declare const good: Implementation<typeof Billing>;
 declare class Half { charge: typeof good.charge; find: typeof good.find }
 type Receipt = { id: string; at: Date };
@@ -40,6 +41,10 @@ type Receipt = { id: string; at: Date };
 const TRANSACTION = `import pg from 'pg'; import { postgresTransaction, type Resource } from 'callbus'; const transaction = postgresTransaction(new pg.Pool());`;
 
 const RIGHT = {
+  step: `typeOf(await scope.step('a', Billing, (b) => b.charge('o', 1n), { undo: (b, r) => (typeOf(r).is<Receipt>(), b.tag(r.id)) })).is<Receipt>();`,
+  once: `typeOf(await scope.once('a', t.Date(), async () => new Date())).is<Date>();`,
+  wait: `typeOf(await scope.wait('a', Billing, 'tag')).is<string[]>(); typeOf(await scope.wait('b', Billing, 'tag', { timeout: '1d' })).is<string[] | undefined>();`,
+  events: `subscribe('a', Billing, { tag(...tags) { typeOf(tags).is<string[]>(); } }); await bus.publish(Billing, (b) => b.tag('a'));`,
   transaction: `${TRANSACTION} typeOf(transaction).is<Resource<pg.PoolClient>>();`,
   send: `typeOf(await bus.send(Billing, (b) => b.charge('o', 1n))).is<CallHandle<Receipt>>();`,
   request: `typeOf(await bus.request(Billing, (b) => b.tag('a', 'b'))).is<void>();`,
@@ -57,6 +62,9 @@ const RIGHT = {
 };
 
 const WRONG = {
+  onceResult: [`scope.once('a', t.Date(), () => 'today');`, 'Date'],
+  tellArgument: [`bus.tell('id', Billing, (b) => b.tag(1));`, 'string'],
+  publishedResult: [`bus.publish(Billing, (b) => b.charge('o', 1n));`, 'void', 900],
   transactionClient: [`${TRANSACTION} typeOf(transaction).is<Resource<pg.Pool>>();`, 'Expected 1 arguments'],
   assertion: [`typeOf(1n as bigint).is<string>();`, 'Expected 1 arguments'],
   methodName: [`bus.send(Billing, (b) => b.chrage('o', 1n));`, "'chrage' does not exist"],

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defineApp, implement, intercept, t } from 'callbus';
+import { contract, defineApp, implement, intercept, method, param, t } from 'callbus';
 import { createHarness } from 'callbus/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import { describeEachLedger, sqlIn } from '../ledger/harness.js';
 import { describeRabbit, embeddedSite, waitFor } from '../support/index.js';
-import { traced } from '../worker/harness.js';
+import { latch, serve, traced } from '../worker/harness.js';
 import { Bank, bank, decide, Flow, flow, pay, Refused, Review, run, stepsOf, untilSuspended } from './harness.js';
 
 describeEachLedger('a workflow', (site) => {
@@ -196,6 +196,24 @@ describeEachLedger('a workflow', (site) => {
     expect([await call.result(), did]).toEqual(['new2', ['pay a', 'pay new']]);
   });
 
+  test('that another worker has taken over records no step', async () => {
+    const [entered, go] = [latch(), latch()];
+    const { send, place, lines } = await flow(site, async (scope) => {
+      const step = scope.step('pay', Bank, pay('a'));
+      await scope.once('frozen', t.Null(), () => (entered.open(), go.opened.then(() => null)));
+      await step;
+    });
+    await send();
+    await entered.opened;
+    await sqlIn(place, `update callbus_calls set worker = (select id from callbus_workers), token = -1`);
+    go.open();
+    await waitFor(() => lines.some(({ event, reason }) => event === 'call_requeued' && reason === 'busy'));
+    expect([
+      await sqlIn(place, 'select name from callbus_steps'),
+      await sqlIn(place, 'select method from callbus_calls'),
+    ]).toEqual([[], [{ method: 'run' }]]);
+  });
+
   test('keeps its ended child for longer than the retention, and leaves nothing behind', async () => {
     const body = async (scope) => [
       await scope.step('pay', Bank, pay('a'), { id: 'child' }),
@@ -262,6 +280,25 @@ test('a debounced repeat of a retrying call does not inherit what its once recor
   await waitFor(async () => (await call.status()).status === 'retrying');
   await send('new', { debounce: { key: 'k', period: 0 } });
   expect(await call.result()).toBe('new');
+});
+
+test("a parent's secret stays hidden in its child's failure and in that of a once", async () => {
+  const Vault = contract('workflow.Vault', {
+    open: method({ params: [param('pin', t.String(), { sensitive: true })] }),
+  });
+  const { service, broken } = bank();
+  broken.add('pay with hunter2222');
+  const target = (scope) => ({
+    async open(pin) {
+      await scope.once('local', t.Null(), () => Promise.reject(new Error(pin))).catch(() => undefined);
+      await scope.step('pay', Bank, pay(`with ${pin}`));
+    },
+  });
+  const { bus } = await serve(embeddedSite, [implement(Vault, target), service]);
+  const call = await bus.send(Vault, (vault) => vault.open('hunter2222'));
+  await expect(call.result()).rejects.toThrow('is broken');
+  const parent = await call.status();
+  expect(JSON.stringify([parent, await bus.status(parent.steps[1].callId)])).not.toContain('hunter2222');
 });
 
 describeRabbit('without a ledger', (site) => {

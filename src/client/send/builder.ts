@@ -8,6 +8,7 @@ import { describeCall } from '../../wire/catalog.js';
 import { instantOf, writeInstant } from '../../wire/codec/instant.js';
 import { encodeDescriptor, readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import type { Resolved } from '../../wire/overloads/overloads.js';
+import { refsOf, valueAt } from '../../wire/redaction/marks.js';
 import type { KnownContracts } from '../known-contracts.js';
 import type { Settings } from '../settings.js';
 import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
@@ -48,7 +49,7 @@ export class CallBuilder {
     options?: SendOptions,
   ): PreparedCall {
     this.#contracts.learn(contract);
-    const descriptor = seal(describeCall(call), 'send', options, this.#settings.now());
+    const descriptor = seal(describeStep(call), 'send', options, this.#settings.now());
     descriptor.headers = { ...descriptor.headers, [step.isUndo ? UNDO_HEADER : STEP_HEADER]: step.name };
     const deadline = step.isUndo ? undefined : callStorage.getStore()?.deadline?.getTime();
     if (deadline !== undefined)
@@ -120,6 +121,14 @@ export class CallBuilder {
     const body = encodeDescriptor(written, maxBytes - (signer?.overhead ?? 0));
     return signer ? signer.sign(body) : body;
   }
+}
+
+/** An argument that has one of its parent's secrets in it is sensitive too, whatever its own contract says. */
+function describeStep(call: Resolved): Descriptor {
+  const [plain, holdsSecret] = [describeCall(call), callStorage.getStore()?.holdsSecret];
+  const args = plain.args ?? [];
+  const sensitive = holdsSecret ? refsOf(args).filter((ref) => holdsSecret(valueAt(args, ref))) : [];
+  return sensitive.length > 0 ? describeCall(call, { ...plain, sensitive }) : plain;
 }
 
 /** The first thing that this call asks for which only the ledger can give. */

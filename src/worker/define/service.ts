@@ -93,7 +93,7 @@ export function implement<Target>(
   assertContract(contract, 'implement');
   const where = `implement(${contract.name})`;
   if (!isRemote(target)) checkTarget(where, contract, target);
-  return { contract, plan: planOf(where, contract, Object.keys(contract.methods), target, options as ServiceOptions) };
+  return { contract, plan: planOf(where, contract, Object.keys(contract.methods), target, options) };
 }
 
 /** @internal The addresses whose queues a service consumes: first the present one, then those of its contract's former names. */
@@ -146,8 +146,7 @@ function readLimit(what: string, limit: number | undefined): number | undefined 
 }
 
 function readGroups(where: string, groups: ServiceOptions['groups'] = {}): GroupLimits {
-  if (!isRecord(groups as unknown))
-    throw new TypeError(`${where}: "groups" must be an object with "concurrency" or "rateLimit".`);
+  if (!isRecord(groups)) throw new TypeError(`${where}: "groups" must be an object with "concurrency" or "rateLimit".`);
   checkOptions(`${where}: groups`, groups, ['concurrency', 'rateLimit']);
   return {
     concurrency: readLimit(`${where}: "groups.concurrency"`, groups.concurrency),

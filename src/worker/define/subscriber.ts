@@ -30,7 +30,7 @@ export function subscribe<Target>(
   assertContract(contract, 'subscribe');
   const where = `subscribe("${name}", ${contract.name})`;
   const methods = methodsIn(where, contract, target);
-  const plan = planOf(where, contract, Object.keys(methods), target, options as ServiceOptions);
+  const plan = planOf(where, contract, Object.keys(methods), target, options);
   const service = { contract, subscriber: name, plan };
   if (addressesOf(service).every(isAddress)) return service;
   throw new TypeError(

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Caller, CurrentCall, ParentCall } from '../../call/current-call.js';
 import { CallError } from '../../call/errors.js';
 import type { CallText, InterceptedCall } from '../../call/interceptor.js';
@@ -96,6 +97,11 @@ export class ServedCall implements ParentCall, InterceptedCall {
       if (Buffer.byteLength(json) <= MAX_PROGRESS_BYTES) return claims.progress(this.#held, json);
       throw new CallError('too_large', `progress() takes at most ${MAX_PROGRESS_BYTES} bytes of JSON.`);
     };
+  }
+
+  get holdsSecret(): ParentCall['holdsSecret'] {
+    const secrets = this.#secrets;
+    return secrets && ((value): boolean => !isDeepStrictEqual(secrets.scrubValue(value), structuredClone(value)));
   }
 
   /** Stores the lines that the call has logged. It gives nothing if there are none to wait for. */

@@ -45,8 +45,7 @@ export function codecOf(schema: Schema): SignatureCodec {
     ? JSON.stringify(schema, (_name, value: unknown) => (typeof value === 'bigint' ? `${value}n` : value))
     : '';
   codec =
-    byText.get(text) ??
-    (overloadsOf(contract('scope', { once: method({ params: [], returns: schema }) }), 'once')[0] as SignatureCodec);
+    byText.get(text) ?? overloadsOf(contract('scope', { once: method({ params: [], returns: schema }) }), 'once')[0];
   if (isPlain) byText.set(text, codec);
   if (Object(schema) === schema) byIdentity.set(schema, codec);
   return codec;

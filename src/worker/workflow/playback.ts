@@ -99,7 +99,10 @@ export class Playback {
     // While the method awaits no step it is doing something else, and how long that takes must not change what it sees.
     if (this.#awaited === 0) return;
     const head = this.#behind.shift() ?? this.#order[this.#passed] ?? Infinity;
-    if (this.#ready.has(head)) return this.#give(head);
+    if (this.#ready.has(head)) {
+      this.#give(head);
+      return;
+    }
     if (this.#parts.isBusy()) return;
     const wait = Math.max(this.#parts.quiet, this.#hasJustAwaited && this.#ready.size === 0 ? 0 : LINGER_MS);
     if (wait > 0 && !this.#hasLingered) {

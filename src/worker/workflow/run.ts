@@ -138,7 +138,10 @@ export class WorkflowRun {
   }
 
   #onLoaded(steps: RecordedStep[] | undefined): void {
-    if (!steps) return this.fail('cancelled', 'it was cancelled, or another attempt has taken it over.');
+    if (!steps) {
+      this.fail('cancelled', 'it was cancelled, or another attempt has taken it over.');
+      return;
+    }
     this.history = new Map(steps.map((step) => [step.name, step]));
     this.#steps = steps.length;
     this.#numbers = steps.at(-1)?.number ?? 0;
@@ -152,14 +155,18 @@ export class WorkflowRun {
     const { name, plan } = operation;
     const { describesUndos } = this.host.call.hold ?? {};
     const recorded = this.history?.get(name);
-    if (!recorded) return describesUndos ? undefined : this.#begin(operation, onNew);
+    if (!recorded) {
+      if (!describesUndos) this.#begin(operation, onNew);
+      return;
+    }
     if (recorded.kind !== plan.kind || plan.means?.(recorded.target) === false) {
       const [was, is] = [recorded, plan].map(({ kind, target }) => `a ${kind}${target && ` of ${target}`}`);
       const remedy = 'Give the new one another name, or put the code back. Then replay the call.';
-      return this.fail(
+      this.fail(
         'conflict',
         `${quote(name)} is recorded as ${was ?? ''}, but the code now has ${is ?? ''} there. ${remedy}`,
       );
+      return;
     }
     operation.recorded = recorded;
     if (recorded.position !== undefined) this.playback.add(operation, recorded.position);
@@ -169,8 +176,10 @@ export class WorkflowRun {
 
   #begin(operation: Operation, onNew: ((operation: Operation, step: NewStep) => void) | undefined): void {
     const { name, plan } = operation;
-    if (++this.#steps > MAX_STEPS)
-      return this.fail('too_large', `it has more than ${MAX_STEPS} steps. Split it into child workflows.`);
+    if (++this.#steps > MAX_STEPS) {
+      this.fail('too_large', `it has more than ${MAX_STEPS} steps. Split it into child workflows.`);
+      return;
+    }
     this.hasAdvanced = true;
     try {
       const { kind, target } = plan;
