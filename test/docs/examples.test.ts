@@ -28,7 +28,7 @@ test('every TypeScript example compiles, and a wrong one is reported by page and
     'await connect();',
     "import { Billing } from './nowhere.js';",
     'const first: string = (await bus.dead.list())[0].id;',
-    "import type { paths } from './api.js';\nlet route: paths['/v1/services/shop.Billing/refund'];",
+    "import type { paths } from './api.js';\nlet route: paths['/v1/services/shop.Billing/reverse'];",
   );
   expect(await compile([...examples, ...wrong])).toEqual([
     expect.stringMatching(/^planted.md:4: .*'number'.*'bigint'/),
@@ -36,7 +36,7 @@ test('every TypeScript example compiles, and a wrong one is reported by page and
     expect.stringMatching(/^planted.md:12: Cannot find name 'connect'/),
     expect.stringMatching(/^planted.md:16: Cannot find module/),
     expect.stringMatching(/^planted.md:20: .*possibly 'undefined'/),
-    expect.stringMatching(/^planted.md:25: .*refund.* does not exist/),
+    expect.stringMatching(/^planted.md:25: .*reverse.* does not exist/),
   ]);
 }, 120_000);
 

@@ -38,15 +38,20 @@ export async function runInside(scopes: Running, work: (scope: Scope) => unknown
 
 /** The codec of a method that returns this schema. Another library's schema may have checks that its JSON does not show. */
 export function codecOf(schema: Schema): SignatureCodec {
-  let codec = byIdentity.get(schema);
-  if (codec) return codec;
+  const known = byIdentity.get(schema);
+  if (known) return known;
   const isPlain = typeof schema === 'object' && !('~standard' in schema);
   const text = isPlain
     ? JSON.stringify(schema, (_name, value: unknown) => (typeof value === 'bigint' ? `${value}n` : value))
     : '';
-  codec =
-    byText.get(text) ?? overloadsOf(contract('scope', { once: method({ params: [], returns: schema }) }), 'once')[0];
+  const codec = byText.get(text) ?? compile(schema);
   if (isPlain) byText.set(text, codec);
-  if (Object(schema) === schema) byIdentity.set(schema, codec);
+  byIdentity.set(schema, codec);
   return codec;
+}
+
+function compile(schema: Schema): SignatureCodec {
+  if (Object(schema) !== schema)
+    throw new TypeError('scope.once: the second argument must be a schema, such as t.String().');
+  return overloadsOf(contract('scope', { once: method({ params: [], returns: schema }) }), 'once')[0] as SignatureCodec;
 }
