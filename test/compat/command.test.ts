@@ -22,7 +22,7 @@ test('callbus check records the contracts, passes a safe change, and fails one t
       ok: true,
       changed: true,
       findings: [{ level: 'workers_first', subject: 'check.Billing.charge', message: 'parameter "currency" is new.' }],
-      queued: { checked: 37, refusals: [], unchecked: [], foreign: 0 },
+      queued: { checked: 37, refusals: [], sleeping: 0, stranded: [], retired: [], unchecked: [], foreign: 0 },
     },
   ]);
   expect(breaking.code).toBe(1);
