@@ -33,6 +33,8 @@ export interface Hold {
   ended: boolean;
   /** It is no workflow's child, and has no message left in the broker, so its end concerns nobody else. */
   readonly isPlain: boolean;
+  /** It is a workflow that has been suspended before. */
+  readonly resumes: boolean;
   /** It is a workflow that has ended, and is run again only to say what its undos are. */
   readonly describesUndos: boolean;
   /** What its last suspension stored. */

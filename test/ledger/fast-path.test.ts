@@ -23,6 +23,8 @@ const CALLS = {
 const IDS = Object.keys(CALLS);
 const error = { code: 'target_failed', message: 'It broke.' };
 
+const SUSPEND = { action: 'suspend', steps: { added: [], undos: new Map(), fatal: [] }, wakeAt: 0, gather: 0 };
+
 const entryOf = (id) => {
   const descriptor = { id, interface: 'a.B', method: 'c', ...CALLS[id] };
   return { id, interface: 'a.B', descriptor, body: Buffer.from(JSON.stringify(descriptor)) };
@@ -38,6 +40,7 @@ const dispositions = fc.oneof(
       children: fc.constant([]),
     }),
   },
+  fc.constant(SUSPEND),
   fc.constant({ action: 'fail', error, attempts: 1, park: true }),
   fc.constantFrom(
     { action: 'requeue', lane: 'normal', metadata: { attempts: 1 }, error },
@@ -102,17 +105,25 @@ function* play(dialect, namespace, batches, apply) {
   return log;
 }
 
+/** A history that random ones seldom come to. */
+const RESUMED = ['claim', 'end', 'claim'].map((type) => [
+  { id: 'plain', type, worker: 'w2', attempt: 1, age: 0, disposition: SUSPEND },
+]);
+
 function agreement(open, numRuns) {
   test('leaves the same rows and gives the same results as the state machine', async () => {
     const session = new LedgerSession(await open(), undefined, options);
     onTestFinished(() => session.close());
     await session.open(false);
-    const taken = { claim: 0, end: 0, 'held claim': 0, 'held end': 0 };
+    const taken = { claim: 0, end: 0, 'held claim': 0, 'held end': 0, resumed: 0 };
     // This counts what the fast path takes, in a savepoint that is undone, so the test fails if it takes nothing.
     function* counted(context, commands, now, followUp) {
       yield { sql: 'savepoint counting', parameters: [] };
       for (const [at, result] of (yield* applyFastPath(context, commands, now)).entries())
-        if (result) taken[`${commands[at].entry.hold ? 'held ' : ''}${commands[at].type}`]++;
+        if (result)
+          taken[
+            result.isFirst === false ? 'resumed' : `${commands[at].entry.hold ? 'held ' : ''}${commands[at].type}`
+          ]++;
       yield { sql: 'rollback to counting', parameters: [] };
       return yield* applyCommands(context, commands, now, followUp);
     }
@@ -122,9 +133,9 @@ function agreement(open, numRuns) {
     async function agrees(batches) {
       expect(await run(batches, counted)).toEqual(await run(batches, applyByStateMachine));
     }
-    await fc.assert(fc.asyncProperty(histories, agrees), { seed: 1, numRuns });
+    await fc.assert(fc.asyncProperty(histories, agrees), { seed: 1, numRuns, examples: [[RESUMED]] });
     expect(Math.min(taken.claim, taken.end)).toBeGreaterThan(numRuns / 20);
-    expect(Math.min(taken['held claim'], taken['held end'])).toBeGreaterThan(0);
+    expect(Math.min(taken['held claim'], taken['held end'], taken.resumed)).toBeGreaterThan(0);
   });
 }
 

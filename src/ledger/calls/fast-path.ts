@@ -10,10 +10,18 @@ import { DONE, type CallCommand, type ClaimCommand, type CommandResult, type End
 import { storedSuccess } from './state-machine.js';
 
 /*
- * Nearly every command is one of two: a new call is claimed for its first attempt, or an attempt plainly succeeds. Each is
- * written here without reading the row first, under a condition which says that the row is as expected. Where the
- * condition fails, the state machine takes over. A property test shows that both leave the same rows.
+ * Nearly every command is one of three: a new call is claimed for its first attempt, a workflow is resumed, or an attempt
+ * plainly succeeds. Each is written here without reading the row first, under a condition which says that the row is as
+ * expected. Where the condition fails, the state machine takes over. A property test shows that both leave the same rows.
  */
+
+function isNotPaused(namespace: string): RawBuilder<boolean> {
+  return sql`interface not in (select interface from callbus_pauses where namespace = ${namespace})`;
+}
+
+function isHeld(worker: string, hold: number): RawBuilder<boolean> {
+  return sql`(select holder = ${worker} and hold = ${hold} from callbus_queue as q where q.seq = callbus_calls.seq)`;
+}
 
 type ClaimStatement = (
   context: QueryContext,
@@ -34,13 +42,22 @@ const claimWhere = (inLine: (worker: string, hold: number) => RawBuilder<boolean
       .where(dialect.among('id', ids))
       .where(sql<boolean>`status = 'queued' and attempts = 0 and history is null`)
       .where(inLine(worker, hold))
-      .where(sql<boolean>`interface not in (select interface from callbus_pauses where namespace = ${namespace})`)
+      .where(isNotPaused(namespace))
       .returning(['id', 'seq']),
   );
 const claimDelivered = claimWhere(() => sql`turn is null`);
-const claimHeld = claimWhere(
-  (worker, hold) => sql`coalesce(key, '') = '' and (
-    select holder = ${worker} and hold = ${hold} and phase is null from callbus_queue as q where q.seq = callbus_calls.seq)`,
+const claimHeld = claimWhere((worker, hold) => sql`coalesce(key, '') = '' and ${isHeld(worker, hold)}`);
+
+/** A workflow that is resumed goes on with the same attempt, so only its claim is written. */
+const claimSuspended = statement((dialect, namespace, ids: string, worker: string, token: number, hold: number) =>
+  dialect.db
+    .updateTable('callbus_calls')
+    .set({ worker, token, due_at: null })
+    .where('namespace', '=', namespace)
+    .where(dialect.among('id', ids))
+    .where(sql<boolean>`status = 'running' and worker is null and ${isHeld(worker, hold)}`)
+    .where(isNotPaused(namespace))
+    .returning(['id', 'seq']),
 );
 
 const leaveQueue = statement((dialect, _namespace, seqs: string) =>
@@ -79,7 +96,7 @@ export function* applyFastPath(
   const counts = new Map<string, number>();
   for (const { id } of commands) counts.set(id, (counts.get(id) ?? 0) + 1);
   const alone = counts.size === commands.length ? commands : commands.filter(({ id }) => counts.get(id) === 1);
-  const claimed = yield* claimAllNew(
+  const claimed = yield* claimAll(
     context,
     alone.filter((command) => command.type === 'claim'),
     now,
@@ -93,35 +110,38 @@ export function* applyFastPath(
   return commands.map((command) => {
     if (command.type === 'end')
       return counts.get(command.id) === 1 && completed.has(String(command.fence?.seq)) ? DONE : undefined;
-    const seq = claimed.get(toColumn(command.id));
-    return seq === undefined ? undefined : { kind: 'done', interrupted: false, isFirst: true, seq };
+    return claimed.get(toColumn(command.id));
   });
 }
 
-/** The claims of one batch nearly always have one fence and one hold, and so share one statement. It gives their rows by id. */
-function* claimAllNew(
+/** The claims of one batch nearly always have one fence and one hold, and so share one statement. It gives their results by id. */
+function* claimAll(
   context: QueryContext,
   commands: readonly ClaimCommand[],
   now: number,
-): QueryProgram<Map<string, Seq>> {
-  const fresh = commands.filter(
-    ({ entry, recorded, attempt, nameless, long }) =>
-      recorded && attempt === 1 && !nameless && !long && keyOf(entry) === undefined,
-  );
-  const claimed = new Map<string, Seq>();
-  if (!fresh[0]) return claimed;
-  const { worker, token } = fresh[0].fence;
-  const byHold = new Map<number | undefined, string[]>();
-  for (const { id, fence, entry } of fresh) {
-    if (fence.worker !== worker || fence.token !== token || (entry.hold?.worker ?? worker) !== worker) continue;
-    if (!byHold.get(entry.hold?.token)?.push(toColumn(id))) byHold.set(entry.hold?.token, [toColumn(id)]);
+): QueryProgram<Map<string, CommandResult>> {
+  const claimed = new Map<string, CommandResult>();
+  if (!commands[0]) return claimed;
+  const { worker, token } = commands[0].fence;
+  const [first, resumed] = [new Map<number | undefined, string[]>(), new Map<number | undefined, string[]>()];
+  for (const { id, fence, entry, recorded, attempt, nameless, long } of commands) {
+    const { hold } = entry;
+    if (fence.worker !== worker || fence.token !== token || (hold?.worker ?? worker) !== worker || attempt !== 1)
+      continue;
+    const isFresh = recorded && !nameless && !long && keyOf(entry) === undefined;
+    const byHold = hold?.resumes ? resumed : isFresh ? first : undefined;
+    if (!byHold?.get(hold?.token)?.push(toColumn(id))) byHold?.set(hold?.token, [toColumn(id)]);
   }
+  const note = (rows: readonly { id: string; seq: Seq }[], isFirst: boolean): void => {
+    for (const { id, seq } of rows) claimed.set(id, { kind: 'done', interrupted: false, isFirst, seq });
+  };
   const history = JSON.stringify([{ attempt: 1, startedAt: now } satisfies StoredAttempt]);
-  for (const [hold, ids] of byHold) {
+  for (const [hold, ids] of first) {
     const claim = hold === undefined ? claimDelivered : claimHeld;
-    for (const { id, seq } of yield* claim(context, JSON.stringify(ids), worker, token, history, hold ?? 0))
-      claimed.set(id, seq);
+    note(yield* claim(context, JSON.stringify(ids), worker, token, history, hold ?? 0), true);
   }
+  for (const [hold = 0, ids] of resumed)
+    note(yield* claimSuspended(context, JSON.stringify(ids), worker, token, hold), false);
   return claimed;
 }
 

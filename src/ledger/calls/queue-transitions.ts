@@ -11,7 +11,7 @@ import type { ReturnCommand } from './command.js';
 /** How soon a call is offered again that a worker has let go of without saying why. */
 const OFFER_AGAIN_MS = 1000;
 
-export function isHeldUnder({ queued }: StateRow, hold: Hold): boolean {
+export function isHeldUnder({ queued }: Pick<StateRow, 'queued'>, hold: Hold): boolean {
   return queued?.holder === hold.worker && queued.hold === hold.token;
 }
 

@@ -262,11 +262,11 @@ function release(row: State): void {
   row.worker = row.token = row.turn = row.due_at = null;
 }
 
-function isClaimedBy(row: State, fence: Fence | undefined): boolean {
+function isClaimedBy(row: Pick<State, 'worker' | 'token'>, fence: Fence | undefined): boolean {
   return row.worker === fence?.worker && row.token === fence.token;
 }
 
-export function isRunningUnder(row: State, fence: Fence | undefined): boolean {
+export function isRunningUnder(row: Pick<State, 'status' | 'worker' | 'token'>, fence: Fence | undefined): boolean {
   return row.status === 'running' && isClaimedBy(row, fence);
 }
 

@@ -125,6 +125,7 @@ export function holdOf({ holder, hold, phase, reply_to, step_of, stray_at, quiet
     token: hold ?? 0,
     ended: false,
     isPlain: step_of === null && stray_at === null,
+    resumes: phase === 'started',
     describesUndos,
     quiet,
     gather,

@@ -16,6 +16,7 @@ import type { LedgerSession } from '../session.js';
 import { bodyColumn, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { lockRows, type StateRow } from '../sql/rows.js';
+import { statement } from '../sql/statement.js';
 import { loadHistories } from './history.js';
 import { forgetSteps } from './restart.js';
 import { newStepRow, readSteps, saveSteps } from './rows.js';
@@ -36,6 +37,18 @@ export interface LocalRecord {
   readonly steps: readonly NewStep[];
   readonly children: readonly Entry[];
 }
+
+type Locked = Pick<StateRow, 'seq' | 'id' | 'status' | 'worker' | 'token' | 'queued'>;
+
+const lockClaims = statement((dialect, namespace, ids: string) =>
+  dialect.db
+    .selectFrom('callbus_calls')
+    .select(['seq', 'id', 'status', 'worker', 'token'])
+    .where('namespace', '=', namespace)
+    .where(dialect.among('id', ids))
+    .orderBy('id')
+    .modifyEnd(dialect.lock('wait')),
+);
 
 /** What a run reads and writes while it goes on, and what others do to a workflow. A run that has lost its claim gets nowhere. */
 export class WorkflowStore {
@@ -104,11 +117,9 @@ export class WorkflowStore {
 }
 
 /** The rows of the runs that may go on. One that describes undos has no claim, since its workflow has ended. */
-function* lockCurrent(context: QueryContext, runs: readonly Run[]): QueryProgram<(StateRow | undefined)[]> {
-  const rows = yield* lockRows(
-    context,
-    runs.map(({ id }) => toColumn(id)),
-  );
+function* lockCurrent(context: QueryContext, runs: readonly Run[]): QueryProgram<(Locked | undefined)[]> {
+  const locked: Locked[] = yield* lockClaims(context, JSON.stringify(runs.map(({ id }) => toColumn(id))));
+  const rows = new Map(locked.map((row) => [row.id, row]));
   const describing = runs.flatMap(({ id, hold }) => (hold?.describesUndos ? (rows.get(toColumn(id)) ?? []) : []));
   yield* lockQueueRows(context, describing);
   return runs.map(({ id, claim, hold }) => {
