@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Command, Option } from 'commander';
 import { connect, contract, defineApp, implement, method, param, startWorker, t } from '../dist/index.js';
-import { HOSTS, inFlight, logger, medians, rateOf, ratio } from './one-process.js';
+import { HOSTS, inFlight, logger, medians, rateOf, ratio } from './rounds.js';
 
 const options = new Command('npm run bench:groups --')
   .description("Compares calls in 10,000 groups with calls in none, and times a small group's call behind a backlog.")

@@ -4,7 +4,7 @@ import { runInNewContext } from 'node:vm';
 import { DBOS } from '@dbos-inc/dbos-sdk';
 import { Command, Option } from 'commander';
 import { connect, contract, defineApp, implement, method, param, startWorker, t } from '../dist/index.js';
-import { HOSTS, inFlight, logger, medians, rateOf, ratio } from './one-process.js';
+import { HOSTS, inFlight, logger, medians, rateOf, ratio } from './rounds.js';
 
 const STEPS = 10;
 const AT_ONCE = 100;

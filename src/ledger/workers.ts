@@ -24,6 +24,8 @@ export interface WorkerReport {
     readonly name: string;
     readonly aliases: readonly string[];
     readonly breaker: 'closed' | 'open' | 'probing' | undefined;
+    /** For a subscriber: those that it listens to. */
+    readonly methods?: readonly string[] | undefined;
   }[];
   readonly schedules: readonly {
     readonly name: string;

@@ -48,6 +48,7 @@ export async function processDelivery(delivery: Delivery, source: DeliverySource
   // ends there, and nothing if it goes on. The last gives the job to run, or an outcome, which alone has a `kind`.
   const job =
     redeliveries.recall(call) ??
+    resolver.passOver(call) ??
     screen(call, parts.ledgerId, settings.now()) ??
     (call.wasInCrash ? await quarantine.admit(call) : undefined) ??
     resolver.resolve(call);

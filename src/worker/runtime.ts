@@ -170,7 +170,7 @@ function reportOf(gates: readonly ServiceGate[], schedules: readonly Schedule[])
   return {
     services: gates.map(({ service, breaker }) => {
       const [name = '', ...aliases] = addressesOf(service);
-      return { name, aliases, breaker: breaker?.state };
+      return { name, aliases, breaker: breaker?.state, methods: subscriptionOf(service)[0]?.methods };
     }),
     schedules: schedules.map(({ name, cron, timeZone, descriptor }) => ({
       name,

@@ -117,6 +117,34 @@ describeEachLedger('an event with a ledger', (plain) => {
     });
   });
 
+  test('still reaches a new method after an old worker has restarted', async () => {
+    const heard = [];
+    const { bus, start } = await serve(site, [
+      subscribe('mailer', Orders, { placed() {}, shipped: (id) => void heard.push(id) }),
+    ]);
+    await (await start([listener('mailer', [])])).stop();
+    await bus.result(`${(await bus.publish(Orders, (orders) => orders.shipped('a'))).id}@mailer`);
+    expect(heard).toEqual(['a']);
+  });
+
+  test('whose workflow has begun is not dropped by a worker that lacks its method, nor by a removal', async () => {
+    const flow = subscribe('stock', Orders, (scope) => ({
+      shipped: () => scope.wait('go', Orders, 'placed').then(() => undefined),
+    }));
+    const { bus, worker, start, lines } = await serve(site, [flow]);
+    const id = `${(await bus.publish(Orders, (orders) => orders.shipped('a'))).id}@stock`;
+    await waitFor(async () => (await bus.status(id)).suspended);
+    await worker.stop();
+    await expect(bus.subscriptions.remove('stock')).rejects.toThrow(/has suspended workflows/);
+    const old = await start([subscribe('stock', Orders, () => ({ placed() {} }))]);
+    await bus.tell(id, Orders, placed('go'));
+    await waitFor(() => lines.some(({ reason }) => reason === 'unknown_method'));
+    await old.stop();
+    await start([flow]);
+    await bus.result(id);
+    expect((await bus.status(id)).steps).toMatchObject([{ status: 'succeeded' }]);
+  });
+
   test('waits for a paused subscriber, which may be a workflow with a key, a group and a debounce', async () => {
     const heard = [];
     const flow = subscribe('stock', Orders, (scope) => ({

@@ -72,8 +72,8 @@ describeEachLedger('a workflow that is unwound', (site) => {
     });
     const call = await send('outer', { deadline: '3s' });
     await waitFor(() => did.length === 4);
-    expect([did.toSorted(), (await call.status()).status]).toEqual([
-      ['pay inner', 'pay outer', 'refund inner', 'refund outer'],
+    expect([did, (await call.status()).status]).toEqual([
+      ['pay outer', 'pay inner', 'refund inner', 'refund outer'],
       'expired',
     ]);
 
@@ -126,6 +126,21 @@ describeEachLedger('a workflow that is unwound', (site) => {
     broken.clear();
     await bus.dead.replay(call.id);
     expect([await call.result(), did.toSorted()]).toEqual([2, ['pay a', 'pay a', 'pay kept', 'pay last', 'refund a']]);
+  });
+
+  test('and replayed beside a replayed undo waits for that undo', async () => {
+    const { send, bus, did, broken } = await flow(site, threePayments);
+    broken.add('pay c').add('refund b');
+    const call = await send();
+    await waitFor(async () => did.includes('refund a') && (await stepsOf(call)).a === 'undo succeeded');
+    broken.clear();
+    await bus.pause(Bank);
+    await bus.dead.replay((await call.status()).steps[2].undo.callId);
+    await bus.dead.replay(call.id);
+    expect(await stepsOf(call)).toMatchObject({ b: 'undo pending' });
+    await bus.resume(Bank);
+    await call.result();
+    expect(did.slice(4)).toEqual(['refund b', 'pay a', 'pay b', 'pay c']);
   });
 
   test('tries again if the run that describes its undos fails', async () => {

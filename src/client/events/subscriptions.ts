@@ -8,14 +8,16 @@ import { checkOptions } from '../../util/options.js';
 import { quote } from '../../util/text.js';
 import type { SubscriptionInfo, Subscriptions } from './types.js';
 
+const MAX_LOOKED_AT = 100;
+
 /** `bus.subscriptions`. */
 export class SubscriptionsClient implements Subscriptions {
   readonly #transport: Pick<Transport, 'subscriptions' | 'stats' | 'deleteQueues'>;
-  readonly #ledger: Pick<Ledger, 'subscriptions' | 'queue' | 'workers'> | undefined;
+  readonly #ledger: Pick<Ledger, 'subscriptions' | 'queue' | 'workers' | 'search'> | undefined;
 
   constructor(
     transport: Pick<Transport, 'subscriptions' | 'stats' | 'deleteQueues'>,
-    ledger: Pick<Ledger, 'subscriptions' | 'queue' | 'workers'> | undefined,
+    ledger: Pick<Ledger, 'subscriptions' | 'queue' | 'workers' | 'search'> | undefined,
   ) {
     this.#transport = transport;
     this.#ledger = ledger;
@@ -63,14 +65,29 @@ export class SubscriptionsClient implements Subscriptions {
       const remedy = 'Take it out of the app and stop those workers first, or they would subscribe again.';
       throw new CallError('conflict', `A worker still has the subscriber ${quote(name)}. ${remedy}`);
     }
-    // With a ledger the list is what routes events, so it goes first. Without one it goes last, so that a removal which fails can be repeated.
-    if (this.#ledger) await this.registry.remove(meant);
+    for (const address of addresses) {
+      const running =
+        (await this.#ledger?.search({ interface: address, status: 'running' }, undefined, MAX_LOOKED_AT)) ?? [];
+      const workflow = running.find(({ status }) => status.suspended)?.status.id;
+      if (workflow === undefined) continue;
+      const remedy = 'Let them end, or cancel them while a worker can still undo their steps.';
+      throw new CallError(
+        'conflict',
+        `The subscriber ${quote(name)} has suspended workflows, such as ${quote(workflow)}. ${remedy}`,
+      );
+    }
+    // It stays listed until its queues are gone, so that a removal which fails can be repeated. Events come until then.
+    await this.#dropEvents(addresses);
+    await this.registry.remove(meant);
+    if (this.#ledger) await this.#dropEvents(addresses);
+    return true;
+  }
+
+  async #dropEvents(addresses: readonly string[]): Promise<void> {
     for (const address of addresses) {
       await this.#ledger?.subscriptions.abandon(address);
       await this.#transport.deleteQueues(address);
     }
-    if (!this.#ledger) await this.registry.remove(meant);
-    return true;
   }
 
   /** A paused subscriber has no consumer, so the ledger's list of workers is asked too. */

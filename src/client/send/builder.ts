@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { callStorage } from '../../call/current-call.js';
+import { LIMITS } from '../../call/limits.js';
 import type { Contract } from '../../contract/contract.js';
 import type { OutgoingCall } from '../../ledger/entry.js';
 import type { Ledger } from '../../ledger/ledger.js';
@@ -14,6 +15,8 @@ import type { Settings } from '../settings.js';
 import { seal, type Mode, type RequestOptions, type Sealed, type SendOptions } from './envelope.js';
 import { callFailure } from './failure.js';
 import { noteCallers, prepareIfNested, STEP_HEADER, UNDO_HEADER } from './nested-request.js';
+
+const MAX_EVENT_ID_BYTES = LIMITS.idBytes - LIMITS.nameBytes;
 
 /** A call that has passed every check, so that only the broker or the ledger can still refuse it. */
 export interface PreparedCall extends OutgoingCall {
@@ -97,7 +100,15 @@ export class CallBuilder {
         'it returns a result, and an event has nobody to give that to. Send or request it, or publish a method with no result.';
       throw callFailure('invalid_descriptor', call as Sealed, reason);
     }
-    return { ...this.prepare(call, 'send', options, resolved), isEvent: true };
+    const event = this.prepare(call, 'send', options, resolved);
+    // A delivery's id adds the subscriber's name, and must still be a valid id.
+    if (Buffer.byteLength(event.id) > MAX_EVENT_ID_BYTES)
+      throw callFailure(
+        'too_large',
+        event.descriptor,
+        `an event's "id" has at most ${MAX_EVENT_ID_BYTES} bytes. Shorten it.`,
+      );
+    return { ...event, isEvent: true };
   }
 
   prepareTypedEvent(contract: Contract, call: Resolved, options?: SendOptions): PreparedCall {

@@ -132,7 +132,9 @@ export function* withdrawAdmitted(context: QueryContext, admissions: readonly Ad
   const ids = admissions.flatMap(({ kind, id }) => (kind === 'new' ? toColumn(id) : []));
   if (ids.length === 0) return;
   const query = context.dialect.db.deleteFrom('callbus_calls').where('namespace', '=', context.namespace);
-  yield* runQuery(context, query.where(context.dialect.among('id', JSON.stringify(ids))));
+  const gone = yield* runQuery(context, query.where(context.dialect.among('id', JSON.stringify(ids))).returning('seq'));
+  const places = context.dialect.amongSeqs('seq', JSON.stringify(gone.map(({ seq }) => seq)));
+  yield* runQuery(context, context.dialect.db.deleteFrom('callbus_queue').where(places));
 }
 
 /** Whether a call that was just admitted goes straight to the broker, as against repeating another or waiting in the ledger. */

@@ -1,5 +1,6 @@
 import type { QueryProgram } from '../../storage/database.js';
 import { readPausedColumns } from '../control/pauses.js';
+import type { Entry } from '../entry.js';
 import { fanOut } from '../events/fan-out.js';
 import type { FollowUp } from '../outbox/entries.js';
 import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
@@ -71,7 +72,10 @@ export function* applyByStateMachine(
   yield* saveQueueRows(context, changed, now);
   const accepted = commands.filter((_command, at) => results[at]?.kind === 'done');
   yield* saveBodies(context, correctionsOf(accepted, rows));
-  yield* admitChildren(context, accepted, now, followUp);
+  const sent = accepted.flatMap((command) =>
+    command.type === 'end' && command.disposition.action === 'complete' ? command.disposition.children : [],
+  );
+  yield* admitChildren(context, sent, now, followUp);
   const further = yield* advanceWorkflows(context, events, rows, now, followUp);
   if (further.length > 0) yield* applyByStateMachine(context, further, now, followUp);
   return results;
@@ -124,15 +128,13 @@ function correctionsOf(commands: readonly CallCommand[], rows: ReadonlyMap<strin
   );
 }
 
-function* admitChildren(
+/** Records the calls and events that an attempt or a `once` has sent. */
+export function* admitChildren(
   context: QueryContext,
-  commands: readonly CallCommand[],
+  sent: readonly Entry[],
   now: number,
   followUp: FollowUp,
 ): QueryProgram<void> {
-  const sent = commands.flatMap((command) =>
-    command.type === 'end' && command.disposition.action === 'complete' ? command.disposition.children : [],
-  );
   const children = (yield* fanOut(context, sent)).flat();
   const admissions = yield* admitAndFollowUp(context, children, now, followUp, 1);
   // A child whose id or key is taken cannot be refused to its parent, which has committed. So it is parked.

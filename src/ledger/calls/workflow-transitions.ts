@@ -13,7 +13,14 @@ const NEVER = 8.64e15;
 
 /** A suspended call stays `running`, with no worker. It keeps its key, and whoever awaits its reply is answered at its end. */
 export function suspend(row: StateRow, { wakeAt, gather }: Suspend, { replyTo }: Entry): void {
-  const fresh: Partial<QueueRow> = { phase: 'started', due: wakeAt ?? null, gather, crashes: 0, redelivered: 0 };
+  const fresh: Partial<QueueRow> = {
+    phase: 'started',
+    due: wakeAt ?? null,
+    gather,
+    crashes: 0,
+    redelivered: 0,
+    unknown_since: null,
+  };
   const place = Object.assign(enqueue(row, NEVER), fresh);
   if (place.lane === 'suspect') place.lane = 'normal';
   if (replyTo) place.reply_to ??= JSON.stringify(replyTo);

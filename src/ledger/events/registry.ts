@@ -9,6 +9,8 @@ import type { QueryContext } from '../sql/dialect.js';
 import { selectCalls } from '../sql/rows.js';
 import { runQuery, statement } from '../sql/statement.js';
 import { upsert } from '../sql/upsert.js';
+import { readLiveWorkers } from '../workers.js';
+import { addressesOf } from './addresses.js';
 
 const PAGE_SIZE = 1000;
 
@@ -44,15 +46,23 @@ export class LedgerRegistry implements SubscriptionRegistry {
     this.#calls = calls;
   }
 
+  /** A subscription keeps the methods of every live worker. Otherwise an old one that restarts would silence a new method. */
   add(subscriptions: readonly StoredSubscription[]): Promise<void> {
-    const rows = subscriptions.flatMap((one) =>
-      [one.interface, ...one.aliases].map((heard) => ({
-        interface: toColumn(heard),
-        name: toColumn(one.name),
-        record: JSON.stringify(one),
-      })),
-    );
-    return this.#session.run((context) => write(context, rows), 'durable');
+    return this.#session.run(function* (context) {
+      const served = [...(yield* readLiveWorkers(context)).values()].flatMap(({ services }) => services);
+      const rows = subscriptions.flatMap((one) => {
+        const others = served
+          .filter(({ name }) => addressesOf(one).includes(name))
+          .flatMap(({ methods = [] }) => methods);
+        const record = JSON.stringify({ ...one, methods: [...new Set([...one.methods, ...others])] });
+        return [one.interface, ...one.aliases].map((heard) => ({
+          interface: toColumn(heard),
+          name: toColumn(one.name),
+          record,
+        }));
+      });
+      yield* write(context, rows);
+    }, 'durable');
   }
 
   async list(): Promise<StoredSubscription[]> {

@@ -1,6 +1,6 @@
 import type { QueryProgram } from '../../storage/database.js';
 import type { CallCommand, CommandResult } from '../calls/command.js';
-import { leaveQueueIfEnded } from '../calls/queue-transitions.js';
+import { isUnwinding, leaveQueueIfEnded } from '../calls/queue-transitions.js';
 import { storedSuccess } from '../calls/state-machine.js';
 import type { FollowUp } from '../outbox/entries.js';
 import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
@@ -21,9 +21,9 @@ interface EndedChild {
   readonly lateSuccess: string | undefined;
 }
 
-/** Whether a call has ended, and no attempt of it is still running. */
+/** Whether a call has ended, and neither an attempt of it nor its unwinding is still under way. */
 export function isOver(row: StateRow): boolean {
-  return row.ended_at !== null && row.worker === null;
+  return row.ended_at !== null && row.worker === null && !isUnwinding(row);
 }
 
 /** What a batch of commands has done that concerns workflows. It is filled in as each command is applied. */
@@ -34,6 +34,12 @@ export class WorkflowEvents {
   readonly workflows = new Set<string>();
   readonly described = new Set<string>();
 
+  noteIfOver(row: StateRow, place: QueueRow | undefined, lateSuccess?: string): void {
+    if (!place?.step_of || !isOver(row)) return;
+    this.endedChildren.push({ id: row.id, ref: place.step ?? '', outcome: row.outcome ?? '{}', lateSuccess });
+    this.workflows.add(place.step_of);
+  }
+
   /** `before` is the call as it was before the command. */
   note(
     row: StateRow,
@@ -42,14 +48,11 @@ export class WorkflowEvents {
     before: { place: QueueRow | undefined; wasOver: boolean },
   ): void {
     const { place, wasOver } = before;
-    if (place?.step_of && !wasOver && isOver(row)) {
-      const returned =
-        command.type === 'end' && command.disposition.action === 'complete' ? command.disposition : undefined;
-      const lateSuccess = returned && row.status === 'cancelled' ? storedSuccess(returned) : undefined;
-      this.endedChildren.push({ id: row.id, ref: place.step ?? '', outcome: row.outcome ?? '{}', lateSuccess });
-      this.workflows.add(place.step_of);
-    }
-    if (row.queued?.phase && row.status !== 'succeeded' && (command.type !== 'claim' || isOver(row)))
+    const returned =
+      command.type === 'end' && command.disposition.action === 'complete' ? command.disposition : undefined;
+    if (!wasOver)
+      this.noteIfOver(row, place, returned && row.status === 'cancelled' ? storedSuccess(returned) : undefined);
+    if (row.queued?.phase && row.status !== 'succeeded' && (command.type !== 'claim' || row.ended_at !== null))
       this.workflows.add(row.id);
     if (command.type !== 'end' || result.kind !== 'done') return;
     if ('steps' in command.disposition && command.disposition.steps) this.runs.push([row, command.disposition.steps]);
@@ -86,10 +89,17 @@ export function* advanceWorkflows(
   // A workflow that is replayed while it is being unwound starts again only once that is over.
   const replayed = rows.filter(({ queued, ended_at }) => queued?.phase === 'unwound' && ended_at === null);
   for (const row of replayed) commands.push(...(yield* restart(context, row, now)));
-  for (const row of unwinding) leaveQueueIfEnded(row, now);
+  const further = new WorkflowEvents();
+  for (const row of unwinding) {
+    further.noteIfOver(row, row.queued);
+    leaveQueueIfEnded(row, now);
+  }
   yield* saveRows(context, new Set([...unwinding, ...replayed]));
   yield* saveQueueRows(context, rows, now);
-  return commands;
+  // A child that is a workflow reports its end only now, so that its own undos come before its parent's.
+  return further.workflows.size === 0
+    ? commands
+    : [...commands, ...(yield* advanceWorkflows(context, further, new Map(), now, followUp))];
 }
 
 /** A step keeps its child's first outcome, which a run may have seen. An undo's is replaced if it is replayed. */
@@ -102,8 +112,8 @@ function* recordEnds(context: QueryContext, ends: readonly EndedChild[], now: nu
     const step = steps.get(ref);
     if (step?.undo_call === id) step.undo_outcome = outcome;
     else if (step?.child === id && step.outcome === null) {
-      // A child that its parent's unwinding came too late for is undone like any that has succeeded.
-      step.outcome = (step.rerun === 1 && step.undo !== null ? lateSuccess : undefined) ?? outcome;
+      // A child that its parent's unwinding came too late for counts as any other that has succeeded.
+      step.outcome = (step.rerun === 1 ? lateSuccess : undefined) ?? outcome;
       step.ended_at = now;
     }
   }

@@ -5,7 +5,7 @@ import { fromColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { readRows, type StateRow } from '../sql/rows.js';
 import { statement } from '../sql/statement.js';
-import type { StepRow } from '../sql/tables.js';
+import type { QueueRow, StepRow } from '../sql/tables.js';
 import { deleteSteps, hasSucceeded, readSteps, saveSteps } from './rows.js';
 
 const freeIdempotencyKeys = statement((dialect, namespace, ids: string) =>
@@ -34,6 +34,16 @@ export function* restart(context: QueryContext, row: StateRow, now: number): Que
   const steps = (yield* readSteps(context, [row.seq])).filter((step) => step.rerun === 1 || step.undo_outcome !== null);
   const ids = steps.flatMap(({ child, undo_call }) => undo_call ?? child ?? []);
   const calls = new Map((yield* readRows(context, 'id', ids)).map((call) => [call.id, call]));
+  // An operator has replayed an undo that had failed. Its step may run again only once that is over.
+  const undoing = steps.filter(({ undo_call }) => calls.get(undo_call ?? '')?.ended_at === null);
+  if (undoing.length > 0) {
+    yield* saveSteps(
+      context,
+      undoing.map((step) => ({ ...step, undo_outcome: null })),
+    );
+    (row.queued as QueueRow).phase = 'unwinding';
+    return [];
+  }
   const parked = [...calls.values()].filter((call) => call.parked === 1 && call.status === 'failed');
   const withSteps = new Set(
     (yield* readSteps(
@@ -44,9 +54,10 @@ export function* restart(context: QueryContext, row: StateRow, now: number): Que
 
   const [forgotten, kept, commands] = [[] as StepRow[], [] as StepRow[], [] as CallCommand[]];
   for (const step of steps) {
-    // An operator may have replayed the parked call meanwhile, so its own row has the last word.
+    // An operator may have replayed the parked call meanwhile, so its own row overrules a recorded failure.
     const call = calls.get(step.undo_call ?? step.child ?? '');
-    const outcome = call ? (call.ended_at === null ? null : call.outcome) : (step.undo_outcome ?? step.outcome);
+    const recorded = step.undo_outcome ?? step.outcome;
+    const outcome = !call || hasSucceeded(recorded) ? recorded : call.ended_at === null ? null : call.outcome;
     const hasFailed = outcome !== null && !hasSucceeded(outcome);
     const isUndo = step.undo_outcome !== null;
     const goesOn = !isUndo && step.shared === 0 && withSteps.has(String(call?.seq));

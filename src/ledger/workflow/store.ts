@@ -2,13 +2,12 @@ import { Batcher } from '../../storage/batcher.js';
 import { drive, type QueryProgram } from '../../storage/database.js';
 import type { PgClient } from '../../storage/postgres/pool.js';
 import { executorOf } from '../../storage/postgres/user-queries.js';
-import { admitAndFollowUp } from '../calls/admission.js';
+import { admitChildren } from '../calls/apply.js';
 import { isHeldUnder } from '../calls/queue-transitions.js';
 import { isRunningUnder } from '../calls/state-machine.js';
 import type { GrantedClaim } from '../calls/writer.js';
 import type { Claim } from '../disposition.js';
 import type { Entry, Hold } from '../entry.js';
-import { fanOut } from '../events/fan-out.js';
 import { newFollowUp, type FollowUp } from '../outbox/entries.js';
 import type { OutboxRelay } from '../outbox/relay.js';
 import { lockQueueRows, saveQueueRows } from '../queue/rows.js';
@@ -151,6 +150,6 @@ function* record(
   const added = current.flatMap(({ seq, steps }) => steps.map((step) => newStepRow(seq, step, now)));
   yield* saveSteps(context, [...new Map(added.map((row) => [row.ref, row])).values()]);
   const sent = current.flatMap(({ children }) => children);
-  yield* admitAndFollowUp(context, (yield* fanOut(context, sent)).flat(), now, followUp, 1);
+  yield* admitChildren(context, sent, now, followUp);
   return rows.map((row) => row !== undefined);
 }

@@ -13,7 +13,7 @@ const CRITICAL_FIELDS = Object.entries({
   idempotencyKey: 3,
   notBefore: 2,
   deadline: 1,
-  debounce: 1,
+
   priority: 1,
   key: 0,
   id: 0,

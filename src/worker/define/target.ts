@@ -38,9 +38,13 @@ export function checkTarget(where: string, contract: Pick<Contract, 'methods'>, 
 
 /** @internal The target that a factory made lacks a method of its contract. */
 export class MissingMethod extends CallError {
+  /** The factory made an object at all, as against forgetting to return one. */
+  readonly hasTarget: boolean;
+
   constructor({ name, signature }: SignatureCodec, target: unknown) {
     const made = `its factory made ${describeValue(target, true)}`;
     super('unknown_method', `${name}: ${made}, which has no method "${signature.method}". Add it.`);
+    this.hasTarget = typeof target === 'object' && target !== null;
   }
 }
 

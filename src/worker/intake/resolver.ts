@@ -34,6 +34,14 @@ export class Resolver {
     );
   }
 
+  /** An event that the broker has copied to a subscriber which does not listen to it. Whether it is valid or in time is then no matter. */
+  passOver({ descriptor, subscriber }: HeldCall): Outcome | undefined {
+    if (subscriber === undefined || descriptor.ledger !== undefined || descriptor.mode === 'check') return undefined;
+    const service = this.#services.get(addressOf(descriptor.interface, subscriber))?.service;
+    const method = service && methodsOf(service.contract).get(descriptor.method)?.[0]?.signature.method;
+    return service && !service.plan.methods.has(method ?? '') ? { kind: 'unheard' } : undefined;
+  }
+
   /** This runs the contract's own `check`, so from here on the user's code may kill the process. It never throws. */
   resolve(call: HeldCall): Job | Outcome {
     const { descriptor } = call;

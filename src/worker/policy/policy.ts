@@ -9,6 +9,7 @@ import { methodsOf } from '../../wire/catalog.js';
 import { hasTypes } from '../../wire/overloads/type-names.js';
 import { recordedMarks } from '../../wire/redaction/marks.js';
 import { backoff, type RetryPolicy } from '../define/retry.js';
+import { MissingMethod } from '../define/target.js';
 import type { Breaker } from './breaker.js';
 import type { HeldCall } from './held-call.js';
 import type { Failed, FinalDisposition, Outcome } from './outcome.js';
@@ -154,9 +155,12 @@ function afterFailure(
   // A lasting failure shows that the target answers. A cancellation shows nothing about it.
   if (!transient && failure.error.code !== 'cancelled') breaker?.succeeded();
   const isOutage = transient && breaker?.failed(now) === true;
-  // What a subscriber's factory has made lacks the method, so that subscriber does not listen to it.
-  if (failure.error.code === 'unknown_method')
-    return call.subscriber === undefined ? afterRefusal(call, failure.error, now) : IGNORED;
+  if (failure.error.code === 'unknown_method') {
+    // If a subscriber's factory has made an object that lacks the method, that subscriber does not listen to it.
+    const isUnheard =
+      call.subscriber !== undefined && failure.thrown instanceof MissingMethod && failure.thrown.hasTarget;
+    return isUnheard && !hasBegunWorkflow(call) ? IGNORED : afterRefusal(call, failure.error, now);
+  }
 
   const error = withMarks(call, failure.error);
   const park = !call.isRequest;
@@ -192,13 +196,18 @@ function afterRefusal(call: HeldCall, refusal: ErrorRecord, now: number): Dispos
  * gives it only those that its subscription lists, so a newer worker has the method, and is waited for as for any call.
  */
 function afterUnheard(call: HeldCall, now: number): Disposition {
-  if (call.descriptor.ledger === undefined) return IGNORED;
+  if (call.descriptor.ledger === undefined && !hasBegunWorkflow(call)) return IGNORED;
   const offered = afterRefusal(
     call,
     refused(call, 'unknown_method', "this worker's subscriber does not listen to it.").error,
     now,
   );
-  return offered.action === 'requeue' ? offered : IGNORED;
+  return offered.action === 'requeue' || hasBegunWorkflow(call) ? offered : IGNORED;
+}
+
+/** A workflow that is half done must never pass for an event that nobody wanted. */
+function hasBegunWorkflow({ hold }: HeldCall): boolean {
+  return hold !== undefined && (hold.resumes || hold.describesUndos);
 }
 
 function afterRedelivery(call: HeldCall): Disposition {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../call/error-record.js';
 import { CallError } from '../../../call/errors.js';
 import { encodePack, fitsPack } from '../../../wire/descriptor/pack.js';
@@ -16,6 +17,8 @@ import { PendingPublishes, type OutboundMessage, type PendingPublish } from './p
 
 /** A publish fails once it has been unroutable, nacked or without a route this many times. */
 const MAX_FAILURES = 8;
+/** An event that a call has published must not be lost, but each retry gives the other subscribers one more copy. */
+const EVENT_RETRY_MS = 30_000;
 
 /**
  * Publishes messages with confirmations. It declares their routes first, and retries the writes that are safe to retry.
@@ -232,7 +235,9 @@ export class Publisher {
       return;
     }
     pending.state = 'held';
-    await backOff(pending.failures - 1, this.#connection.closing);
+    const { closing } = this.#connection;
+    if (route.fansOutAt) await sleep(EVENT_RETRY_MS, undefined, { signal: closing, ref: false }).catch(() => undefined);
+    else await backOff(pending.failures - 1, closing);
     this.#toRetry.push(pending);
     this.#pumpSoon();
   }

@@ -5,7 +5,7 @@ import { pino } from 'pino';
 import { query, startPostgres } from '../test/support/postgres-server.js';
 import { percentile } from './statistics.js';
 
-/* What the benchmarks share whose producer and worker are one process. */
+/* What the benchmarks of groups, workflows and events share. */
 
 export const logger = pino({ level: 'warn' });
 
