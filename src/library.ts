@@ -25,9 +25,7 @@ export { t } from './contract/t.js';
 export type { Descriptor } from './wire/descriptor/descriptor.js';
 export type { Health, TlsOptions } from './transport/transport.js';
 
-export type { PausedService } from './ledger/control/pauses.js';
-export type { GroupBacklog } from './ledger/queue/backlog.js';
-export type { ScheduleInfo } from './ledger/schedules/rows.js';
+export type { GroupBacklog, PausedService, ScheduleInfo } from './ledger/control/types.js';
 export type { AttemptRecord, CallStatus, LogLine, Status } from './ledger/status.js';
 export type { StepStatus } from './ledger/workflow/types.js';
 export type { Transaction } from './storage/postgres/user-transaction.js';

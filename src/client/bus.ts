@@ -1,7 +1,6 @@
 import type { Duration } from '../call/duration.js';
 import type { Contract } from '../contract/contract.js';
-import type { PausedService } from '../ledger/control/pauses.js';
-import type { GroupBacklog } from '../ledger/queue/backlog.js';
+import type { GroupBacklog, PausedService } from '../ledger/control/types.js';
 import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import type { Descriptor } from '../wire/descriptor/descriptor.js';

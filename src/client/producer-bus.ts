@@ -1,6 +1,5 @@
 import { assertContract, type Contract } from '../contract/contract.js';
-import type { PausedService } from '../ledger/control/pauses.js';
-import type { GroupBacklog } from '../ledger/queue/backlog.js';
+import type { GroupBacklog, PausedService } from '../ledger/control/types.js';
 import type { CallStatus } from '../ledger/status.js';
 import type { Health } from '../transport/transport.js';
 import { plainDescriptor, type Descriptor } from '../wire/descriptor/descriptor.js';

@@ -1,7 +1,7 @@
 import { CallError } from '../call/errors.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { requireLedger } from '../ledger/required.js';
-import { MAX_TELLS } from '../ledger/workflow/tells.js';
+import { MAX_TELLS } from '../ledger/workflow/types.js';
 import { quote } from '../util/text.js';
 import { describeCall } from '../wire/catalog.js';
 import type { Resolved } from '../wire/overloads/overloads.js';

@@ -1,8 +1,7 @@
 import { addressOf, isAddress } from '../../contract/address.js';
 import { assertContract, namesOfContract, type Contract } from '../../contract/contract.js';
-import type { PausedService } from '../../ledger/control/pauses.js';
+import type { GroupBacklog, PausedService } from '../../ledger/control/types.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { GroupBacklog } from '../../ledger/queue/backlog.js';
 import { requireLedger } from '../../ledger/required.js';
 import { checkOptions, wholeNumber } from '../../util/options.js';
 import { quote } from '../../util/text.js';

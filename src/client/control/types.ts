@@ -1,7 +1,7 @@
 import type { ScheduleOptions } from '../../call/cron.js';
 import type { Duration } from '../../call/duration.js';
 import type { Contract } from '../../contract/contract.js';
-import type { ScheduleInfo } from '../../ledger/schedules/rows.js';
+import type { ScheduleInfo } from '../../ledger/control/types.js';
 import type { Recording } from '../send/capture.js';
 
 /** When a rescheduled call is due. Give one of the two. */

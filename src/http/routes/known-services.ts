@@ -1,6 +1,6 @@
 import { addressOf, subscriberIn } from '../../contract/address.js';
 import { namesOfContract, type Contract } from '../../contract/contract.js';
-import type { PausedService } from '../../ledger/control/pauses.js';
+import type { PausedService } from '../../ledger/control/types.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { WorkerReport } from '../../ledger/workers.js';
 import type { StoredSubscription } from '../../transport/transport.js';

@@ -3,7 +3,7 @@ import type { CallName, Observer } from '../../client/observer.js';
 import type { Producer } from '../../client/producer.js';
 import { interfaceIn, subscriberIn } from '../../contract/address.js';
 import { namesOfContract, type Contract } from '../../contract/contract.js';
-import type { PausedService } from '../../ledger/control/pauses.js';
+import type { PausedService } from '../../ledger/control/types.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { QueuedCounts } from '../../ledger/queue/backlog.js';
 import type { LedgerStats, PerInterface } from '../../ledger/stats/counts.js';

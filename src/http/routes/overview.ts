@@ -2,7 +2,7 @@ import { CallError } from '../../call/errors.js';
 import type { Producer } from '../../client/producer.js';
 import { subscriberIn } from '../../contract/address.js';
 import { namesOfContract } from '../../contract/contract.js';
-import type { PausedService } from '../../ledger/control/pauses.js';
+import type { PausedService } from '../../ledger/control/types.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { QueuedCounts } from '../../ledger/queue/backlog.js';
 import type { LedgerStats } from '../../ledger/stats/counts.js';

@@ -1,7 +1,7 @@
 import { Ticks } from '../../call/cron.js';
 import type { Producer } from '../../client/producer.js';
 import { requireLedger } from '../../ledger/required.js';
-import type { ScheduleInfo } from '../../ledger/schedules/rows.js';
+import type { ScheduleInfo } from '../../ledger/control/types.js';
 import type { Schedule } from '../describe/bodies.js';
 
 const NEXT_TICKS = 3;

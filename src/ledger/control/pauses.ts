@@ -3,12 +3,7 @@ import type { LedgerSession } from '../session.js';
 import { fromColumn, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { statement } from '../sql/statement.js';
-
-/** A service that takes no calls until it is resumed. */
-export interface PausedService {
-  readonly name: string;
-  readonly since: Date;
-}
+import type { PausedService } from './types.js';
 
 const select = statement(({ db }, namespace) =>
   db

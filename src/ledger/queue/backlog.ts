@@ -1,21 +1,11 @@
 import { sql } from 'kysely';
 import type { QueryProgram } from '../../storage/database.js';
+import type { GroupBacklog } from '../control/types.js';
 import { fromColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { statement } from '../sql/statement.js';
 
-/** The calls of one group that have not ended, other than those which wait for a key. */
-export interface GroupBacklog {
-  readonly interface: string;
-  readonly group: string;
-  /** Due, and in no worker's hands. */
-  readonly waiting: number;
-  readonly delayed: number;
-  /** In a worker's hands: running, or about to. */
-  readonly running: number;
-}
-
-/** The same counts for all that an interface has in the ledger's queue. */
+/** A group's counts, for all that an interface has in the ledger's queue. */
 export type QueuedCounts = Omit<GroupBacklog, 'group'>;
 
 type Counted = Record<'interface' | 'grp', string> & Record<'waiting' | 'delayed' | 'running', number | string>;

@@ -8,8 +8,9 @@ import type { QueryContext } from '../sql/dialect.js';
 import { runQuery, statement } from '../sql/statement.js';
 import type { Flag, QueueRow } from '../sql/tables.js';
 import { readLiveWorkers } from '../workers.js';
-import { readGroups, readQueuedCounts, type GroupBacklog, type QueuedCounts } from './backlog.js';
-import { lockTakes, take, type GroupLimits } from './take.js';
+import type { GroupBacklog, GroupLimits } from '../control/types.js';
+import { readGroups, readQueuedCounts, type QueuedCounts } from './backlog.js';
+import { lockTakes, take } from './take.js';
 import { addTurns, nextTurnAt } from './turns.js';
 
 /*

@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import type { QueryProgram } from '../../storage/database.js';
+import type { GroupLimits } from '../control/types.js';
 import { groupMark, lockMark, readMarks, saveMarks } from '../marks.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { statement, withoutAnswer } from '../sql/statement.js';
@@ -11,13 +12,6 @@ import { addTurns, useTurns, type Turn } from './turns.js';
 const RATE_WINDOW_MS = 100;
 /** A user's transaction can keep a call locked for long, and takes must not spin on it. */
 const LOCKED_RETRY_MS = 50;
-
-/** What each group of a service is held to, across all workers. */
-export interface GroupLimits {
-  readonly concurrency: number | undefined;
-  /** Milliseconds between two starts. */
-  readonly gap: number | undefined;
-}
 
 export interface TakeRequest {
   /** As in its column. */

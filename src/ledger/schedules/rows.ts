@@ -1,32 +1,13 @@
 import { sql } from 'kysely';
 import { Ticks, type Timetable } from '../../call/cron.js';
 import type { QueryProgram } from '../../storage/database.js';
+import type { ScheduleInfo } from '../control/types.js';
 import { readableDescriptor } from '../entry.js';
 import { bodyColumn, bodyOf } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { statement } from '../sql/statement.js';
 import type { ColumnType, Flag, ScheduleRow } from '../sql/tables.js';
 import { upsert } from '../sql/upsert.js';
-
-/** What the ledger knows of a schedule. */
-export interface ScheduleInfo {
-  readonly name: string;
-  readonly cron: string;
-  /** Absent if none was given, which means UTC. */
-  readonly timeZone: string | undefined;
-  readonly overlap: 'allow' | 'skip';
-  readonly interface: string;
-  readonly method: string;
-  /** It is in an app's code, made by `schedule`, and so cannot be set or removed at run time. */
-  readonly declared: boolean;
-  readonly paused: boolean;
-  /** Absent while it is paused, and after its last tick. */
-  readonly nextAt: Date | undefined;
-  /** The last tick that sent a call. */
-  readonly lastTickAt: Date | undefined;
-  /** The last call that it sent, by a tick or by `trigger`. */
-  readonly lastCallId: string | undefined;
-}
 
 /** A timetable, and the signed descriptor of its calls. */
 export interface StoredSchedule extends Timetable {

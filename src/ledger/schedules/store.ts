@@ -7,6 +7,7 @@ import type { LedgerSession } from '../session.js';
 import type { QueryContext } from '../sql/dialect.js';
 import type { ScheduleRow } from '../sql/tables.js';
 import { readLiveWorkers } from '../workers.js';
+import type { ScheduleInfo } from '../control/types.js';
 import {
   definitionOf,
   deleteSchedule,
@@ -17,7 +18,6 @@ import {
   saveSchedules,
   selectPage,
   storedOf,
-  type ScheduleInfo,
   type StoredSchedule,
 } from './rows.js';
 

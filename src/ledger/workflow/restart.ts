@@ -6,7 +6,8 @@ import type { QueryContext } from '../sql/dialect.js';
 import { readRows, type StateRow } from '../sql/rows.js';
 import { statement } from '../sql/statement.js';
 import type { QueueRow, StepRow } from '../sql/tables.js';
-import { deleteSteps, hasSucceeded, readSteps, saveSteps } from './rows.js';
+import { hasSucceeded } from './outcome.js';
+import { deleteSteps, readSteps, saveSteps } from './rows.js';
 
 const freeIdempotencyKeys = statement((dialect, namespace, ids: string) =>
   dialect.db

@@ -1,11 +1,11 @@
-import type { ErrorRecord } from '../../call/error-record.js';
 import type { QueryProgram } from '../../storage/database.js';
 import { fromColumn, toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { statement } from '../sql/statement.js';
 import type { ColumnType, Seq, StepRow } from '../sql/tables.js';
 import { upsert } from '../sql/upsert.js';
-import type { NewStep, StepError, StepStatus } from './types.js';
+import { errorIn, hasSucceeded } from './outcome.js';
+import type { NewStep, StepStatus } from './types.js';
 
 /* A workflow's steps are changed only while its own row is locked. So a child's end and a suspension never miss each other. */
 
@@ -93,16 +93,6 @@ export function newStepRow(seq: Seq, step: NewStep, now: number): StepRow {
     undo_call: null,
     undo_outcome: null,
   };
-}
-
-/** The error in a stored outcome, if it is a failure. */
-export function errorIn(outcome: string | null | undefined): StepError | undefined {
-  const { error } = JSON.parse(outcome ?? '{}') as { error?: ErrorRecord };
-  return error && { code: error.code, name: error.name, message: error.message };
-}
-
-export function hasSucceeded(outcome: string | null | undefined): boolean {
-  return typeof outcome === 'string' && errorIn(outcome) === undefined;
 }
 
 /** Results and messages are left out, since they may be sensitive. A step's result is in its own call's status. */

@@ -2,9 +2,7 @@ import type { QueryProgram } from '../../storage/database.js';
 import type { QueryContext } from '../sql/dialect.js';
 import { statement } from '../sql/statement.js';
 import type { Seq, Tables } from '../sql/tables.js';
-
-/** A call keeps at most this many messages that it has not waited for. */
-export const MAX_TELLS = 1000;
+import { MAX_TELLS } from './types.js';
 
 export type TellRow = Tables['callbus_tells'];
 

@@ -4,6 +4,9 @@ import type { OutgoingCall } from '../entry.js';
 /** A workflow records at most this many steps, of all kinds together. */
 export const MAX_STEPS = 20_000;
 
+/** A call keeps at most this many messages that it has not waited for. */
+export const MAX_TELLS = 1000;
+
 export type StepKind = 'step' | 'once' | 'sleep' | 'wait';
 
 /** Something that a run of a workflow has begun, and that is not recorded yet. Times are epoch milliseconds. */

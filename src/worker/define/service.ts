@@ -1,7 +1,7 @@
 import { milliseconds, type Duration } from '../../call/duration.js';
 import { addressOf } from '../../contract/address.js';
 import { assertContract, namesOfContract, type Contract } from '../../contract/contract.js';
-import type { GroupLimits } from '../../ledger/queue/take.js';
+import type { GroupLimits } from '../../ledger/control/types.js';
 import type { LogLine } from '../../ledger/status.js';
 import { LOG_LEVELS } from '../../util/logger.js';
 import { checkOptions, wholeNumber } from '../../util/options.js';

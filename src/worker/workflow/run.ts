@@ -2,7 +2,7 @@ import { messageOf } from '../../call/error-record.js';
 import { CallError } from '../../call/errors.js';
 import type { PreparedCall } from '../../client/send/builder.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { hasSucceeded } from '../../ledger/workflow/rows.js';
+import { hasSucceeded } from '../../ledger/workflow/outcome.js';
 import { MAX_STEPS, type NewStep, type RecordedStep } from '../../ledger/workflow/types.js';
 import { quote } from '../../util/text.js';
 import type { WorkerContext } from '../execute/job.js';
