@@ -1,9 +1,6 @@
 import { pino, type DestinationStream } from 'pino';
 import { printable, withoutPasswords } from './printable.js';
 
-/** @internal */
-export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'] as const;
-
 type LogMethod = (fields: object | string, message?: string) => void;
 
 /** The part of a pino logger that callbus uses. Any pino logger fits, Fastify's included. */

@@ -1,14 +1,15 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { milliseconds } from '../../call/duration.js';
+import { LOG_LEVELS } from '../../util/log-levels.js';
 import { readInstant } from '../../wire/codec/instant.js';
 import { VARIABLES } from './environment.js';
 
-const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
+const LEVEL_CHOICES = [...LOG_LEVELS, 'silent'] as const;
 
 export const APP_HELP =
   'a .ts or .js file whose default export is defineApp({ … }), a folder of services, or a .json map';
 
-export type LogLevel = (typeof LOG_LEVELS)[number];
+export type LogLevel = (typeof LEVEL_CHOICES)[number];
 
 /** The flags of every command that reaches the bus. */
 export interface BusFlags {
@@ -57,7 +58,7 @@ export function addBusFlags(command: Command, logLevel: LogLevel): Command {
       .option('--send-timeout <duration>', 'how long a send waits for the broker; by default 10s', parseDuration)
       .option('--no-declare', 'for a broker account that may not declare queues')
       .option('--no-migrate', 'for a PostgreSQL account that may not create tables')
-      .addOption(variable('logLevel', '--log-level <level>', 'what to log').choices(LOG_LEVELS).default(logLevel))
+      .addOption(variable('logLevel', '--log-level <level>', 'what to log').choices(LEVEL_CHOICES).default(logLevel))
   );
 }
 

@@ -1,6 +1,7 @@
 import { ERROR_CODES } from '../../call/errors.js';
 import { STATUSES } from '../../call/statuses.js';
 import type { JsonSchema } from '../../contract/json-schema.js';
+import { LOG_LEVELS } from '../../util/log-levels.js';
 import { DESCRIPTOR_SCHEMA } from '../../wire/descriptor/schema.js';
 
 declare const VALUE: unique symbol;
@@ -47,7 +48,6 @@ export function component<Schema = JsonSchema>(name: string): Typed<ValueOf<Sche
   return { $ref: `#/components/schemas/${name}` };
 }
 
-const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'] as const;
 const CODE = enumOf(ERROR_CODES);
 const { $schema, properties, ...ENVELOPE } = DESCRIPTOR_SCHEMA;
 const DESCRIPTOR: Typed<Readonly<Record<string, unknown>>> = { ...ENVELOPE, properties: { ...properties, args: ARGS } };

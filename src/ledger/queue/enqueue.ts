@@ -6,7 +6,7 @@ import { toColumn } from '../sql/columns.js';
 import type { QueryContext } from '../sql/dialect.js';
 import type { StateRow } from '../sql/rows.js';
 import { statement } from '../sql/statement.js';
-import type { CallRow } from '../sql/tables.js';
+import type { CallRow, QueueRow } from '../sql/tables.js';
 import { lockQueueRows, newQueueRow, saveQueueRows } from './rows.js';
 
 type Recorded = Pick<StateRow, 'seq' | 'id' | 'interface' | 'key' | 'due_at' | 'queued'>;
@@ -36,7 +36,7 @@ export function* enqueueNew(context: QueryContext, entries: readonly Entry[], no
       step: step?.ref ?? null,
       latest_at: debounce?.maxWait === undefined ? null : now + debounce.maxWait,
     };
-    if (row.key === null) row.queued.due = row.due_at ?? (priority === 'high' ? 0 : now);
+    if (row.key === null) row.queued.due = firstDue(row, priority, now);
   }
   yield* saveQueueRows(context, rows.values(), now);
 }
@@ -50,9 +50,14 @@ export function* enqueueKeyHolders(
   const rows: (CallRow & Pick<StateRow, 'queued'>)[] = holders.map((row) => ({ ...row }));
   yield* lockQueueRows(context, rows);
   // A call is ordered by when it was sent, so one that has waited for its key does not wait for its group's backlog again.
-  for (const { queued, due_at, created_at } of rows) {
-    if (queued) queued.due ??= due_at ?? (queued.lane === 'high' ? 0 : created_at);
+  for (const row of rows) {
+    if (row.queued) row.queued.due ??= firstDue(row, row.queued.lane, row.created_at);
   }
   yield* saveQueueRows(context, rows, now);
   return new Set(rows.filter(({ queued }) => queued).map(({ id }) => id));
+}
+
+/** Calls are taken in the order of this time, so a high-priority call that is not delayed goes before all others. */
+function firstDue({ due_at }: Pick<CallRow, 'due_at'>, lane: QueueRow['lane'], sentAt: number): number {
+  return due_at ?? (lane === 'high' ? 0 : sentAt);
 }

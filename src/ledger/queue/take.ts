@@ -115,6 +115,7 @@ export function* take(context: QueryContext, request: TakeRequest, now: number):
     if (next)
       turns.push({ interface: name, grp, at: Math.max(next.due, notBefore, missed ? now + LOCKED_RETRY_MS : 0) });
   }
+  // These turns are not announced, since they stand for no new call. The taker reads the time of the next one itself.
   yield* addTurns({ dialect: context.dialect, namespace: context.namespace }, turns);
   const spaced = candidates.filter(({ taken, notBefore }) => taken > 0 && notBefore > now);
   yield* saveMarks(

@@ -3,7 +3,7 @@ import { drive, type QueryProgram } from '../../storage/database.js';
 import type { PgClient } from '../../storage/postgres/pool.js';
 import { executorOf } from '../../storage/postgres/user-queries.js';
 import { admitChildren } from '../calls/apply.js';
-import { isHeldUnder } from '../calls/queue-transitions.js';
+import { isHeldUnder, isUnwinding } from '../calls/queue-transitions.js';
 import { isRunningUnder } from '../calls/state-machine.js';
 import type { GrantedClaim } from '../calls/writer.js';
 import type { Claim } from '../disposition.js';
@@ -108,7 +108,7 @@ export class WorkflowStore {
       const [row] = (yield* lockRows(context, [toColumn(id)])).values();
       if (row?.parked !== 1) return true;
       yield* lockQueueRows(context, [row]);
-      if (row.queued?.phase === 'unwinding' || row.queued?.phase === 'describing') return false;
+      if (isUnwinding(row)) return false;
       yield* forgetSteps(context, yield* readSteps(context, [row.seq]));
       return true;
     }, 'durable');

@@ -3,7 +3,7 @@ import { addressOf } from '../../contract/address.js';
 import { assertContract, namesOfContract, type Contract } from '../../contract/contract.js';
 import type { GroupLimits } from '../../ledger/control/types.js';
 import type { LogLine } from '../../ledger/status.js';
-import { LOG_LEVELS } from '../../util/logger.js';
+import { LOG_LEVELS } from '../../util/log-levels.js';
 import { checkOptions, wholeNumber } from '../../util/options.js';
 import { didYouMean } from '../../util/text.js';
 import { MAX_TIMER_MS } from '../../util/timers.js';

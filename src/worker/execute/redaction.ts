@@ -1,5 +1,6 @@
 import { bounded, type ErrorRecord, type ThrownRecord } from '../../call/error-record.js';
-import { LOG_LEVELS, type Logger } from '../../util/logger.js';
+import { LOG_LEVELS } from '../../util/log-levels.js';
+import type { Logger } from '../../util/logger.js';
 import { truncate } from '../../util/text.js';
 import { isRecord } from '../../wire/codec/json.js';
 import type { SignatureCodec } from '../../wire/codec/signature-codec.js';

@@ -12,6 +12,8 @@ import { Playback } from './playback.js';
 
 const MAX_NAME_LENGTH = 200;
 
+export const CLAIM_LOST_REASON = 'it was cancelled, or another attempt has taken it over.';
+
 /** What a run needs of its attempt. */
 export interface RunHost {
   readonly call: HeldCall;
@@ -139,7 +141,7 @@ export class WorkflowRun {
 
   #onLoaded(steps: RecordedStep[] | undefined): void {
     if (!steps) {
-      this.fail('cancelled', 'it was cancelled, or another attempt has taken it over.');
+      this.fail('cancelled', CLAIM_LOST_REASON);
       return;
     }
     this.history = new Map(steps.map((step) => [step.name, step]));

@@ -14,7 +14,7 @@ import { encodeResult, type Stage } from '../execute/failures.js';
 import type { Failed, Suspended } from '../policy/outcome.js';
 import { codecOf, runInside } from './once.js';
 import type { Operation } from './operation.js';
-import { needsUndo, WorkflowRun, type RunHost } from './run.js';
+import { CLAIM_LOST_REASON, needsUndo, WorkflowRun, type RunHost } from './run.js';
 
 /** A child's end is noticed this late at first, and a little later for each step, since a run replays them all. */
 const GATHER_MS = { first: 10, perStep: 0.1, max: 30_000, growth: 1.5 };
@@ -137,7 +137,7 @@ export class Workflow extends WorkflowRun {
         const local = { run: call, steps: [...this.#unrecorded, done], children: inner.children };
         const { workflows } = this.ledger;
         if (!(await (client ? workflows.recordAndCommit(client, local) : workflows.record(local))))
-          throw new CallError('cancelled', 'it was cancelled, or another attempt has taken it over.');
+          throw new CallError('cancelled', CLAIM_LOST_REASON);
         isRecorded = true;
         for (const one of local.steps) if (this.#unrecorded[0] === one) this.#unrecorded.shift();
         for (const child of inner.children) context.producer.sender.announce(child);
