@@ -1,29 +1,20 @@
 import { currentCall, defineApp, implement, startWorker } from 'callbus';
 import { expect, onTestFinished, test } from 'vitest';
 import { Mill } from '../control/harness.js';
-import { collectingLogger, describeRabbit, tempDir } from '../support/index.js';
-import { deployment, EXAMPLE } from './harness.js';
+import { collectingLogger, describeRabbit } from '../support/index.js';
+import { deployment, embedded, EXAMPLE } from './harness.js';
 
-const embedded = { fresh: async () => ({ broker: `file:${tempDir()}/bus.db`, namespace: 'cli' }) };
 const GRIND = 'control.Mill.grind';
 
 /** The command, a bus on the same store, and `work()`, which starts a mill that logs what it grinds. */
 async function mill() {
-  const { run, connect } = await deployment(embedded);
+  const { run, out, fails, connect } = await deployment(embedded);
   const bus = await connect();
   const grind = (text) => (currentCall().log.warn(text), text);
   async function work() {
     const app = defineApp({ services: [implement(Mill, { grind, hold: grind, fail: grind })] });
     const worker = await startWorker(app, { bus, logger: collectingLogger().logger });
     onTestFinished(() => worker.stop());
-  }
-  async function out(...args) {
-    const { code, stdout, stderr } = await run(args);
-    expect([code, stderr]).toEqual([0, '']);
-    return stdout.trim();
-  }
-  async function fails(code, words, ...args) {
-    expect(await run(args)).toMatchObject({ code, stderr: expect.stringContaining(words) });
   }
   return { bus, run, work, out, fails };
 }

@@ -1,12 +1,14 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'callbus';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { runCli, spawnChild, spawnCli, tempDir } from '../support/index.js';
 import { root } from '../support/processes.js';
 
 export const EXAMPLE = 'worker/app.ts';
 export const GATED = 'test/cli/apps/gated.ts';
+
+export const embedded = { fresh: async () => ({ broker: `file:${tempDir()}/bus.db`, namespace: 'cli' }) };
 
 /** A bus and a data folder of one test's own, and the command pointed at both. */
 export async function deployment(site) {
@@ -14,13 +16,23 @@ export async function deployment(site) {
   const data = tempDir();
   const env = { CALLBUS_BROKER: broker, CALLBUS_NAMESPACE: namespace, SHOP_DATA: data };
   const spawn = (args, extra = {}) => spawnCli(args, { env: { ...env, ...extra } });
+  const run = (args, input = '') => runCli(args, { env, input });
   return {
     broker,
     namespace,
     data,
     env,
     spawn,
-    run: (args, input = '') => runCli(args, { env, input }),
+    run,
+    /** What a command prints, which must succeed and warn of nothing. */
+    async out(...args) {
+      const { code, stdout, stderr } = await run(args);
+      expect([code, stderr]).toEqual([0, '']);
+      return stdout.trim();
+    },
+    async fails(code, words, ...args) {
+      expect(await run(args)).toMatchObject({ code, stderr: expect.stringContaining(words) });
+    },
     /** A long-running command, once it is ready, with its `url`. */
     async start(...args) {
       const child = spawn(args, { LOG_LEVEL: 'debug' });

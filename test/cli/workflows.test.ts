@@ -3,25 +3,16 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Orders } from '../../contracts/checkout.js';
 import { collectingLogger, runCli, tempDir, waitFor } from '../support/index.js';
 import { awaitsReview, plan, Trip, tripServices } from './apps/trip.js';
-import { deployment, EXAMPLE } from './harness.js';
+import { deployment, embedded, EXAMPLE } from './harness.js';
 
-const embedded = { fresh: async () => ({ broker: `file:${tempDir()}/bus.db`, namespace: 'cli' }) };
 const TRIP = 'test/cli/apps/trip.ts';
 
 /** The command, and a worker with these services on the same store. */
 async function working(services) {
-  const { run, connect, env } = await deployment(embedded);
+  const { run, out, fails, connect, env } = await deployment(embedded);
   const bus = await connect();
   const worker = await startWorker(defineApp({ services }), { bus, logger: collectingLogger().logger });
   onTestFinished(() => worker.stop());
-  async function out(...args) {
-    const { code, stdout, stderr } = await run(args);
-    expect([code, stderr]).toEqual([0, '']);
-    return stdout.trim();
-  }
-  async function fails(code, words, ...args) {
-    expect(await run(args)).toMatchObject({ code, stderr: expect.stringContaining(words) });
-  }
   const check = (app, extra) =>
     runCli(['check', app, '--queued', '--snapshot', `${tempDir()}/none.json`], { env: { ...env, ...extra } });
   return { bus, worker, run, out, fails, check };
