@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { contract, defineApp, implement, intercept, method, param, t } from 'callbus';
+import { contract, defineApp, implement, intercept, method, param, resource, t } from 'callbus';
 import { createHarness } from 'callbus/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import { describeEachLedger, sqlIn } from '../ledger/harness.js';
@@ -321,6 +321,38 @@ test("a parent's secret stays hidden in its child's failure and in that of a onc
   await expect(call.result()).rejects.toThrow('is broken');
   const parent = await call.status();
   expect(JSON.stringify([parent, await bus.status(parent.steps[1].callId)])).not.toContain('hunter2222');
+});
+
+test("a message's secret stays hidden in its workflow's failure and in that of a once", async () => {
+  const Pad = contract('workflow.Pad', {
+    enter: method({ params: [param('who', t.String()), param('pin', t.String(), { sensitive: true })] }),
+  });
+  const { bus, send } = await flow(embeddedSite, async (scope) => {
+    const [who, pin] = await scope.wait('pin', Pad, 'enter');
+    await scope.once('local', t.Null(), () => Promise.reject(new Error(pin))).catch(() => undefined);
+    await scope.sleep('nap', 1);
+    throw new Error(`${who} gave ${pin}`);
+  });
+  const call = await send();
+  await bus.tell(call.id, Pad, (pad) => pad.enter('ann', 'hunter2222'));
+  await expect(call.result()).rejects.toThrow('ann gave [sensitive]');
+  expect(JSON.stringify(await call.status())).not.toContain('hunter2222');
+});
+
+test("a workflow's secret stays hidden when a resource of a once fails to close", async () => {
+  const Vault = contract('workflow.Vault', {
+    open: method({ params: [param('pin', t.String(), { sensitive: true })] }),
+  });
+  const target = (scope) => ({
+    async open(pin) {
+      const lock = resource({ open: () => null, close: () => Promise.reject(new Error(`${pin} is refused`)) });
+      await scope.once('local', t.Null(), (inner) => inner.use(lock));
+    },
+  });
+  const { bus } = await serve(embeddedSite, [implement(Vault, target, { retry: { attempts: 1 } })]);
+  const call = await bus.send(Vault, (vault) => vault.open('hunter2222'));
+  await expect(call.result()).rejects.toThrow('[sensitive] is refused');
+  expect(JSON.stringify(await call.status())).not.toContain('hunter2222');
 });
 
 describeRabbit('without a ledger', (site) => {

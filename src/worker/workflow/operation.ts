@@ -1,5 +1,6 @@
 import type { PreparedCall } from '../../client/send/builder.js';
 import type { NewStep, RecordedStep, StepKind } from '../../ledger/workflow/types.js';
+import type { Secrets } from '../../wire/redaction/secrets.js';
 
 /** A promise that says when it is first awaited. That is how a run tells which steps its method is waiting for. */
 class WatchedPromise<T> extends Promise<T> {
@@ -23,8 +24,8 @@ export interface StepPlan {
   readonly means?: (recordedTarget: string) => boolean;
   /** What to record if the name is new. It may throw, and then nothing is recorded. */
   readonly begin: () => Pick<NewStep, 'due' | 'hasUndo'> & { readonly child?: PreparedCall };
-  /** The value of a stored outcome. It throws the step's failure. */
-  readonly read: (outcome: string, recorded: RecordedStep) => unknown;
+  /** The value of a stored outcome. It throws the step's failure, and adds to `secrets` those that the value holds. */
+  readonly read: (outcome: string, recorded: RecordedStep, secrets?: Secrets[]) => unknown;
   readonly undo?: ((result: unknown) => PreparedCall) | undefined;
 }
 

@@ -12,6 +12,7 @@ import { isWritableInstant } from '../../wire/codec/instant.js';
 import type { SignatureCodec } from '../../wire/codec/signature-codec.js';
 import { decodeDescriptor } from '../../wire/descriptor/descriptor.js';
 import { decodeReply } from '../../wire/descriptor/reply.js';
+import { hiddenParams } from '../../wire/redaction/marks.js';
 import type { StepOptions } from '../define/workflow.js';
 import type { WorkerContext } from '../execute/job.js';
 import type { StepPlan } from './operation.js';
@@ -76,14 +77,17 @@ export function planWait(
     target: (overloadsOf(contract, method)[0] as SignatureCodec).name,
     means: (target) => isMethod(target, contract, method),
     begin: () => ({ due }),
-    read(outcome): unknown {
+    read(outcome, _recorded, secrets): unknown {
       const { result } = readStoredOutcome(outcome);
       if (typeof result !== 'string') return undefined;
       const body = Buffer.from(result);
       const message = decodeDescriptor(body, Infinity);
       const reason = message.parentId === step.callId ? settings.signer?.whyRejected(body) : 'it is for another call.';
       if (reason !== undefined) throw new CallError('unauthenticated', `${where} got a message, but ${reason}`);
-      return [...catalogOf(contract).resolve(message).values];
+      const resolved = catalogOf(contract).resolve(message);
+      const hidden = hiddenParams(resolved.codec, message);
+      if (hidden.length > 0) secrets?.push(resolved.codec.secretsOf(resolved, hidden));
+      return [...resolved.values];
     },
   };
 }

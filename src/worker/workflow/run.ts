@@ -5,6 +5,7 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { hasSucceeded } from '../../ledger/workflow/outcome.js';
 import { MAX_STEPS, type NewStep, type RecordedStep } from '../../ledger/workflow/types.js';
 import { quote } from '../../util/text.js';
+import type { Secrets } from '../../wire/redaction/secrets.js';
 import type { WorkerContext } from '../execute/job.js';
 import type { HeldCall } from '../policy/held-call.js';
 import { Operation, type StepPlan } from './operation.js';
@@ -39,6 +40,8 @@ export class WorkflowRun {
   /** The failures that the method has been given, with their steps' names, and the names of those since it last began a step. */
   readonly failures = new Map<unknown, string>();
   latestFailures: string[] = [];
+  /** The sensitive arguments of the messages that the method has been given. */
+  readonly toldSecrets: Secrets[] = [];
   /** Absent until it is loaded. */
   history: Map<string, RecordedStep> | undefined;
   /** It has begun or recorded something new. */
@@ -204,7 +207,7 @@ export class WorkflowRun {
 
   #give(operation: Operation): void {
     const recorded = operation.recorded as RecordedStep;
-    this.#settle(operation, () => operation.plan.read(recorded.outcome ?? '{}', recorded));
+    this.#settle(operation, () => operation.plan.read(recorded.outcome ?? '{}', recorded, this.toldSecrets));
   }
 
   #settle(operation: Operation, read: () => unknown): void {

@@ -11,6 +11,7 @@ import type { SignatureCodec } from '../../wire/codec/signature-codec.js';
 import { fromReplyError } from '../../wire/descriptor/reply.js';
 import type { Scope } from '../define/resource.js';
 import { encodeResult, type Stage } from '../execute/failures.js';
+import { redactFailure } from '../execute/redaction.js';
 import type { Failed, Suspended } from '../policy/outcome.js';
 import { codecOf, runInside } from './once.js';
 import type { Operation } from './operation.js';
@@ -98,7 +99,8 @@ export class Workflow extends WorkflowRun {
   }
 
   /** A failure of the method, with what it means for its steps. A step's recorded failure would only come again, so it is final. */
-  async failure(failed: Failed): Promise<Failed> {
+  async failure(named: Failed): Promise<Failed> {
+    const failed = this.#withoutToldSecrets(named);
     const own = this.failures.get(failed.thrown);
     const cause = own ?? this.failures.get((failed.thrown as Error | undefined)?.cause);
     const steps: StepChanges = {
@@ -147,8 +149,8 @@ export class Workflow extends WorkflowRun {
     } catch (thrown) {
       await inner.abort(thrown, false);
       // After a failed close nobody knows whether the record was committed, so only a new run may go on.
-      if (stage === 'close') throw thrown;
-      const failed = nameFailure(thrown, stage);
+      if (stage === 'close') throw this.#closeFailure(thrown);
+      const failed = this.#withoutToldSecrets(nameFailure(thrown, stage));
       this.#failedOnces.set(step.name, failed);
       const outcome = stringifyJson({ error: { ...failed.error, data: failed.data ?? failed.error.data } });
       this.#unrecorded.push((done = { ...step, outcome, position: this.playback.nextPosition() }));
@@ -168,11 +170,23 @@ export class Workflow extends WorkflowRun {
       try {
         undos.set(name, await this.#intercept(plan.undo(plan.read(recorded.outcome ?? '{}', recorded))));
       } catch (thrown) {
-        const fields = { event: 'undo_invalid', ...call.logFields(), error: nameFailure(thrown, 'invoke').error };
+        const { error } = this.#withoutToldSecrets(nameFailure(thrown, 'invoke'));
+        const fields = { event: 'undo_invalid', ...call.logFields(), error };
         context.settings.logger.error(fields, `The undo of the step ${quote(name)} cannot be made.`);
       }
     }
     return undos;
+  }
+
+  /** It leaves the call's secrets out, since `track` ends the attempt with this message as it is, after the call's name. */
+  #closeFailure(thrown: unknown): CallError {
+    const { codec, nameFailure } = this.#host;
+    const reason = nameFailure(thrown, 'close').error.message.replace(`${codec.name}: `, '');
+    return new CallError(thrown instanceof CallError ? thrown.code : 'target_failed', reason);
+  }
+
+  #withoutToldSecrets(failed: Failed): Failed {
+    return this.toldSecrets.reduce((left, secrets) => redactFailure(left, secrets, this.#host.codec), failed);
   }
 
   #intercept(call: PreparedCall): Promise<PreparedCall> {
