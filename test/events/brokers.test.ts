@@ -59,6 +59,23 @@ function inTransactions(site) {
     expect(heard.sort()).toEqual(['audit commit', 'mailer commit']);
     await expect(bus.status(`${ids[0]}@mailer`)).rejects.toMatchObject({ code: 'not_found' });
   });
+
+  test('an event that commits after its subscriber was removed waits for that subscriber to come back', async () => {
+    const heard = [];
+    const { bus, place, worker, start } = await serve(site, [listener('mailer', heard)]);
+    await worker.stop();
+    const client = new pg.Client(place.store ?? place.broker);
+    await client.connect();
+    onTestFinished(() => client.end());
+    await client.query('begin');
+    const { id } = await bus.publish(Orders, placed('late'), { transaction: client });
+    await waitFor(() => bus.subscriptions.remove('mailer').catch(() => false));
+    await client.query('commit');
+    expect(await bus.subscriptions.list()).toEqual([]);
+    expect(await bus.status(`${id}@mailer`)).toMatchObject({ status: 'queued' });
+    await start();
+    await waitFor(() => heard.length === 1);
+  });
 }
 
 describeRabbit('events on RabbitMQ alone', () => {
