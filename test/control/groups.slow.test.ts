@@ -153,6 +153,21 @@ describeEachLedger('groups', (site) => {
   });
 });
 
+describeEachLedger('a nested request', (site) => {
+  test("gets no room in its caller's full group, and does in another", async () => {
+    const target = (scope) => ({
+      grind: (text) => text,
+      hold: (group) =>
+        scope.bus
+          .request(Mill, grind('ran'), { group, timeout: group === 'a' ? 400 : '30s' })
+          .catch(({ code }) => code),
+    });
+    const { bus } = await serve(site, [implement(Mill, target, { groups: { concurrency: 1 } })]);
+    expect(await bus.request(Mill, hold('b'), { group: 'a' })).toBe('ran');
+    expect(await bus.request(Mill, hold('a'), { group: 'a' })).toBe('deadline_exceeded');
+  });
+});
+
 describeEachLedger("a key's next call", (site) => {
   test('does not wait for the backlog again', async () => {
     const { bus, ran, work } = await mill(site, { idle: true, concurrency: 1 });
