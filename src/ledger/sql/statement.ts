@@ -1,5 +1,5 @@
 import { sql, type Compilable, type RawBuilder } from 'kysely';
-import type { Query, QueryProgram } from '../../storage/database.js';
+import { ignoreRows, type Query, type QueryProgram } from '../../storage/database.js';
 import { binaryArray } from '../../storage/postgres/arrays.js';
 import { SQLITE, type Dialect, type QueryContext } from './dialect.js';
 import type { ColumnType } from './tables.js';
@@ -10,8 +10,6 @@ type Buildable<Row> = Compilable<Row> | RawBuilder<Row>;
 export function* runQuery<Row>({ dialect }: QueryContext, query: Buildable<Row>): QueryProgram<Row[]> {
   return (yield query.compile(dialect.db)) as Row[];
 }
-
-const ignoreRows = (): undefined => undefined;
 
 /** Runs a write whose answer nobody needs. On PostgreSQL the next query then follows it at once, which saves a round trip. */
 export function* withoutAnswer(write: QueryProgram<unknown>, afterCommit?: () => void): QueryProgram<void> {
