@@ -28,6 +28,11 @@ export function isAddress(source: string): boolean {
   return /^https?:\/\//i.test(source);
 }
 
+/** A browser saves a WSDL as .xml. */
+export function isWsdl(source: string): boolean {
+  return isAddress(source) || /\.(wsdl|xml)$/i.test(source);
+}
+
 /** The absolute path or the address that a file was generated from, or nothing if it is not a generated file. */
 export function sourceOf(generatedFile: string): string | undefined {
   const source = HEADER.exec(textOf(generatedFile) ?? '')?.[1];

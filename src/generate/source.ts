@@ -1,14 +1,9 @@
 import { generate, type GenerateOptions } from './interfaces/generate.js';
-import { isAddress, type Generated } from './output.js';
+import { isWsdl, type Generated } from './output.js';
 import type { WsdlOptions } from './wsdl/generate.js';
 
 /** Writes the contracts of a source of either kind: TypeScript, or a WSDL. */
 export async function generateFrom(source: string, options: GenerateOptions & WsdlOptions): Promise<Generated> {
   if (!isWsdl(source)) return generate(source, options);
   return (await import('./wsdl/generate.js')).generateFromWsdl(source, options);
-}
-
-/** A browser saves a WSDL as .xml. */
-export function isWsdl(source: string): boolean {
-  return isAddress(source) || /\.(wsdl|xml)$/i.test(source);
 }

@@ -1,7 +1,6 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { sourceOf } from '../../generate/output.js';
-import { isWsdl } from '../../generate/source.js';
+import { isWsdl, sourceOf } from '../../generate/output.js';
 import { encodingOf } from '../../wire/descriptor/encoding.js';
 
 const SCRIPT = /\.[cm]?[jt]sx?$/;
