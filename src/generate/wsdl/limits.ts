@@ -1,4 +1,4 @@
-import { childOf, nameIn, type XmlElement } from '../../targets/soap/xml.js';
+import { childOf, nameIn, nameOf, type XmlElement } from '../../targets/soap/xml.js';
 import { isSet, namespaceOf, repeats, XSD, type Schemas, type XsdMember } from '../../targets/soap/xsd.js';
 import { messageOf } from '../../call/error-record.js';
 import { LIMITS } from '../../call/limits.js';
@@ -21,7 +21,7 @@ export class Limits {
           ? [this.#substitutes, nameIn(node, 'substitutionGroup')]
           : [this.#derived, nameIn(derivationOf(node), 'base')];
       const key = base && `{${base.ns}}${base.name}`;
-      if (key) index.set(key, [...(index.get(key) ?? []), node.attributes.get('name') ?? '']);
+      if (key) index.set(key, [...(index.get(key) ?? []), nameOf(node)]);
     }
   }
 
@@ -81,7 +81,7 @@ export class Limits {
 }
 
 function keyOf(node: XmlElement): string {
-  return `{${namespaceOf(node)}}${node.attributes.get('name') ?? ''}`;
+  return `{${namespaceOf(node)}}${nameOf(node)}`;
 }
 
 function derivationOf(type: XmlElement): XmlElement | undefined {

@@ -1,4 +1,4 @@
-import { childOf, childrenOf, nameIn, type XmlElement } from '../../targets/soap/xml.js';
+import { childOf, childrenOf, nameIn, nameOf, type XmlElement } from '../../targets/soap/xml.js';
 import { namespaceOf, type Schemas } from '../../targets/soap/xsd.js';
 import { call, list, quote, type Code } from '../code.js';
 
@@ -63,7 +63,7 @@ export function scalarOf(type: XmlElement, schemas: Schemas): Shape {
   let literals: string[] = [];
   let base = TEXT;
   for (const link of seen) {
-    if (namespaceOf(link) === WCF_SERIALIZATION && link.attributes.get('name') === 'guid') return GUID;
+    if (namespaceOf(link) === WCF_SERIALIZATION && nameOf(link) === 'guid') return GUID;
     const content = childOf(link, 'simpleContent') ?? link;
     // A list or a union has neither, and travels as its text.
     const derivation = childOf(content, 'restriction') ?? childOf(content, 'extension');

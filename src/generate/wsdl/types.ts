@@ -1,5 +1,5 @@
 import { LIMITS } from '../../call/limits.js';
-import { nameIn, type XmlElement } from '../../targets/soap/xml.js';
+import { nameIn, nameOf, type XmlElement } from '../../targets/soap/xml.js';
 import { isSet, type Schemas, type XsdMember } from '../../targets/soap/xsd.js';
 import { call, object, quote, type Definition } from '../code.js';
 import { Limits } from './limits.js';
@@ -66,7 +66,7 @@ export class Types {
     let shape = this.#named.get(member.members());
     if (!shape) {
       const depth = this.#depthOf(member);
-      const name = this.#names.forType((type.name !== 'operation' && type.attributes.get('name')) || member.name);
+      const name = this.#names.forType((type.name !== 'operation' && nameOf(type)) || member.name);
       const definition = { title: `${name}Schema`, body: '' };
       this.#named.set(member.members(), (shape = { code: { definition }, type: name }));
       this.#pending.push({ name, definition, member, type, depth });
@@ -105,7 +105,7 @@ export class Types {
     const known = this.#named.get(type);
     if (known) return known;
     let shape = scalarOf(type, this.#schemas);
-    const title = type.attributes.get('name');
+    const title = nameOf(type);
     if (shape.isEnum && title) {
       const name = this.#names.forType(title);
       this.declarations.push(`${docComment(documentationOf(type))}export type ${name} = ${shape.type};`);
@@ -119,7 +119,7 @@ export class Types {
   #collectionIn(type: XmlElement, member: XsdMember): Shape | undefined {
     const [item, ...others] = member.members();
     if (!item?.repeated || others.length > 0 || this.#open.has(type) || this.limits.refusalOf(item)) return undefined;
-    this.reportLosses(type.attributes.get('name') ?? member.name, member);
+    this.reportLosses(nameOf(type) || member.name, member);
     this.#depthOf(member);
     this.#open.add(type);
     try {

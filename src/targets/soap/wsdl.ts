@@ -2,7 +2,7 @@ import { didYouMean, quote } from '../../util/text.js';
 import { httpUrl } from '../options.js';
 import { schemasIn } from './documents.js';
 import { findByName, type Operation } from './layout.js';
-import { childOf, childrenOf, nameIn, type XmlElement } from './xml.js';
+import { childOf, childrenOf, nameIn, nameOf, type XmlElement } from './xml.js';
 import { Schemas, type XsdMember } from './xsd.js';
 
 const VERSIONS = new Map<string | undefined, Operation['version']>([
@@ -203,8 +203,4 @@ function addressingAction(operation: XmlElement | undefined, soapAction: string)
   const inputName = nameOf(input) || `${nameOf(operation)}${childOf(operation, 'output') ? 'Request' : ''}`;
   if (/^urn:/i.test(namespace)) return [namespace, nameOf(portType), inputName].join(':');
   return [namespace.replace(/\/$/, ''), nameOf(portType), inputName].join('/');
-}
-
-function nameOf(element: XmlElement | undefined): string {
-  return element?.attributes.get('name') ?? '';
 }

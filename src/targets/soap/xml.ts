@@ -64,6 +64,11 @@ export function childOf(element: XmlElement | undefined, name: string): XmlEleme
   return element?.children.find((one) => one.name === name);
 }
 
+/** An element's `name` attribute, or the empty string. */
+export function nameOf(element: XmlElement | undefined): string {
+  return element?.attributes.get('name') ?? '';
+}
+
 /** What an attribute such as `type="tns:Order"` names. */
 export function nameIn(element: XmlElement | undefined, attribute: string): XmlName | undefined {
   const text = element?.attributes.get(attribute);

@@ -1,5 +1,5 @@
 import { findByName, type Member } from './layout.js';
-import { childOf, nameIn, type XmlElement, type XmlName } from './xml.js';
+import { childOf, nameIn, nameOf, type XmlElement, type XmlName } from './xml.js';
 
 export const XSD = 'http://www.w3.org/2001/XMLSchema';
 
@@ -34,7 +34,7 @@ export class Schemas {
   constructor(schemas: readonly XmlElement[]) {
     for (const node of schemas.flatMap(({ children }) => children)) {
       const kind = node.name === 'simpleType' ? 'complexType' : node.name;
-      this.#globals.set(`${kind} {${namespaceOf(node)}}${node.attributes.get('name') ?? ''}`, node);
+      this.#globals.set(`${kind} {${namespaceOf(node)}}${nameOf(node)}`, node);
     }
   }
 
@@ -47,7 +47,7 @@ export class Schemas {
   part(node: XmlElement): XsdMember {
     const element = nameIn(node, 'element');
     if (element) return this.#member(this.#find('element', element), ONCE);
-    const name = node.attributes.get('name') ?? '';
+    const name = nameOf(node);
     return { ns: '', name, node, optional: false, members: () => this.#membersOf(node) };
   }
 
@@ -72,7 +72,7 @@ export class Schemas {
     const { repeated, optional } = within(around, use);
     return {
       ns: form === 'qualified' || node.parent?.name === 'schema' ? namespaceOf(node) : '',
-      name: node.attributes.get('name') ?? '',
+      name: nameOf(node),
       node,
       isAttribute,
       repeated,
@@ -92,11 +92,11 @@ export class Schemas {
 
   #contentOf(parent: XmlElement, around: Occurrence): XsdMember[] {
     if (this.#open.has(parent)) {
-      throw new Error(`In the WSDL, ${parent.attributes.get('name') ?? 'a type'} extends or includes itself.`);
+      throw new Error(`In the WSDL, ${nameOf(parent) || 'a type'} extends or includes itself.`);
     }
     this.#partsRead = (this.#open.size === 0 ? 0 : this.#partsRead) + parent.children.length;
     if (this.#open.size === MAX_LEVELS || this.#partsRead > MAX_PARTS) {
-      const name = [...this.#open][0]?.attributes.get('name') ?? 'a type';
+      const name = nameOf([...this.#open][0]) || 'a type';
       throw new Error(`In the WSDL, ${name} has more than ${MAX_LEVELS} levels or ${MAX_PARTS} parts.`);
     }
     this.#open.add(parent);
