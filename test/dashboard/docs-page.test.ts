@@ -50,6 +50,13 @@ test('a contract that the app also implements or offers is not only subscribed t
   expect(apps.map((app) => defineApp(app).subscribedOnly)).toEqual([[Orders.name], [], []]);
 });
 
+test('an app that is spread into another keeps a contract only subscribed to, until that is implemented or offered', () => {
+  const app = defineApp({ ...defineApp({ services: [listener('mailer', [])] }) });
+  const services = [...app.services, implement(Orders, { placed() {}, shipped() {}, total: () => 1 })];
+  const changes = [{ schedules: [] }, { services }, { contracts: [Orders] }];
+  expect(changes.map((change) => defineApp({ ...app, ...change }).subscribedOnly)).toEqual([[Orders.name], [], []]);
+});
+
 describeBrowser('the try-it page', () => {
   test('publishes to a contract that is only subscribed to, and offers no call of it', async () => {
     const heard = [];

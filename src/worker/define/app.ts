@@ -32,6 +32,9 @@ export interface App {
   readonly queues: readonly string[];
 }
 
+/** Each app's `subscribedOnly`, by its list of contracts. Spreading an app into `defineApp` would otherwise offer them all. */
+const subscribedOnlyIn = new WeakMap<readonly Contract[], readonly string[]>();
+
 /**
  * Gathers services into an app.
  *
@@ -62,9 +65,11 @@ export function defineApp(options: AppOptions): App {
   }
   checkSchedules(schedules);
   const catalog = new Catalog([...services.map(({ contract }) => contract), ...contracts]);
+  const offered = contracts.filter(({ name }) => !subscribedOnlyIn.get(contracts)?.includes(name));
   const subscribedOnly = catalog.contracts
     .map(({ name }) => name)
-    .filter((name) => !implemented.has(name) && !contracts.some((offered) => offered.name === name));
+    .filter((name) => !implemented.has(name) && !offered.some((one) => one.name === name));
+  subscribedOnlyIn.set(catalog.contracts, subscribedOnly);
   const app = { services, contracts: catalog.contracts, interceptors, schedules, queues };
   // It is not enumerable, so that `defineApp({ ...app, schedules })` is given only options.
   return Object.defineProperty(app, 'subscribedOnly', { value: subscribedOnly });
