@@ -1,7 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
-import { describeEachBroker, embeddedSite } from '../support/index.js';
+import { defineApp, startWorker } from 'callbus';
+import { expect, onTestFinished, test } from 'vitest';
+import { listener } from '../events/harness.js';
+import { describeEachBroker, embeddedSite, waitFor } from '../support/index.js';
 import { Gated } from './apps/gated-contract.js';
 import { deployment, GATED, logged, logs } from './harness.js';
 
@@ -60,6 +62,15 @@ test('a file may be one descriptor or an array; one with a bad call says where, 
   await (await app.connect()).request(Gated, (g) => g.echo(4n));
   await worker.stop();
   expect(amounts(worker).sort()).toEqual(['1', '2', '3', '4']);
+});
+
+test('callbus publish reaches a subscriber by a method in Pascal case, without --app', async () => {
+  const [app, heard] = [await deployment(embeddedSite), []];
+  const worker = await startWorker(defineApp({ services: [listener('mailer', heard)] }), { bus: await app.connect() });
+  onTestFinished(() => worker.stop());
+  await app.out('publish', 'events.Orders.Placed', '{"Order":"o-1"}');
+  await waitFor(() => heard.length > 0);
+  expect(heard).toEqual(['mailer o-1']);
 });
 
 test('callbus call gives up after --timeout, and says that no worker is there', async () => {

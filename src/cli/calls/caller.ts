@@ -11,6 +11,7 @@ import { parseValues } from '../../wire/codec/parse-json.js';
 import { readDescriptor, type Descriptor } from '../../wire/descriptor/descriptor.js';
 import { checkUnknownFields } from '../../wire/descriptor/near-miss.js';
 import { fromReplyError } from '../../wire/descriptor/reply.js';
+import { isPascalCase, nameFinder } from '../../wire/dotnet/dialect.js';
 import { withProducer } from '../config/bus.js';
 import { splitMethodName, type CallFlags } from '../config/call-flags.js';
 import { UsageError } from '../failure.js';
@@ -60,7 +61,18 @@ export class JsonCaller {
   async prepareEvent(descriptor: Descriptor, options: SendOptions): Promise<PreparedCall> {
     const normal = this.normalize(descriptor);
     await this.connect();
-    return this.#producer.builder.prepareEvent(normal, options, this.#catalog?.resolve(normal));
+    const resolved = this.#catalog?.resolve(normal);
+    return this.#producer.builder.prepareEvent(resolved ? normal : await this.#asSubscribed(normal), options, resolved);
+  }
+
+  /** The ledger finds an event's subscribers by its method's exact name, so one in Pascal case would reach none. */
+  async #asSubscribed(event: Descriptor): Promise<Descriptor> {
+    const { ledger } = this.#producer;
+    if (!ledger || !isPascalCase(event.method)) return event;
+    const methods = (await ledger.subscriptions.list())
+      .filter((one) => [one.interface, ...one.aliases].includes(event.interface))
+      .flatMap((one) => one.methods);
+    return { ...event, method: nameFinder(methods)(event.method) ?? event.method };
   }
 
   send(prepared: PreparedCall): Promise<Stored> {
