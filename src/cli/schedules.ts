@@ -37,10 +37,7 @@ export function set(flags: ScheduleFlags, name = '', cron = '', method = '', arg
   const typed = typedDescriptor(method, args, argTypes);
   return withLedger(flags, async ({ schedules, contracts, settings }) => {
     const given = readDescriptor({ ...typed, headers });
-    const call =
-      app === undefined
-        ? given
-        : new Catalog([...new Set(contracts.values())], settings.assumeTimeZone).normalize(given);
+    const call = app === undefined ? given : new Catalog(contracts.values(), settings.assumeTimeZone).normalize(given);
     await schedules.setDescriptor(name, cron, call, { timeZone, overlap });
     const [next] = new Ticks({ cron, timeZone }).next(settings.now(), 1);
     if (flags.json) printJson({ name });
