@@ -61,7 +61,7 @@ export async function processDelivery(delivery: Delivery, source: DeliverySource
     const gate = parts.gates.get(job.service) as ServiceGate;
     outcome =
       (claims && !call.hold && isLong(job.policy, parts.ackTimeout) ? await claims.claim(call, true) : undefined) ??
-      (await gate.admit(job)) ??
+      (gate.admitAtOnce(job) ? undefined : await gate.admit(job)) ??
       (claims && ((await claims.claim(call)) ?? gate.recheck(job))) ??
       (await attempts.run(job));
     rules = { retry: job.policy.retry, breaker: gate.breaker, random: Math.random };

@@ -61,6 +61,15 @@ export class ServiceGate {
     if (!this.isOpen) consumer.pause().catch(() => undefined);
   }
 
+  /** Gives the job a slot if it need wait for nothing. Most calls need not, and a promise would cost more than the rest of this. */
+  admitAtOnce(job: Job): boolean {
+    const { rate, slots } = this.#shared;
+    if (rate || slots || !this.isOpen || this.#workerSlots.reserved || this.slots.taken >= this.#limit) return false;
+    if (this.#objectionTo(job)) return false;
+    job.slot = this.slots.take();
+    return true;
+  }
+
   /**
    * Waits for a slot, which is then in `job.slot` and is the caller's to release. It resolves to why the call may not
    * start, or to nothing if it may.
@@ -111,17 +120,23 @@ export class ServiceGate {
       const queued = this.#next();
       if (!queued) return;
       const { job, wake } = queued;
-      const objection = job.call.delivery.lost
-        ? ({ kind: 'lost' } as const)
-        : checkTiming(job.call, this.#settings.now());
+      const objection = this.#objectionTo(job);
       if (!objection) job.slot = this.slots.take();
       wake(objection ?? ((rate ?? slots) && this.#waitForSharedLimits(job)));
     }
   }
 
+  #objectionTo({ call }: Job): Outcome | undefined {
+    return call.delivery.lost ? { kind: 'lost' } : checkTiming(call, this.#settings.now());
+  }
+
+  get #limit(): number {
+    return this.breaker?.state === 'probing' ? 1 : this.service.plan.concurrency;
+  }
+
   #next(): QueuedJob | undefined {
     const { slots, queue } = this;
-    const limit = this.breaker?.state === 'probing' ? 1 : this.service.plan.concurrency;
+    const limit = this.#limit;
     const queued = slots.taken < limit ? queue.next(this.#workerSlots.reserved) : undefined;
     return queued ?? (slots.lent > 0 && slots.taken - slots.lent < limit ? queue.nextNested() : undefined);
   }
