@@ -21,7 +21,10 @@ export class InFlightMap<Key, Value = Key> {
 
   set(key: Key, value: Value): void {
     if (++this.#setsSinceCopy > MIN_SETS_BETWEEN_COPIES + 8 * this.#map.size) {
-      this.#map = new Map(this.#map);
+      const outgrown = this.#map;
+      this.#map = new Map(outgrown);
+      // It may be in the old generation by now, where it would keep these entries alive too.
+      outgrown.clear();
       this.#setsSinceCopy = 0;
     }
     this.#map.set(key, value);

@@ -14,8 +14,8 @@ interface Pack {
  */
 export class Packer {
   /** The pack that each route is filling. Calls that await a reply are packed separately from those that do not. */
-  readonly #sendPacks = new Map<object, Pack>();
-  readonly #requestPacks = new Map<object, Pack>();
+  #sendPacks = new Map<object, Pack>();
+  #requestPacks = new Map<object, Pack>();
   readonly #packs: Pack[] = [];
   readonly #enqueue: (messages: readonly Outgoing[]) => Promise<void>;
 
@@ -34,8 +34,9 @@ export class Packer {
   }
 
   readonly flush = (): void => {
-    this.#sendPacks.clear();
-    this.#requestPacks.clear();
+    // A map that is only cleared would keep every pack alive until the next full collection: see `InFlightMap`.
+    this.#sendPacks = new Map();
+    this.#requestPacks = new Map();
     for (const { messages, resolveWith } of this.#packs.splice(0)) resolveWith(this.#enqueue(messages));
   };
 
