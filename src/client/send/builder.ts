@@ -37,7 +37,7 @@ export class CallBuilder {
     this.#ledger = ledger;
   }
 
-  /** `call` must be a valid descriptor. */
+  /** `call` must be a valid descriptor, and is not to be used again. */
   prepare(call: Descriptor, mode: Mode, options?: SendOptions & RequestOptions, resolved?: Resolved): PreparedCall {
     const descriptor = seal(call, mode, options, this.#settings.now());
     if (mode === 'request') prepareIfNested(descriptor, this.#settings.namespace);

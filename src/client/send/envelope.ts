@@ -67,14 +67,17 @@ const KNOWN: Record<Mode, readonly string[]> = {
 };
 const REQUEST_TIMEOUT_MS = 30_000;
 
-/** Completes a valid descriptor with the caller's options, an id, and what it inherits from the call being served. */
+/**
+ * Completes a valid descriptor with the caller's options, an id, and what it inherits from the call being served. It may
+ * change `call` itself, so that must not be an object of the user's.
+ */
 export function seal(
   call: Descriptor,
   mode: Mode,
   options: (SendOptions & RequestOptions) | undefined,
   now: number,
 ): Sealed {
-  const descriptor = options ? withOptions(call, mode, options, now) : copyOf(call);
+  const descriptor = options ? withOptions(call, mode, options, now) : call;
   if (mode !== 'check' && (descriptor.group !== undefined || descriptor.debounce !== undefined)) {
     const due = readQueueOptions(descriptor, mode, now);
     if (due !== undefined) descriptor.notBefore = writeInstant(due);

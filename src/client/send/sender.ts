@@ -31,6 +31,9 @@ export class Sender {
 
   /** Takes a call through the interceptors, and resolves once it is stored. */
   send(call: PreparedCall, signal?: AbortSignal, transaction?: Transaction): Promise<Stored> {
+    const { interface: name, method } = call.descriptor;
+    if (!isTracing() && !this.#parts.settings.interceptors.chainFor(name, method))
+      return this.store(call, signal, transaction);
     return this.intercept(call, (ready) => this.store(ready, signal, transaction));
   }
 
@@ -49,7 +52,7 @@ export class Sender {
     const { transport, ledger } = this.#parts;
     if (this.#closed) throw callFailure('unavailable', descriptor, 'the bus is closed. Connect again.');
     if (signal?.aborted) throw callFailure('cancelled', descriptor, 'its signal was aborted before it was sent.');
-    let stored: Stored = { id: descriptor.id, repeated: false, published: true };
+    let stored: Stored | undefined;
     try {
       const recorder = descriptor.ledger === undefined ? undefined : call.isEvent ? ledger?.events : ledger?.recorder;
       if (!recorder) await transport.publish(call, signal);
@@ -59,8 +62,8 @@ export class Sender {
       if (!(error instanceof CallError)) throw error;
       throw callFailure(error.code, descriptor, error.message, error.cause);
     }
-    if (!stored.repeated) this.announce(call);
-    return stored;
+    if (!stored?.repeated) this.announce(call);
+    return stored ?? { id: descriptor.id, repeated: false, published: true };
   }
 
   /** Tells the observers that a call or an event has been stored. */
