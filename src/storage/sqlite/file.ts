@@ -35,13 +35,16 @@ export function openFile(open: Driver, path: string, schema: VersionedSchema | u
     // Both checks only read, so a file that this release must not use is left exactly as it was.
     refuseForeignFile(db, path);
     const upToDate = !schema || driveSync(isUpToDate(schema, 'sqlite'), prepare);
+    // Only a new file takes this. Each page is a write to the log of its own, so larger ones speed up large calls, but
+    // beyond this size they slow down a lone small call.
+    db.exec('PRAGMA page_size = 8192');
     if (path !== MEMORY && prepare('PRAGMA journal_mode = WAL').pluck().get() !== 'wal') {
       throw unavailable(path, "is on a file system that cannot hold SQLite's write-ahead log. Use a local disk.");
     }
-    // Without fullfsync, a sync on macOS stops at the drive's cache. A log of 32 MB between checkpoints lets a page
+    // Without fullfsync, a sync on macOS stops at the drive's cache. A long log between checkpoints lets a page
     // that is written several times be copied once.
     db.exec(`PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -16000;
-             PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = ${MAX_LOG_BYTES}`);
+             PRAGMA wal_autocheckpoint = 6000; PRAGMA journal_size_limit = ${MAX_LOG_BYTES}`);
     if (!upToDate) {
       // If this fails, closing the connection rolls it back.
       db.exec('BEGIN IMMEDIATE');
