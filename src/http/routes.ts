@@ -7,6 +7,7 @@ import type { Contract } from '../contract/contract.js';
 import type { Health } from '../transport/transport.js';
 import type { Logger } from '../util/logger.js';
 import { Catalog } from '../wire/catalog.js';
+import { subscribedOnlyIn } from '../worker/define/subscribed-only.js';
 import { warnOfUnmatchedScopes, type Tokens } from './auth/tokens.js';
 import { descriptionRoutes } from './describe/routes.js';
 import { sendJson, type Route } from './route.js';
@@ -25,14 +26,13 @@ import { traceRequest } from './spans.js';
 export interface ApiOptions {
   readonly bus: Bus;
   readonly contracts: readonly Contract[];
-  readonly subscribedOnly?: readonly string[] | undefined;
   readonly tokens: Tokens;
   readonly logger: Logger;
 }
 
 /** Every route that makes or shows calls, and who may use it. */
 export function apiRoutes(app: FastifyInstance, options: ApiOptions): Route[] {
-  const { bus, contracts, subscribedOnly = [], tokens, logger } = options;
+  const { bus, contracts, tokens, logger } = options;
   const producer = ProducerBus.producerOf(bus);
   const catalog = new Catalog(contracts, producer.settings.assumeTimeZone);
   for (const contract of catalog.contracts) producer.contracts.learn(contract);
@@ -76,7 +76,7 @@ export function apiRoutes(app: FastifyInstance, options: ApiOptions): Route[] {
         traceRequest(request, reply, () => enqueuer.postEvent(request, reply, caller)),
     })),
     ...subscriptionRoutes(producer.subscriptions, audit),
-    ...descriptionRoutes(catalog, tokens, bus.namespace, subscribedOnly),
+    ...descriptionRoutes(catalog, tokens, bus.namespace, subscribedOnlyIn(contracts)),
     ...monitoringRoutes(producer.ledger, stats, catalog),
     ...trackingRoutes(producer),
     tellRoute(producer, catalog, audit),

@@ -24,8 +24,6 @@ import { metricsRoutes } from './routes/stats/metrics.js';
 export interface HttpOptions {
   bus: Bus;
   contracts: readonly Contract[];
-  /** The names of those that are listed as events to publish. */
-  subscribedOnly?: readonly string[] | undefined;
   /** Default: `CALLBUS_TOKENS`. */
   tokens?: TokensOption | undefined;
   /** Requests a second for each token, or else address. Default: `CALLBUS_RATE_LIMIT`. */
@@ -61,7 +59,6 @@ export async function startHttp(options: HttpOptions): Promise<HttpServer> {
   const {
     bus,
     contracts,
-    subscribedOnly,
     port,
     logger,
     api,
@@ -92,7 +89,7 @@ export async function startHttp(options: HttpOptions): Promise<HttpServer> {
     clientErrorHandler: answerUnreadable,
   });
   const routes = [
-    ...(api ? apiRoutes(app, { bus, contracts, subscribedOnly, tokens, logger }) : []),
+    ...(api ? apiRoutes(app, { bus, contracts, tokens, logger }) : []),
     ...metricsRoutes(producer, contracts),
     ...healthRoutes(health),
   ];

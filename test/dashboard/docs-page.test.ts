@@ -4,6 +4,7 @@ import { fastify } from 'fastify';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { compactJson, indentJson } from '../../src/dashboard/json-text.js';
+import { subscribedOnlyIn } from '../../src/worker/define/subscribed-only.js';
 import { shell } from '../cli/harness.js';
 import { listener, Orders } from '../events/harness.js';
 import { describeBrowser, openPage } from '../support/browser.js';
@@ -47,21 +48,25 @@ test('JSON is laid out with no value changed', () => {
 test('a contract that the app also implements or offers is not only subscribed to', () => {
   const [mailer, service] = [listener('mailer', []), implement(Orders, { placed() {}, shipped() {}, total: () => 1 })];
   const apps = [{ services: [mailer] }, { services: [mailer, service] }, { services: [mailer], contracts: [Orders] }];
-  expect(apps.map((app) => defineApp(app).subscribedOnly)).toEqual([[Orders.name], [], []]);
+  expect(apps.map((app) => subscribedOnlyIn(defineApp(app).contracts))).toEqual([[Orders.name], [], []]);
 });
 
 test('an app that is spread into another keeps a contract only subscribed to, until that is implemented or offered', () => {
   const app = defineApp({ ...defineApp({ services: [listener('mailer', [])] }) });
   const services = [...app.services, implement(Orders, { placed() {}, shipped() {}, total: () => 1 })];
   const changes = [{ schedules: [] }, { services }, { contracts: [Orders] }];
-  expect(changes.map((change) => defineApp({ ...app, ...change }).subscribedOnly)).toEqual([[Orders.name], [], []]);
+  expect(changes.map((change) => subscribedOnlyIn(defineApp({ ...app, ...change }).contracts))).toEqual([
+    [Orders.name],
+    [],
+    [],
+  ]);
 });
 
 describeBrowser('the try-it page', () => {
   test('publishes to a contract that is only subscribed to, and offers no call of it', async () => {
     const heard = [];
     const app = defineApp({ services: [listener('mailer', heard)] });
-    const { bus, server } = await serve(embedded, { contracts: app.contracts, subscribedOnly: app.subscribedOnly });
+    const { bus, server } = await serve(embedded, { contracts: app.contracts });
     const worker = await startWorker(app, { bus });
     onTestFinished(() => worker.stop());
     const { page, problems } = await openPage({});

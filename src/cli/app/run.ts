@@ -49,8 +49,7 @@ export async function runApp(file: string, flags: ProcessFlags, roles: Roles): P
     const { host, port, tokens, rateLimit } = flags;
     if (port !== undefined) {
       const { startHttp } = await import('../../http/server.js');
-      const { contracts, subscribedOnly } = app;
-      const options = { bus, contracts, subscribedOnly, tokens, rateLimit, host, port, logger, health, api: roles.api };
+      const options = { bus, contracts: app.contracts, tokens, rateLimit, host, port, logger, health, api: roles.api };
       http = await configuring(() => startHttp(options));
     }
     await openProducer(producer, { patient: true, signal });

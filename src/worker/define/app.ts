@@ -5,6 +5,7 @@ import { checkOptions } from '../../util/options.js';
 import { Catalog } from '../../wire/catalog.js';
 import type { Schedule } from './schedule.js';
 import type { Service } from './service.js';
+import { markSubscribedOnly, subscribedOnlyIn } from './subscribed-only.js';
 
 /** The options of `defineApp`. */
 export interface AppOptions {
@@ -25,15 +26,10 @@ export interface App {
   readonly services: readonly Service[];
   /** Every contract that the app knows, its services' included. */
   readonly contracts: readonly Contract[];
-  /** @internal The names of the contracts that it knows only from its subscribers. They are for publishing, not calling. */
-  readonly subscribedOnly?: readonly string[];
   readonly interceptors: readonly Interceptor[];
   readonly schedules: readonly Schedule[];
   readonly queues: readonly string[];
 }
-
-/** Each app's `subscribedOnly`, by its list of contracts. Spreading an app into `defineApp` would otherwise offer them all. */
-const subscribedOnlyIn = new WeakMap<readonly Contract[], readonly string[]>();
 
 /**
  * Gathers services into an app.
@@ -65,14 +61,12 @@ export function defineApp(options: AppOptions): App {
   }
   checkSchedules(schedules);
   const catalog = new Catalog([...services.map(({ contract }) => contract), ...contracts]);
-  const offered = contracts.filter(({ name }) => !subscribedOnlyIn.get(contracts)?.includes(name));
+  const offered = contracts.filter(({ name }) => !subscribedOnlyIn(contracts).includes(name));
   const subscribedOnly = catalog.contracts
     .map(({ name }) => name)
     .filter((name) => !implemented.has(name) && !offered.some((one) => one.name === name));
-  subscribedOnlyIn.set(catalog.contracts, subscribedOnly);
-  const app = { services, contracts: catalog.contracts, interceptors, schedules, queues };
-  // It is not enumerable, so that `defineApp({ ...app, schedules })` is given only options.
-  return Object.defineProperty(app, 'subscribedOnly', { value: subscribedOnly });
+  markSubscribedOnly(catalog.contracts, subscribedOnly);
+  return { services, contracts: catalog.contracts, interceptors, schedules, queues };
 }
 
 function checkSchedules(schedules: readonly Schedule[]): void {
