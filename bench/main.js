@@ -5,6 +5,7 @@ import { chartOf } from './chart.js';
 import { MEASURES, PEERS } from './measures.js';
 import { costsOf, costsTable, figuresTable, rowsOf, targetsTable } from './report.js';
 import { Servers } from './servers.js';
+import { undisturbed } from './steal.js';
 import { takeTurn } from './turn.js';
 
 const someOf = (flags, description, names) => new Option(flags, description).choices(names).default(names, 'all');
@@ -42,7 +43,11 @@ async function measureOne(servers, measureName) {
       const { share = 1, ...peer } = PEERS[name];
       const calls = Math.round((measure.calls ?? 0) * (evenShares ? 1 : share) * scale);
       const { profile, hold } = options;
-      const turn = await take(servers, { ...measure, ...peer, name, calls, scale, profile, hold });
+      const job = { ...measure, ...peer, name, calls, scale, profile, hold };
+      // A measure with its own kind of turn may use up a database that it has filled, so it gets one try.
+      const turn = await (options.short || take !== takeTurn
+        ? take(servers, job)
+        : undisturbed(() => take(servers, job)));
       turns[name].push(turn);
       console.error(`${measureName}, round ${round} of ${rounds}, ${name}: ${describeTurn(turn)}`);
     }
@@ -50,10 +55,10 @@ async function measureOne(servers, measureName) {
   return { rows: rowsOf({ rows }, turns), costs: costsOf(measureName, turns) };
 }
 
-function describeTurn({ calls, seconds, cpuMicroseconds = {} }) {
+function describeTurn({ calls, seconds, stolen, cpuMicroseconds = {} }) {
   if (calls === undefined) return 'done';
   const cpu = Object.entries(cpuMicroseconds).map(([role, used]) => `, ${role} ${used.toFixed(1)} µs`);
-  return `${Math.round(calls / seconds)} calls/s${cpu.join('')}`;
+  return `${Math.round(calls / seconds)} calls/s${cpu.join('')}${stolen ? `, ${(100 * stolen).toFixed(1)}% stolen` : ''}`;
 }
 
 const servers = new Servers();
