@@ -5,7 +5,7 @@ import { chartOf } from './chart.js';
 import { MEASURES, PEERS } from './measures.js';
 import { costsOf, costsTable, figuresTable, rowsOf, targetsTable } from './report.js';
 import { Servers } from './servers.js';
-import { undisturbed } from './steal.js';
+import { MAX_STOLEN, undisturbed } from './steal.js';
 import { takeTurn } from './turn.js';
 
 const someOf = (flags, description, names) => new Option(flags, description).choices(names).default(names, 'all');
@@ -26,6 +26,7 @@ const options = new Command('npm run bench --')
   .opts();
 const rounds = options.rounds ?? (options.short ? 1 : 5);
 const scale = options.short ? 0.1 : 1;
+let disturbedTurns = 0;
 
 function positiveInteger(text) {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.');
@@ -49,6 +50,7 @@ async function measureOne(servers, measureName) {
         ? take(servers, job)
         : undisturbed(() => take(servers, job)));
       turns[name].push(turn);
+      if (turn.stolen > MAX_STOLEN) disturbedTurns++;
       console.error(`${measureName}, round ${round} of ${rounds}, ${name}: ${describeTurn(turn)}`);
     }
   }
@@ -73,6 +75,7 @@ try {
   console.log(`\n${figuresTable(rows)}\n\n${costsTable(costs)}\n`);
   console.log(options.short ? 'A short run is too brief to compare speeds.' : targetsTable(rows));
   console.log(`\n${setting}. Rounds: ${rounds}. No call was lost or ran twice.`);
+  if (disturbedTurns > 0) console.log(`Turns that the host disturbed at every try: ${disturbedTurns}.`);
 } finally {
   await servers.keepOnly([]);
 }

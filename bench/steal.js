@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 
 /** A turn that loses more of the processor than this can run several times slower than its neighbours. */
-const MAX_STOLEN = 0.03;
+export const MAX_STOLEN = 0.03;
 const MAX_TRIES = 3;
 
 /** The clock ticks of all cores so far, and those in which a virtual machine's host ran something else. Linux only. */
