@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readProc } from './process-cpu.js';
 
 /** A turn that loses more of the processor than this can run several times slower than its neighbours. */
 export const MAX_STOLEN = 0.03;
@@ -6,7 +6,7 @@ const MAX_TRIES = 3;
 
 /** The clock ticks of all cores so far, and those in which a virtual machine's host ran something else. Linux only. */
 function ticks() {
-  const line = existsSync('/proc/stat') ? readFileSync('/proc/stat', 'utf8').split('\n', 1)[0] : '';
+  const line = readProc('/proc/stat')?.split('\n', 1)[0] ?? '';
   const counts = line.split(/ +/).slice(1, 9).map(Number);
   return { all: counts.reduce((sum, count) => sum + count, 0), stolen: counts[7] ?? 0 };
 }
